@@ -1,0 +1,1 @@
+"""Plans, recipes, and the Prefect flows that carry them out."""

@@ -1,0 +1,142 @@
+"""Driving a run: waves of tiles, the gates between them, and a release at the end."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from landloom.core.artifacts import existing
+from landloom.core.errors import InputError, describe
+from landloom.core.steps import Step, ordered
+from landloom.core.work import Job
+from landloom.flows.advance import advance, finish
+from landloom.flows.pool import Gate, neighbours
+from landloom.flows.progress import showing_progress
+from landloom.flows.records import Run, now
+from landloom.flows.releasing import release
+from landloom.flows.waves import gather, wave_after
+
+log = logging.getLogger(__name__)
+
+
+class Launcher(Protocol):
+    """Where the work is done."""
+
+    def compute(self, steps: Sequence[Step]) -> None:
+        """Make artifacts that belong to no one tile."""
+
+    def advance(self, tiles: Sequence[str]) -> Iterator[tuple[str, str | None]]:
+        """Take tiles through their wave, giving each with its error, if any, as it ends."""
+
+    def suspended(self, tile: str) -> bool:
+        """Whether a tile's flow run waits to be resumed."""
+
+
+@dataclass
+class Inline:
+    """Works in this process, a step at a time, without Prefect or Dask."""
+
+    run: Run
+    threads: int = 1
+
+    def compute(self, steps: Sequence[Step]) -> None:
+        for step in steps:
+            Job(self.run.store, step, self.run.plan.run.block_size).run(self.threads)
+
+    def advance(self, tiles: Sequence[str]) -> Iterator[tuple[str, str | None]]:
+        for name in tiles:
+            try:
+                advance(self.run, name, self.compute, driven=True)
+                yield name, None
+            except Exception as error:
+                log.debug("%s failed", name, exc_info=True)
+                yield name, describe(error)
+
+    def suspended(self, tile: str) -> bool:
+        return False
+
+
+@dataclass
+class _Survey:
+    """What one wave has to do."""
+
+    launch: list[str] = field(default_factory=list)
+    going_on: list[str] = field(default_factory=list)
+    """Tiles that have another wave after this."""
+    wanted: Counter[str] = field(default_factory=Counter)
+    """How many tiles need each missing artifact."""
+    common: dict[str, Step] = field(default_factory=dict)
+
+
+def drive(run: Run, launcher: Launcher) -> None:
+    """Bring the run's target tiles up to date, and release the result. The caller holds the store's lease."""
+    store, plan, targets = run.store, run.plan, set(run.record.targets)
+    working = set(targets)
+    if len(targets) < len(plan.tiles):
+        working |= {other.id for name in targets for other in neighbours(plan, plan.by_id[name])}
+    before = existing(store)
+    seen: set[str] = set()
+    gates: list[Gate] = []
+    active = list(plan.by_id)
+    try:
+        while active:
+            survey = _survey(run, launcher, active, working, gates, seen)
+            if survey.launch:
+                title = "Mapping" if not survey.going_on else "Preparing" if not gates else "Classifying"
+                _launch(run, launcher, survey, f"{title} {len(survey.launch)} tile(s)")
+            if not survey.going_on:
+                break
+            gate = gather(store, plan, run.scenes, gates, survey.going_on)
+            run.open_gate(len(gates), gate)
+            gates.append(gate)
+            active, working = [name for name in active if name in gate], targets
+    finally:
+        run.update(computed=len((existing(store) - before) & seen), reused=len(before & seen), ended=now())
+    release(run)
+
+
+def _survey(
+    run: Run, launcher: Launcher, active: list[str], working: set[str], gates: list[Gate], seen: set[str]
+) -> _Survey:
+    survey, present = _Survey(), existing(run.store)
+    for name in active:
+        try:
+            wave = wave_after(run.plan, run.plan.by_id[name], run.scenes[name], gates)
+        except InputError as error:
+            if launcher.suspended(name):
+                survey.launch.append(name)  # so that its flow run fails with the reason
+            elif name in working:
+                _fail(run, name, describe(error))
+            continue
+        missing = ordered(wave.roots, skip=present.__contains__)
+        if wave.outputs is None:
+            survey.going_on.append(name)
+        if name in working:
+            seen.update(step.key for step in ordered(wave.roots))
+        if name in working and (missing or launcher.suspended(name)):
+            survey.launch.append(name)
+            survey.wanted.update(step.key for step in missing)
+            survey.common |= {step.key: step for step in missing if survey.wanted[step.key] == 2}
+            if name in run.record.targets and not gates:
+                run.mark(name, "pending")
+        elif not missing and wave.outputs is not None:
+            finish(run, wave)
+    return survey
+
+
+def _launch(run: Run, launcher: Launcher, survey: _Survey, title: str) -> None:
+    with showing_progress(run.store, title, survey.wanted.keys()):
+        try:  # tiles with the same neighbourhood have the same model, which is trained once
+            launcher.compute(ordered(survey.common.values(), skip=lambda key: key not in survey.common))
+        except Exception:  # each tile that needs it will try, and report the cause
+            log.debug("a common step failed", exc_info=True)
+        for name, error in launcher.advance(survey.launch):
+            if error is not None:
+                record = run.tile(name)
+                _fail(run, name, record.error if record.state == "failed" and record.error else error)
+
+
+def _fail(run: Run, name: str, error: str) -> None:
+    run.mark(name, "failed", error)
+    log.error("Tile %s failed: %s", name, error)

@@ -1,0 +1,48 @@
+"""Plans: a run file with its inputs found and checked. A plan is frozen in the store when a run starts."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from landloom.core.legends import Legend
+from landloom.core.rasters import Band
+from landloom.core.runfile import RunFile
+from landloom.core.steps import digest
+from landloom.core.tiles import Tile
+from landloom.sources.labels import LabelSource
+from landloom.sources.scene import REFLECTIVE, Scene, Skipped
+
+
+@dataclass(frozen=True)
+class Plan:
+    run: RunFile
+    legend: Legend
+    labels: tuple[LabelSource, ...]
+    tiles: tuple[Tile, ...]
+    bands: dict[int, tuple[str, ...]]
+    """The reflective bands that each epoch is mapped with."""
+    scenes: int
+    ancillary: dict[str, Band] = field(default_factory=dict)
+    skipped: tuple[Skipped, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def by_id(self) -> dict[str, Tile]:
+        return {tile.id: tile for tile in self.tiles}
+
+    @cached_property
+    def settings(self) -> str:
+        """A hash of the settings that bear on pixels."""
+        return digest(self.run.model_dump(exclude={"name", "store", "cluster", "block_size", "reference"}))
+
+
+Scenes = Mapping[str, Sequence[Scene]]
+"""Each tile's scenes."""
+
+
+def usual_bands(scenes: Sequence[Scene]) -> tuple[str, ...]:
+    """The reflective bands that at least half of the scenes have, or else those of the first."""
+    counts = Counter(name for scene in scenes for name in scene.bands)
+    usual = tuple(name for name in REFLECTIVE if 2 * counts[name] >= len(scenes))
+    return usual or tuple(name for name in REFLECTIVE if name in scenes[0].bands)

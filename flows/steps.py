@@ -1,0 +1,97 @@
+"""Steps as Prefect tasks on Dask workers. Each stage is a task, and each step a run of it."""
+
+import os
+import threading
+import uuid
+from collections.abc import Sequence
+from functools import cache
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from distributed import Future, KilledWorker
+from prefect import Task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import TaskRunResult
+
+from landloom.core.artifacts import folder_name
+from landloom.core.errors import ClusterError
+from landloom.core.steps import Step
+from landloom.core.store import Store
+from landloom.core.work import Job
+from landloom.infra.clusters import Cluster
+
+
+def _make(job: Job) -> None:
+    job.run(int(os.environ.get("LANDLOOM_THREADS", "1")))
+
+
+@cache
+def _task(stage: str) -> Task[..., None]:
+    return Task(_make, name=stage, task_run_name="{job.label}", cache_policy=NO_CACHE, persist_result=False)
+
+
+class Submitter:
+    """Submits each step once those it needs are done."""
+
+    def __init__(self, cluster: Cluster, store: Store, block_size: int) -> None:
+        self.cluster, self.store, self.block_size = cluster, store, block_size
+        self.stopped = threading.Event()
+
+    def compute(self, steps: Sequence[Step]) -> None:
+        """After a failure nothing more is started, and the first error is raised once running steps end."""
+        waiting = {step.key: step for step in steps}
+        unfinished = set(waiting)
+        running: dict[str, tuple[Step, Future]] = {}
+        runs: dict[str, uuid.UUID] = {}
+        blocks: dict[str, int] = {}
+        ended: SimpleQueue[Future] = SimpleQueue()
+        errors: list[BaseException] = []
+        try:
+            while running or (waiting and not errors):
+                for step in [] if errors else list(waiting.values()):
+                    if unfinished.isdisjoint(ref.key for ref in step.upstream):
+                        future = self._submit(waiting.pop(step.key), runs)
+                        running[str(future.key)] = step, future
+                        future.add_done_callback(ended.put)
+                step, future = running.pop(str(self._next(ended).key))
+                try:
+                    future.result().result()
+                    unfinished.remove(step.key)
+                except KilledWorker:  # workers expire; carry on as long as each round leaves new blocks
+                    written = len(self.store.sizes(folder_name(step.key)))
+                    if written > blocks.get(step.key, 0):
+                        blocks[step.key], waiting[step.key] = written, step
+                    else:
+                        errors.append(ClusterError(
+                            f"workers keep dying in the step '{step.label}'. Give them more `memory` or `walltime`, "
+                            "or lower `block_size`."
+                        ))  # fmt: skip
+                except Exception as error:
+                    errors.append(error)
+                future.release()
+        finally:
+            for _, future in running.values():
+                future.release()
+        if errors:
+            raise errors[0]
+
+    def _submit(self, step: Step, runs: dict[str, uuid.UUID]) -> Future:
+        before = {TaskRunResult(id=runs[ref.key]) for ref in step.upstream if ref.key in runs}
+        future: Any = self.cluster.client.submit(
+            _task(step.method.stage),
+            parameters={"job": Job(self.store, step, self.block_size)},
+            dependencies={"job": before},
+            return_type="state",
+            key=f"{step.method.name}-{uuid.uuid4().hex}",
+            pure=False,
+        )
+        runs[step.key] = future.task_run_id
+        return future
+
+    def _next(self, ended: SimpleQueue[Future]) -> Future:
+        while not self.stopped.is_set():
+            try:
+                return ended.get(timeout=0.5)
+            except Empty:
+                self.cluster.check()
+        raise KeyboardInterrupt

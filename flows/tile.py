@@ -1,0 +1,97 @@
+"""The flow of one tile.
+
+It needs only the store, and computes whatever the tile lacks, so starting, resuming and retrying are the
+same call. Where it must wait for other tiles' samples it pauses, holding no process, and the run resumes it.
+"""
+
+import base64
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+
+from prefect import flow, get_run_logger
+from prefect.artifacts import create_image_artifact, create_markdown_artifact
+from prefect.context import FlowRunContext
+from prefect.exceptions import Pause
+from prefect.states import Paused, Suspended
+
+from landloom.core import leases
+from landloom.core.artifacts import folder_name
+from landloom.core.errors import InputError, suggestion
+from landloom.core.steps import Step
+from landloom.core.store import Store
+from landloom.flows.advance import Compute, advance
+from landloom.flows.records import Run
+from landloom.flows.releasing import release
+from landloom.flows.steps import Submitter
+from landloom.infra.clusters import join_cluster, start_cluster
+from landloom.infra.profiles import load_profile
+from landloom.infra.server import prefect_api
+from landloom.report.summary import tile_summary
+
+PARENT: ContextVar[tuple[Run, Submitter] | None] = ContextVar("parent", default=None)
+"""Set where the tile is a subflow in the driver's process."""
+
+
+@flow(name="landloom-tile", flow_run_name="{tile}")
+def tile_flow(store: str, tile: str) -> None:
+    """Map one tile of the store's latest run."""
+    if parent := PARENT.get():
+        _advance(parent[0], tile, parent[1].compute, driven=True)
+        return
+    run = Run.latest(Store.open(store))
+    if tile not in run.plan.by_id:
+        raise InputError(f"{store}: the latest run has no tile '{tile}'. {suggestion(tile, run.plan.by_id)}")
+    retried = run.tile(tile).state == "failed"
+    with leases.visiting(run.store, f"tile {tile}"), _workers(run) as compute:
+        _advance(run, tile, compute, run.driven)
+    if (retried and run.tile(tile).maps) or not run.driven:
+        with leases.exclusive(run.store, "release", wait=not run.driven) as lease:
+            if lease:
+                release(Run.latest(run.store))
+
+
+def _advance(run: Run, tile: str, compute: Compute, driven: bool) -> None:
+    logger = get_run_logger()
+
+    def logged(steps: Sequence[Step]) -> None:
+        if steps:
+            logger.info("Computing %s", ", ".join(step.label for step in steps))
+            compute(steps)
+
+    outcome = advance(run, tile, logged, driven)
+    if outcome == "waiting":
+        logger.info("Waiting for the other tiles")
+        _pause()
+    elif maps := run.tile(tile).maps if outcome == "finished" else None:
+        picture = run.store.read(f"{folder_name(maps.editions[max(maps.editions)].key)}/quicklook.png")
+        create_image_artifact(f"data:image/png;base64,{base64.b64encode(picture).decode()}", description="Quick look")
+        create_markdown_artifact(tile_summary(maps), description="Summary")
+
+
+def _pause() -> None:
+    context = FlowRunContext.get()
+    assert context is not None and context.flow_run is not None
+    kind = Paused if PARENT.get() else Suspended
+    state = kind(pause_key=uuid.uuid4().hex, message="Waiting for the other tiles")
+    raise Pause(state=context.client.set_flow_run_state(context.flow_run.id, state).state)
+
+
+@contextmanager
+def _workers(run: Run) -> Iterator[Compute]:
+    """The run's cluster if it is still there, or else a new one; neither until there is work for it."""
+    with ExitStack() as stack:
+        submitters: list[Submitter] = []
+
+        def compute(steps: Sequence[Step]) -> None:
+            settings = run.plan.run
+            if not submitters:
+                cluster = stack.enter_context(join_cluster(run.record.connection if run.driven else None))
+                if cluster is None:
+                    profile, api = load_profile(settings.cluster), stack.enter_context(prefect_api())
+                    cluster = stack.enter_context(start_cluster(profile, api, settings.name, len(settings.epochs)))
+                submitters.append(Submitter(cluster, run.store, settings.block_size))
+            submitters[0].compute(steps)
+
+        yield compute

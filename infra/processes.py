@@ -1,0 +1,82 @@
+"""Helper processes that never outlive their parent."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from landloom.core.errors import ClusterError
+
+NO_TELEMETRY = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+}
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    from dask.system import CPU_COUNT
+
+    return int(CPU_COUNT)
+
+
+def thread_limits(threads: int) -> dict[str, str]:
+    names = ("LANDLOOM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
+    return dict.fromkeys(names, str(threads)) | {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+class Tethered:
+    """A command with its output in a log file. `scratch` is removed when it ends."""
+
+    def __init__(
+        self,
+        command: Sequence[str],
+        log: Path,
+        env: Mapping[str, str] | None = None,
+        scratch: Path | None = None,
+    ) -> None:
+        self._log = log.open("a+", errors="replace")
+        self._process = subprocess.Popen(
+            [sys.executable, "-I", str(Path(__file__).with_name("tether.py")), str(scratch or "-"), *command],
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=subprocess.STDOUT,
+            env=os.environ if env is None else env,
+            start_new_session=True,  # Ctrl-C goes to the parent, which stops things in order
+        )
+
+    @property
+    def running(self) -> bool:
+        return self._process.poll() is None
+
+    def last_words(self) -> str:
+        self._log.seek(0)
+        return " | ".join(self._log.read().strip().splitlines()[-3:])
+
+    def wait_until(self, ready: Callable[[], bool], what: str, seconds: float = 180) -> None:
+        deadline = time.monotonic() + seconds
+        while not ready():
+            if not self.running or time.monotonic() > deadline:
+                raise ClusterError(f"{what} did not start: {self.last_words()}")
+            time.sleep(0.1)
+
+    def release(self) -> None:
+        """Tell the command to stop, without waiting."""
+        assert self._process.stdin is not None
+        self._process.stdin.close()
+
+    def stop(self) -> None:
+        self.release()
+        self._process.wait()
+        self._log.close()

@@ -1,0 +1,130 @@
+"""The Prefect API that a run reports to: the configured one, or else a private server on loopback."""
+
+import logging
+import os
+import secrets
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import requests
+
+from landloom.core.errors import ClusterError
+from landloom.core.remote import redact
+from landloom.infra.processes import NO_TELEMETRY, Tethered, free_port
+
+_UNUSED_SERVICES = (
+    "SCHEDULER", "LATE_RUNS", "FOREMAN", "TRIGGERS", "PAUSE_EXPIRATIONS", "CANCELLATION_CLEANUP", "REPOSSESSOR",
+)  # fmt: skip
+
+
+@dataclass
+class Api:
+    url: str
+    auth: str | None = None
+    key: str | None = None
+    private: Tethered | None = None
+
+    @property
+    def environment(self) -> dict[str, str]:
+        """What a worker needs to report here. It holds secrets."""
+        values = {
+            "PREFECT_API_URL": self.url,
+            "PREFECT_API_AUTH_STRING": self.auth,
+            "PREFECT_API_KEY": self.key,
+        }
+        return {name: value for name, value in values.items() if value}
+
+    def problem(self) -> str | None:
+        """Why the API cannot be used, with the mend."""
+        from prefect.client.orchestration import SyncPrefectClient
+
+        try:
+            with SyncPrefectClient(self.url, auth_string=self.auth, api_key=self.key) as client:
+                client.read_flow_runs(limit=1)
+        except Exception as error:
+            if getattr(getattr(error, "response", None), "status_code", None) in (401, 403):
+                return f"{redact(self.url)}: Prefect refused the login. Set PREFECT_API_AUTH_STRING to the server's user:password."
+            return (
+                f"{redact(self.url)}: Prefect does not answer ({redact(str(error))}). Start the server, correct "
+                "PREFECT_API_URL, or unset it to use a private server."
+            )
+        return None
+
+    def _up(self) -> bool:
+        try:
+            with requests.Session() as session:
+                session.trust_env = False
+                return session.get(f"{self.url}/health", timeout=2).ok
+        except requests.RequestException:
+            return False
+
+    @contextmanager
+    def connected(self) -> Iterator[None]:
+        """Point Prefect at this API within the block, and keep its chatter off the console."""
+        from prefect import settings
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogHandler
+
+        if self.private:
+            self.private.wait_until(self._up, "The private Prefect server")
+        updates = {settings.PREFECT_API_URL: self.url, settings.PREFECT_API_AUTH_STRING: self.auth}
+        handlers = {h for name in ("", "prefect", "prefect.flow_runs") for h in logging.getLogger(name).handlers}
+        levels = {handler: handler.level for handler in handlers if type(handler).__name__ == "PrefectConsoleHandler"}
+        with settings.temporary_settings(updates):
+            try:
+                for handler in levels:
+                    handler.setLevel(logging.CRITICAL)
+                yield
+            finally:
+                if self.private:  # nothing may be left to send once it has stopped
+                    APILogHandler.flush()
+                    EventsWorker.drain_all(timeout=5)
+                for handler, level in levels.items():
+                    handler.setLevel(level)
+
+
+def configured_api() -> Api | None:
+    """The API of PREFECT_API_URL or of the active Prefect profile."""
+    for name, value in NO_TELEMETRY.items():
+        os.environ.setdefault(name, value)
+    from prefect.settings import get_current_settings
+
+    api = get_current_settings().api
+    reveal = (secret.get_secret_value() if secret else None for secret in (api.auth_string, api.key))
+    return Api(api.url, *reveal) if api.url else None
+
+
+@contextmanager
+def prefect_api() -> Iterator[Api]:
+    """A private server is given while it is still starting, so that workers can start beside it."""
+    if api := configured_api():
+        if problem := api.problem():
+            raise ClusterError(problem)
+        yield api
+        return
+    home, port, auth = (
+        Path(tempfile.mkdtemp(prefix="landloom-prefect-")),
+        free_port(),
+        f"landloom:{secrets.token_hex(16)}",
+    )
+    env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")} | NO_TELEMETRY
+    env |= {f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in _UNUSED_SERVICES}
+    env |= {
+        "PREFECT_HOME": str(home),
+        "PREFECT_SERVER_API_AUTH_STRING": auth,
+        "PREFECT_SERVER_UI_ENABLED": "false",
+        "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    }
+    command = [sys.executable, "-P", "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
+    server = Tethered(
+        [*command, "--host", "127.0.0.1", "--port", str(port), "--no-access-log"], home / "log", env, home
+    )
+    try:
+        yield Api(f"http://127.0.0.1:{port}/api", auth, private=server)
+    finally:
+        server.stop()

@@ -1,0 +1,46 @@
+"""Consistent series of 30 m land cover and change maps from Landsat archives.
+
+The names in `__all__`, and `landloom.simulate.simulate`, are the public Python interface. They are imported
+on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from landloom.core.errors import ClusterError, InputError, LandloomError, RunFileError, StoreError
+
+if TYPE_CHECKING:
+    from landloom.api.mapping import demo, export, plan, run, status
+    from landloom.api.results import PlanSummary, Status, TileStatus
+
+_MODULES = {
+    "mapping": ("demo", "export", "plan", "run", "status"),
+    "results": ("PlanSummary", "Status", "TileStatus"),
+}
+
+__all__ = [
+    "ClusterError",
+    "InputError",
+    "LandloomError",
+    "PlanSummary",
+    "RunFileError",
+    "Status",
+    "StoreError",
+    "TileStatus",
+    "demo",
+    "export",
+    "plan",
+    "run",
+    "status",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("landloom")
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"landloom.api.{module}"), name)
+    if name == "simulate":
+        return import_module("landloom.simulate")
+    raise AttributeError(f"module 'landloom' has no attribute '{name}'")

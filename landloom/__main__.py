@@ -1,0 +1,3 @@
+from landloom.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The verbs of `import landloom` and of the command line."""

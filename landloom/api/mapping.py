@@ -1,0 +1,102 @@
+"""Planning a run, making its maps, and getting them out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from landloom.api.results import PlanSummary, Status, TileStatus
+from landloom.core import leases
+from landloom.core.errors import InputError
+from landloom.core.store import Store
+from landloom.flows.cost import expected_cost
+from landloom.flows.execution import execute, store_of
+from landloom.flows.forecast import forecast
+from landloom.flows.loading import PathLike, load_run
+from landloom.flows.planner import make_plan
+from landloom.flows.records import Run
+from landloom.infra.profiles import load_profile
+from landloom.simulate.demo import demo_run_file
+from landloom.tasks.publishing.mosaic import Mosaic, common_grid
+from landloom.tasks.publishing.release import current_number, load_release
+
+
+def plan(
+    run_file: PathLike, *, store: PathLike | None = None, overrides: Mapping[str, Any] | None = None
+) -> PlanSummary:
+    """Check a run file and its inputs, and say what running it would do. Nothing is written."""
+    settings = load_run(run_file, overrides, store)
+    load_profile(settings.cluster)
+    made, scenes = make_plan(settings)
+    expected = forecast(store_of(made), made, scenes)
+    cost = expected_cost(made, scenes, expected.unfinished)
+    return PlanSummary(
+        name=settings.name,
+        recipe=settings.recipe,
+        store=store_of(made).url,
+        epochs=list(settings.epochs),
+        scenes=made.scenes,
+        tiles=list(made.by_id),
+        skipped=[asdict(skipped) for skipped in made.skipped],
+        notes=list(made.notes),
+        pixels=sum(tile.core.height * tile.core.width for tile in made.tiles),
+        reusable=expected.reusable,
+        unfinished=len(expected.unfinished),
+        **asdict(cost),
+    )
+
+
+def run(
+    run_file: PathLike,
+    *,
+    store: PathLike | None = None,
+    cluster: PathLike | None = None,
+    tiles: Sequence[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Status:
+    """Compute whatever the store lacks, and publish a release.
+
+    `overrides` maps dotted run-file keys to values. Tiles that fail do not raise: see `Status.failed`.
+    """
+    made, scenes = make_plan(load_run(run_file, overrides, store, cluster))
+    return status(execute(made, scenes, [tiles] if isinstance(tiles, str) else tiles).store.url)
+
+
+def status(store: PathLike) -> Status:
+    """Each tile's state in a store's latest run."""
+    latest = Run.latest(Store.open(store))
+    running = latest.driven or bool(leases.visitors(latest.store))
+    tiles = [
+        TileStatus(
+            name,
+            "pending" if record.state in ("running", "waiting") and not running else record.state,
+            record.error,
+        )
+        for name, record in latest.tiles().items()
+    ]
+    number = current_number(latest.store)
+    epochs = load_release(latest.store).epochs if number else []
+    record = latest.record
+    return Status(
+        latest.plan.run.name, latest.store.url, tiles, record.computed, record.reused, running, number, epochs
+    )
+
+
+def export(store: PathLike, layer: str, out: PathLike, *, epoch: int | None = None, release: int | None = None) -> Path:
+    """Write one layer of all tiles as a Cloud Optimized GeoTIFF; by default the latest epoch of the current release."""
+    source, path = Store.open(store), Path(out)
+    chosen = load_release(source, release)
+    mosaic = Mosaic(source, chosen, layer, chosen.choose(layer, epoch), common_grid(chosen))
+    if "://" in str(out) or path.is_dir():
+        raise InputError(f"{out}: the output must be a local file, such as map.tif.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        mosaic.save(path)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written ({error.strerror or error}). Choose another path.") from None
+    return path
+
+
+def demo(*, recipe: str = "auto", store: PathLike = "landloom-demo", cluster: PathLike | None = None) -> Status:
+    """Simulate a small archive in the store's folder `simulated`, and map it as `run` would."""
+    return run(demo_run_file(Store.at(store), recipe), store=store, cluster=cluster)

@@ -1,0 +1,22 @@
+"""The `landloom` command. Commands import their work when they run, so that `--help` is quick."""
+
+import logging
+import os
+import signal
+import sys
+
+from landloom.cli import mapping  # noqa: F401  (each module adds its commands to the app)
+from landloom.cli.common import StderrHandler, app
+from landloom.core.errors import LandloomError
+
+
+def main() -> None:
+    logger = logging.getLogger("landloom")
+    logger.handlers, logger.propagate = [StderrHandler()], False
+    logger.setLevel(logging.DEBUG if os.environ.get("LANDLOOM_DEBUG") else logging.INFO)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwind, so that workers and jobs are stopped
+    try:
+        app(prog_name="landloom")
+    except LandloomError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,117 @@
+"""The commands that make maps: demo, plan, run, status and export."""
+
+from collections import Counter
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import landloom
+from landloom.cli import common as cli
+from landloom.cli.common import app
+
+if TYPE_CHECKING:
+    from landloom.api.results import Status
+
+_LISTED = 12
+
+
+def conclude(status: "Status") -> None:
+    """Say how a run ended and where its maps are; exit 1 if tiles failed."""
+    print(f"{status.name}: {_tally(status)}; {status.computed} artifacts computed, {status.reused} reused.")
+    for tile in status.failed[:_LISTED]:
+        print(f"  {tile.id}: {tile.error}")
+    if status.release:
+        print(f"Quick look: {status.store}/releases/{status.release:04d}/quicklook.png")
+        print(f"Catalogue:  {status.store}/catalog.json")
+        print(f"Maps:       {status.store}/products")
+    if status.failed:
+        raise typer.Exit(1)
+
+
+def _tally(status: "Status") -> str:
+    return (
+        ", ".join(f"{count} {state}" for state, count in Counter(tile.state for tile in status.tiles).items())
+        + " tile(s)"
+    )
+
+
+@app.command()
+def demo(
+    recipe: Annotated[str, typer.Option(help="The recipe to show.")] = "auto",
+    store: Annotated[str, typer.Option(help="Where to put the simulated archive and its maps.")] = "landloom-demo",
+    cluster: cli.Cluster = None,
+) -> None:
+    """Simulate a small archive, and map it."""
+    conclude(landloom.demo(recipe=recipe, store=store, cluster=cluster))
+
+
+@app.command()
+def plan(
+    run_file: cli.RunFile,
+    store: cli.StoreOption = None,
+    overrides: cli.Overrides = None,
+    json: cli.Json = False,
+) -> None:
+    """Check the inputs, and show what a run would do and cost."""
+    summary = landloom.plan(run_file, store=store, overrides=cli.parsed(overrides))
+    if json:
+        cli.print_json(summary)
+        return
+    more = ", ..." if len(summary.tiles) > _LISTED else ""
+    print(f"{summary.name}: recipe {summary.recipe}, epochs {', '.join(map(str, summary.epochs))}")
+    print(f"Scenes:   {summary.scenes}")
+    print(f"Tiles:    {len(summary.tiles)} ({', '.join(summary.tiles[:_LISTED])}{more}), {summary.pixels:,} pixels")
+    print(f"Store:    {summary.store}; {summary.reusable} artifacts reusable, {summary.unfinished} tile(s) to work on")
+    print(
+        f"Expect:   {summary.core_hours:.3g} core-hours, {summary.memory_gb:.2g} GB a worker, {summary.storage_gb:.3g} GB stored"
+    )
+    for skipped in summary.skipped[:_LISTED]:
+        print(f"Skipped:  {skipped['path']}: {skipped['reason']}")
+    if len(summary.skipped) > _LISTED:
+        print(f"Skipped:  {len(summary.skipped) - _LISTED} more; --json lists them all")
+    for note in summary.notes:
+        print(f"Note:     {note}")
+
+
+@app.command(context_settings={"allow_extra_args": True})
+def run(
+    context: typer.Context,
+    run_file: cli.RunFile,
+    store: cli.StoreOption = None,
+    cluster: cli.Cluster = None,
+    tiles: Annotated[list[str] | None, typer.Option(help="Only these tiles, separated by commas or spaces.")] = None,
+    overrides: cli.Overrides = None,
+) -> None:
+    """Compute whatever is missing, and publish the maps."""
+    if context.args and not tiles:
+        raise typer.BadParameter(f"unexpected argument '{context.args[0]}'")
+    names = [name for text in [*(tiles or ()), *context.args] for name in text.replace(",", " ").split()]
+    conclude(landloom.run(run_file, store=store, cluster=cluster, tiles=names, overrides=cli.parsed(overrides)))
+
+
+@app.command()
+def status(store: cli.StoreArgument, json: cli.Json = False) -> None:
+    """Show each tile's state and error."""
+    result = landloom.status(store)
+    if json:
+        cli.print_json(result)
+        return
+    for tile in result.tiles:
+        print(f"{tile.id:<16} {tile.state:<12} {tile.error or ''}".rstrip())
+    release = f"release {result.release}" if result.release else "no release yet"
+    work = (
+        "running" if result.running else f"the last run computed {result.computed} artifacts and reused {result.reused}"
+    )
+    print(f"{result.name}: {_tally(result)}; {release}; {work}.")
+
+
+@app.command()
+def export(
+    store: cli.StoreArgument,
+    layer: Annotated[str, typer.Argument(help="Such as landcover, confidence, change, filled or image.")],
+    out: Annotated[str, typer.Argument(metavar="OUT.tif")],
+    epoch: cli.Epoch = None,
+    release: Annotated[int | None, typer.Option(help="An earlier release.")] = None,
+) -> None:
+    """Write one layer of all tiles as one GeoTIFF."""
+    print(landloom.export(store, layer, out, epoch=epoch, release=release))

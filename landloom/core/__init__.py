@@ -1,0 +1,1 @@
+"""The run file, grids, legends, rasters, the store and errors."""

@@ -1,0 +1,41 @@
+"""The errors that Landloom raises on purpose. Each message names the file, the cause and the mend."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class LandloomError(Exception):
+    """Base class of every error that a user can mend."""
+
+
+class InputError(LandloomError):
+    """An input file, setting or argument is missing, damaged or ambiguous."""
+
+
+class RunFileError(InputError):
+    """The run file or a cluster profile is not valid."""
+
+
+class MissingFileError(InputError):
+    """A file or folder does not exist."""
+
+
+class StoreError(LandloomError):
+    """The store, or the service that holds a file, cannot be used."""
+
+
+class ClusterError(LandloomError):
+    """A Dask cluster, batch scheduler or Prefect server cannot be used."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them."""
+    options = sorted(known)
+    if close := get_close_matches(word.lower(), options, n=1):
+        return f"Did you mean '{close[0]}'?"
+    return f"Choose from: {', '.join(options[:40])}{', ...' if len(options) > 40 else ''}."
+
+
+def describe(error: BaseException) -> str:
+    """One message for a person. Errors that were not foreseen keep their type name."""
+    return str(error) if isinstance(error, LandloomError) else f"{type(error).__name__}: {error}"

@@ -1,0 +1,196 @@
+"""Reading raster files onto any grid."""
+
+import resource
+import threading
+import warnings
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import rasterio
+from odc.geo.geobox import GeoBox
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from scipy import ndimage
+
+from landloom.core import geo, warp
+from landloom.core.errors import InputError
+from landloom.core.files import File
+from landloom.core.ranges import RemoteSource
+from landloom.core.remote import is_remote
+from landloom.core.windows import Window
+
+warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
+
+
+class Dataset:
+    """An open raster file, for one thread."""
+
+    def __init__(self, file: File) -> None:
+        self.file = file
+        self._remote = RemoteSource(file) if is_remote(file.url) else None
+        with self._faults():
+            self.gdal = (
+                rasterio.open(self._remote.name, opener=self._remote) if self._remote else rasterio.open(file.url)
+            )
+        if not self.gdal.crs or self.gdal.transform.is_identity:
+            self.gdal.close()
+            raise InputError(f"{file}: the raster has no CRS or position. Assign them, as with `gdal_edit -a_srs`.")
+        self.box = geo.make_box(crs_text(self.gdal.crs.wkt), self.gdal.transform[:6], self.gdal.shape)
+
+    def read(self, index: int, window: Window) -> np.ndarray:
+        """A window, which must lie inside the raster, of the band `index` (from 1)."""
+        if not 1 <= index <= self.gdal.count:
+            raise InputError(f"{self.file}: there is no band {index}; it has {self.gdal.count}. Correct the index.")
+        rows, cols = (window.row, window.row + window.height), (window.col, window.col + window.width)
+        with self._faults():
+            return self.gdal.read(index, window=(rows, cols))
+
+    def reduced(self, factor: int) -> tuple[np.ndarray, GeoBox]:
+        """All bands at about every `factor`th pixel, from overviews if there are any, and their grid."""
+        shape = tuple(-(-size // factor) for size in self.gdal.shape)
+        with self._faults():
+            return self.gdal.read(out_shape=(self.gdal.count, *shape)), self.box.zoom_to(shape)
+
+    @contextmanager
+    def _faults(self) -> Iterator[None]:
+        try:
+            yield
+        except RasterioError as error:
+            if self._remote and self._remote.fault:
+                raise self._remote.fault from None
+            self.file.stamped()  # raises if the file is absent
+            cause = str(error.__cause__ or error).replace(self.file.url, self.file.name).rstrip(". ")
+            raise InputError(
+                f"{self.file}: cannot be read as a raster ({cause}). It may be cut short: fetch it again."
+            ) from None
+
+
+_CRS_TEXTS: dict[str, str] = {}
+
+
+def crs_text(wkt: str) -> str:
+    """`EPSG:n` for a CRS that declares its code, or else its WKT."""
+    if wkt not in _CRS_TEXTS:
+        code = wkt.rpartition('AUTHORITY["EPSG","')[2].removesuffix('"]]')
+        _CRS_TEXTS[wkt] = f"EPSG:{code}" if code.isdigit() else wkt
+    return _CRS_TEXTS[wkt]
+
+
+class _Open(threading.local):
+    datasets: OrderedDict[File, Dataset] | None = None
+    limit = 0
+
+
+_open = _Open()
+
+
+@contextmanager
+def keep_open(threads: int = 1) -> Iterator[None]:
+    """Within this block, the calling thread keeps the files that it reads open. `threads` share the limit."""
+    if _open.datasets is not None:
+        yield
+        return
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft < min(hard, 8192):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft := min(hard, 8192), hard))
+    _open.datasets, _open.limit = OrderedDict(), min(2048, max(16, soft // (2 * threads)))
+    try:
+        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE", GDAL_CACHEMAX=400 * 2**20):
+            yield
+    finally:
+        for dataset in _open.datasets.values():
+            dataset.gdal.close()
+        _open.datasets = None
+
+
+@contextmanager
+def opened(file: File) -> Iterator[Dataset]:
+    with ExitStack() as stack:
+        if _open.datasets is None:
+            stack.enter_context(keep_open())
+        assert _open.datasets is not None
+        if file not in _open.datasets:
+            if len(_open.datasets) >= _open.limit:
+                _open.datasets.popitem()[1].gdal.close()  # the newest: blocks go through the files in a cycle
+            _open.datasets[file] = Dataset(file)
+        yield _open.datasets[file]
+
+
+@dataclass(frozen=True, slots=True)
+class Band:
+    """One band of a file. Its physical value is stored × scale + offset."""
+
+    file: File
+    index: int = 1
+    scale: float = 1.0
+    offset: float = 0.0
+    nodata: float | None = None
+    """Used beside the file's own tag."""
+
+    def __post_init__(self) -> None:
+        for name in ("scale", "offset", "nodata"):  # 0 and 0.0 must give one key
+            if isinstance(value := getattr(self, name), int):
+                object.__setattr__(self, name, float(value))
+
+    def on(self, file: File) -> "Band":
+        return Band(file, self.index, self.scale, self.offset, self.nodata)
+
+    def grid(self) -> GeoBox:
+        with opened(self.file) as dataset:
+            return dataset.box
+
+    def patch(self, box: GeoBox) -> tuple[np.ndarray, Window, warp.Placement]:
+        """The stored values under a grid, the window that they come from, and how to place them."""
+        with opened(self.file) as dataset:
+            placement = warp.place(box, dataset.box)
+            held = placement.window & Window.whole(dataset.box)
+            if held.empty:
+                return np.zeros((0, 0), np.uint8), Window(*placement.window[:2], 0, 0), placement
+            return dataset.read(self.index, held), held, placement
+
+    def gaps(self) -> list[float]:
+        """The stored values that mean no data."""
+        with opened(self.file) as dataset:
+            tags = (self.nodata, dataset.gdal.nodatavals[min(self.index, dataset.gdal.count) - 1])
+        return list(dict.fromkeys(tag for tag in tags if tag is not None and tag == tag))
+
+    def physical(self, stored: np.ndarray) -> np.ndarray:
+        """Stored values as float32, with NaN for gaps."""
+        with np.errstate(over="ignore"):
+            values = stored.astype(np.float32)
+            values[np.isin(values, np.array(self.gaps(), np.float32))] = np.nan
+        return values * np.float32(self.scale) + np.float32(self.offset)
+
+    def nearest(self, box: GeoBox) -> np.ndarray:
+        """Physical values on a grid, with NaN for gaps."""
+        stored, held, placement = self.patch(box)
+        return placement.take(self.physical(stored), held, np.nan)
+
+    def window(self, window: Window, tagged: bool = True) -> np.ndarray:
+        """Physical values in a window of the band's own grid, with NaN for gaps and beyond its edges.
+
+        Without `tagged`, stored values as they are, whatever the nodata tag says.
+        """
+        out = np.full(window.shape, np.nan, np.float32)
+        with opened(self.file) as dataset:
+            if not (held := window & Window.whole(dataset.box)).empty:
+                stored = dataset.read(self.index, held)
+                out[held.within(window)] = self.physical(stored) if tagged else stored
+        return out
+
+    def bilinear(self, box: GeoBox, valid: tuple[float, float] = (-np.inf, np.inf)) -> np.ndarray:
+        """Like `nearest`, but interpolated among the valid neighbours."""
+        grid = self.grid()
+        held = warp.place(box, grid).window.pad(1) & Window.whole(grid)
+        if held.empty:
+            return np.full((box.height, box.width), np.nan, np.float32)
+        values = self.window(held)
+        known = (values >= valid[0]) & (values <= valid[1])
+        rows, cols = (np.round(axis * 1024) / 1024 - 0.5 for axis in warp.coordinates(box, grid))
+        total, weight = (
+            ndimage.map_coordinates(layer, (rows - held.row, cols - held.col), float, 1, "grid-constant")
+            for layer in (np.where(known, values, 0), known.astype(np.float32))
+        )
+        return np.where(weight > 0.2, total / np.maximum(weight, 0.2), np.nan).astype(np.float32)

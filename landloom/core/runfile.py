@@ -1,0 +1,149 @@
+"""The run file's schema."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from landloom.core import settings
+from landloom.core.documents import Section
+from landloom.core.remote import Access, redact
+
+
+def _without_secret(url: str) -> str:
+    if redact(url) != url:
+        raise ValueError("this address holds a password or token, which would be stored. Remove it.")
+    return url
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _entries(value: Any) -> Any:
+    return [{"path": entry} if isinstance(entry, str) else entry for entry in _listed(value)]
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Location = Annotated[str, Field(min_length=1), AfterValidator(_without_secret)]
+Year = Annotated[int, Field(ge=1972, le=2200)]
+RecipeName = Literal["auto"]
+
+
+def _exactly_one(section: Section, *keys: str) -> None:
+    if sum(getattr(section, key) is not None for key in keys) != 1:
+        raise ValueError(f"give exactly one of {', '.join(keys)}.")
+
+
+class Area(Section):
+    bbox: tuple[float, float, float, float] | None = Field(
+        None, description="West, south, east, north in degrees. West is greater than east across 180°."
+    )
+    path: Location | None = Field(None, description="A file of polygons.")
+    tiles: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = Field(
+        None, description="Tiles of the grid, by name."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _exactly_one(self, "bbox", "path", "tiles")
+        if self.bbox:
+            west, south, east, north = self.bbox
+            if not (-90 <= south < north <= 90 and -180 <= west <= 180 and -180 <= east <= 360 and west != east):
+                raise ValueError(
+                    f"bbox {list(self.bbox)} is not [west, south, east, north] in degrees. Longitude comes first."
+                )
+        return self
+
+
+class Grid(Section):
+    name: Annotated[Literal["custom", "wrs2", "gweld", "ard", "modis"], BeforeValidator(_lower)] = Field(
+        "custom", description="The tiling. `grid: wrs2` is short for `grid: {name: wrs2}`."
+    )
+    crs: str | None = Field(
+        None,
+        description="For `custom`, by default the imagery's; for `wrs2`, by default each scene's UTM zone.",
+    )
+    resolution: float | None = Field(
+        None, gt=0, description="Pixel size in the CRS's units; for `custom`, by default the imagery's."
+    )
+    tile_size: int = Field(5000, ge=16, le=20_000, description="Pixels along a side of a `custom` tile.")
+
+
+class Imagery(Section):
+    path: Location | None = Field(None, description="A folder, glob, tar or URL. The format is recognised.")
+    manifest: Location | None = Field(None, description="A CSV of `path,date,band[,index,scale,offset,nodata]`.")
+    access: Access = Field("default", description="How to read from S3. With `requester_pays`, you pay.")
+    exclude: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
+        (), description="Names of scenes to leave out; `*` matches anything."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _exactly_one(self, "path", "manifest")
+        return self
+
+
+class Labels(Section):
+    path: Location = Field(description="A map of any resolution, or a file of points or polygons.")
+    year: Year = Field(description="The year that the labels describe.")
+    legend: str | None = Field(
+        None, description="A built-in legend, or a CSV of `code,name[,color]`. By default, the classes found."
+    )
+    field: str | None = Field(None, description="The attribute of points or polygons that holds the class.")
+
+
+class Ancillary(Section):
+    dem: Location | None = Field(None, description="Elevation in metres, in any CRS.")
+
+
+class RunFile(Section):
+    """A whole run. After loading, every path in it is absolute."""
+
+    name: str = Field(description="The run's name: letters, digits, spaces, `-`, `_` and `.`.")
+    recipe: Annotated[RecipeName, BeforeValidator(_lower)] = Field("auto", description="The method.")
+    store: Location | None = Field(None, description="A folder or `s3://` prefix; by default `./<name>`.")
+    epochs: Annotated[tuple[Year, ...], BeforeValidator(_listed)] = Field(
+        min_length=1, max_length=200, description="The years to map."
+    )
+    area: Area | None = Field(None, description="What to map; by default the imagery's extent.")
+    grid: Grid = Field(Grid(), description="The tiles and pixels of the maps.")
+    block_size: int = Field(
+        512, ge=16, le=4096, description="Pixels along a side of the unit of memory and checkpointing."
+    )
+    imagery: Annotated[tuple[Imagery, ...], BeforeValidator(_entries)] = Field(
+        min_length=1, description="Where the imagery is."
+    )
+    labels: Annotated[tuple[Labels, ...], BeforeValidator(_entries)] = Field(
+        min_length=1, description="What to learn from."
+    )
+    ancillary: Ancillary = Field(Ancillary(), description="Other layers.")
+    reference: Location | None = Field(None, description="Reference points for the accuracy report.")
+    cluster: str = Field("local", description="`local`, or a cluster profile.")
+    masking: settings.Masking = settings.Masking()
+    filling: settings.Filling = settings.Filling()
+    features: settings.Features = settings.Features()
+    change: settings.Change = settings.Change()
+    training: settings.Training = settings.Training()
+    classification: settings.Classification = settings.Classification()
+    postprocessing: settings.Postprocessing = settings.Postprocessing()
+
+    @field_validator("name")
+    @classmethod
+    def _plain_name(cls, name: str) -> str:
+        if not re.fullmatch(r"\w[\w .-]{0,99}", name):
+            raise ValueError(f"{name!r} cannot name a folder or a job. Use letters, digits, spaces, -, _ and dots.")
+        return name
+
+    @field_validator("epochs")
+    @classmethod
+    def _in_order(cls, epochs: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(set(epochs)))
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _named_grid(cls, value: Any, _: ValidationInfo) -> Any:
+        return {"name": value} if isinstance(value, str) else value

@@ -1,0 +1,1 @@
+"""Readers of imagery, labels and ancillary data, one per format."""

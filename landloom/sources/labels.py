@@ -1,0 +1,97 @@
+"""Labels on a tile's grid: from maps of any resolution, and from points or polygons."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import shapely
+from odc.geo.geobox import GeoBox
+from rasterio.features import rasterize
+
+from landloom.core import geo, warp
+from landloom.core.files import File
+from landloom.core.legends import MAX_CODE, NO_CLASS
+from landloom.core.rasters import Band
+from landloom.core.windows import Window
+from landloom.sources.vectors import read_features
+
+
+@dataclass(frozen=True)
+class LabelMap:
+    band: Band
+    year: int
+    positions: tuple[tuple[int, int], ...]
+    """(stored value, position in the run's legend). Other values are no label."""
+    metres: float
+    """The side of a cell."""
+
+    def cells(self, window: Window) -> np.ndarray:
+        """Classes in a window of the map's own grid."""
+        lookup = np.full(MAX_CODE + 2, NO_CLASS, np.uint8)
+        for value, position in self.positions:
+            lookup[value] = position
+        values = self.band.window(window, tagged=False)
+        whole = (values >= 0) & (values <= MAX_CODE) & (values == np.rint(values))
+        return lookup[np.where(whole, values, MAX_CODE + 1).astype(np.int32)]
+
+    def place(self, box: GeoBox) -> tuple[warp.Placement, Window]:
+        """Where a grid falls on the map, and the cells under it."""
+        grid = self.band.grid()
+        placement = warp.place(box, grid)
+        return placement, placement.window & Window.whole(grid)
+
+    def read(self, box: GeoBox) -> np.ndarray:
+        """(rows, columns) of classes."""
+        placement, held = self.place(box)
+        return (
+            np.full(box.shape, NO_CLASS, np.uint8) if held.empty else placement.take(self.cells(held), held, NO_CLASS)
+        )
+
+    def sites(self, box: GeoBox) -> np.ndarray:
+        """A number for the cell that each pixel lies in."""
+        rows, cols = self.place(box)[0].cells()
+        return rows.astype(np.int64) * self.band.grid().width + cols
+
+
+@dataclass(frozen=True)
+class LabelShapes:
+    file: File
+    year: int
+    field: str | None
+    positions: tuple[tuple[str, int], ...]
+    """(attribute value, position in the run's legend)."""
+
+    def read(self, box: GeoBox) -> np.ndarray:
+        classes = _placed(self, str(box.crs))[1]
+        return np.append(classes, np.uint8(NO_CLASS))[self.sites(box)]
+
+    def sites(self, box: GeoBox) -> np.ndarray:
+        """The feature that labels each pixel, or -1. One too small to hold a pixel's centre labels one pixel."""
+        tree, _ = _placed(self, str(box.crs))
+        sites = np.full(box.shape, -1, np.int32)
+        near = np.sort(tree.query(shapely.box(*geo.bounds_of(box.pad(1)))))
+        shapes, areas = tree.geometries[near], shapely.area(tree.geometries[near])
+        lines_and_polygons = shapely.get_dimensions(shapes) > 0
+        order = [index for index in np.argsort(-areas, kind="stable") if lines_and_polygons[index]]
+        if order:  # a small polygon inside a large one wins
+            rasterize([(shapes[index], near[index]) for index in order], out=sites, transform=box.affine)
+        small = areas < 2 * abs(box.affine.determinant)
+        parts, owners = shapely.get_parts(shapes[small], return_index=True)
+        x, y = shapely.get_coordinates(shapely.point_on_surface(parts)).T
+        cols, rows = np.floor(np.array(~box.affine * (x, y)) + 1e-6).astype(int)
+        inside = (rows >= 0) & (rows < box.height) & (cols >= 0) & (cols < box.width)
+        sites[rows[inside], cols[inside]] = near[small][owners][inside]
+        return sites
+
+
+LabelSource = LabelMap | LabelShapes
+
+
+@lru_cache(maxsize=4)
+def _placed(source: LabelShapes, crs: str) -> tuple[shapely.STRtree, np.ndarray]:
+    """The labelled features in a CRS, and their classes."""
+    features, positions = read_features(source.file), dict(source.positions)
+    classes = np.array([positions.get(value, NO_CLASS) for value in features.column(source.field)], np.uint8)
+    shapes = geo.moved(features.shapes, features.crs, crs)
+    usable = (classes != NO_CLASS) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
+    return shapely.STRtree(np.where(usable, shapes, None)), classes

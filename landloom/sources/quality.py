@@ -1,0 +1,46 @@
+"""The quality codings of the products, reduced to one set of states."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+CLEAR, SNOW, SATURATED, SHADOW, CLOUD, FILL = range(6)
+"""Ordered so that the worst of several layers is their maximum."""
+
+
+def _bits(*rules: tuple[int, tuple[int, ...]]) -> Callable[[np.ndarray], np.ndarray]:
+    """A coding from (state, the bits that mean it), the worst state first."""
+    return lambda values: np.select(
+        [values & sum(1 << bit for bit in bits) > 0 for _, bits in rules],
+        [state for state, _ in rules],
+        CLEAR,
+    )
+
+
+def _fmask(values: np.ndarray) -> np.ndarray:
+    return np.select([values <= 1, values == 2, values == 3, values == 4], [CLEAR, SHADOW, SNOW, CLOUD], FILL)
+
+
+CODINGS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    # Bit 6, "clear", is also set on shadow and snow, so it is never consulted.
+    "qa_pixel": _bits((FILL, (0,)), (CLOUD, (1, 2, 3)), (SHADOW, (4,)), (SNOW, (5,))),
+    "qa_radsat_tm": _bits((FILL, (9,)), (SATURATED, (0, 1, 2, 3, 4, 6))),
+    "qa_radsat_oli": _bits((FILL, (11,)), (SATURATED, (1, 2, 3, 4, 5, 6))),
+    "pixel_qa": _bits((FILL, (0,)), (CLOUD, (5,)), (SHADOW, (3,)), (SNOW, (4,))),
+    "radsat_qa_tm": _bits((SATURATED, (1, 2, 3, 4, 5, 7))),
+    "radsat_qa_oli": _bits((SATURATED, (2, 3, 4, 5, 6, 7))),
+    "fmask": _fmask,
+}
+
+
+@cache
+def _table(coding: str) -> np.ndarray:
+    return CODINGS[coding](np.arange(2**16)).astype(np.uint8)
+
+
+def decode(coding: str, values: np.ndarray) -> np.ndarray:
+    """The state of each pixel of a quality layer."""
+    if values.dtype.kind == "f":
+        return np.where(np.isnan(values), np.uint8(FILL), decode(coding, np.nan_to_num(values).astype(np.int32)))
+    return _table(coding).take(values if values.dtype == np.uint8 else values.astype(np.uint16, copy=False))

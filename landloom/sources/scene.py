@@ -1,0 +1,62 @@
+"""What every imagery reader produces."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+
+from landloom.core.files import File
+from landloom.core.geo import Box
+from landloom.core.rasters import Band
+
+REFLECTIVE = ("blue", "green", "red", "nir", "swir1", "swir2")
+BANDS = (*REFLECTIVE, "thermal")
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One image. Building it does no I/O. Bands' physical values are reflectance, or kelvin."""
+
+    id: str
+    date: date
+    bands: dict[str, Band]
+    flags: dict[str, Band] = field(default_factory=dict)
+    """Quality layers, by the name of their coding in `quality.CODINGS`."""
+    satellite: int = 0
+    """The Landsat number, or 0 if unknown."""
+    path: int = 0
+    row: int = 0
+    """WRS-2 position, or 0."""
+    dated: bool = True
+    """False if only the year is known."""
+    metadata: File | None = None
+    grid: Box | None = field(default=None, compare=False, repr=False)
+    """Set by planning."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        layers = [
+            (name, band.file.url, band.file.stamp, band.index, band.scale, band.offset, band.nodata)
+            for name, band in sorted((self.bands | self.flags).items())
+        ]
+        identity = (self.id, str(self.date), self.dated, layers, self.metadata and self.metadata.stamp)
+        return hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
+
+    def files(self) -> Iterator[File]:
+        yield from (band.file for band in (*self.flags.values(), *self.bands.values()))
+
+    def with_files(self, change: Callable[[File], File]) -> "Scene":
+        def changed(layers: dict[str, Band]) -> dict[str, Band]:
+            return {name: band.on(change(band.file)) for name, band in layers.items()}
+
+        metadata = self.metadata and change(self.metadata)
+        return replace(self, bands=changed(self.bands), flags=changed(self.flags), metadata=metadata)
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """Something among the imagery that is not used."""
+
+    path: str
+    reason: str

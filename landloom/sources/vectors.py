@@ -1,0 +1,100 @@
+"""Points and polygons with their attributes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from landloom.core import geo
+from landloom.core.errors import InputError, suggestion
+from landloom.core.files import File
+from landloom.core.legends import as_code
+from landloom.core.text import fold, tidy
+
+ENDINGS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".zip", ".gdb", ".csv", ".tsv", ".txt")
+CLASS_FIELDS = ("class", "label", "reference", "landcover", "classname", "code")
+
+
+@dataclass(frozen=True)
+class Features:
+    file: File
+    crs: str
+    shapes: np.ndarray
+    columns: dict[str, list[str]]
+    """Attributes as tidy text; empty where null."""
+
+    def column(self, name: str | None, usual: Sequence[str] = CLASS_FIELDS) -> list[str]:
+        """The named attribute; or else one with a usual name, or the only one."""
+        known = {fold(column): column for column in self.columns}
+        for candidate in [name] if name else usual:
+            if fold(candidate) in known:
+                return self.columns[known[fold(candidate)]]
+        if name:
+            raise InputError(f"{self.file}: there is no field '{name}'. {suggestion(name, self.columns)}")
+        if len(known) == 1:
+            return next(iter(self.columns.values()))
+        raise InputError(f"{self.file}: which field holds the class? Set `field` to one of: {', '.join(self.columns)}.")
+
+    def lonlat(self) -> np.ndarray:
+        return geo.moved(self.shapes, self.crs, geo.LONLAT)
+
+
+def is_vector(url: str) -> bool:
+    return url.lower().endswith(ENDINGS)
+
+
+def stamped(file: File) -> File:
+    """The file as it is now. A Shapefile's attributes and CRS are in files of their own."""
+    file = file.stamped()
+    if not file.url.lower().endswith(".shp"):
+        return file
+    stamps = [file.stamp]
+    for ending in ("dbf", "prj"):
+        try:
+            stamps.append(File(file.url[:-3] + (ending if file.url.endswith("p") else ending.upper())).stamped().stamp)
+        except InputError:
+            continue
+    return File(file.url, "+".join(stamps), file.access)
+
+
+@lru_cache(maxsize=4)
+def read_features(file: File) -> Features:
+    try:
+        meta, _, geometry, values = pyogrio.raw.read(file.url, layer=0, force_2d=True)
+    except (DataSourceError, DataLayerError) as error:
+        raise InputError(f"{file}: cannot be read as points or polygons ({error}). Export it again.") from None
+    if geometry is None or not len(geometry):
+        raise InputError(f"{file}: it holds no points or polygons. Check that it is the right file.")
+    if not meta["crs"]:
+        raise InputError(f"{file}: it has no CRS. Assign one, as with `ogr2ogr -a_srs`, or restore its .prj file.")
+    shapes = shapely.make_valid(shapely.from_wkb(geometry, on_invalid="ignore"))
+    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    columns = {name: [_text(value) for value in column[present]] for name, column in zip(meta["fields"], values)}
+    return Features(file, meta["crs"], shapes[present], columns)
+
+
+def _text(value: object) -> str:
+    if value is None or value != value:
+        return ""
+    code = as_code(value) if isinstance(value, float | np.floating) else None
+    return tidy(str(value if code is None else code))
+
+
+def read_area(file: File) -> shapely.Geometry:
+    """The union of a file's polygons, in longitude and latitude."""
+    features = read_features(stamped(file))
+    parts = shapely.get_parts(shapely.get_parts(features.shapes))
+    polygons = parts[shapely.area(parts) > 0]
+    if not len(polygons):
+        raise InputError(f"{file}: an area needs polygons, and this has none. Use `bbox`, or another file.")
+    if geo.is_geographic(features.crs):
+        return shapely.union_all([geo.wrapped(polygon) for polygon in polygons])
+    outlines = []
+    for polygon in geo.moved(shapely.segmentize(polygons, 5000), features.crs, geo.LONLAT):
+        shell, *holes = (geo.ring(*shapely.get_coordinates(ring).T) for ring in shapely.get_rings(polygon))
+        outlines.append(shell - shapely.union_all(holes) if holes else shell)
+    return shapely.union_all(outlines)

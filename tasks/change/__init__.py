@@ -1,0 +1,1 @@
+"""Spectral change between epochs."""

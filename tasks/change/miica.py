@@ -1,0 +1,91 @@
+"""Multi-Index Integrated Change Analysis (Jin et al. 2013, Remote Sensing of Environment 132)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+
+from landloom.core.artifacts import Bands
+from landloom.core.steps import Layer, method
+from landloom.core.windows import Window, trim
+from landloom.core.work import Work
+from landloom.kernels.compiler import NODATA
+from landloom.kernels.focal import box_sum
+from landloom.kernels.percentiles import normalised_difference
+from landloom.sources.scene import REFLECTIVE
+
+NO_CHANGE, INCREASE, DECREASE, UNKNOWN = 0, 1, 2, 255
+CV_FLOOR = 0.000625  # squared reflectance
+
+
+def indices(before: np.ndarray, after: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    """CV, RCVMAX, dNDVI and dNBR, from two (bands, ...) int16 images; NaN where either has a gap.
+
+    Without the shortwave infrared, dNDVI stands in for dNBR; without red or the near infrared, the change in
+    brightness stands in for both.
+    """
+    first, second = (image.astype(np.float32) / 10_000 for image in (before, after))
+    relative = (first - second) / np.maximum(np.maximum(first, second), np.float32(0.005))
+
+    def loss(band: str, otherwise: np.ndarray) -> np.ndarray:
+        if not {"nir", band} <= set(names):
+            return otherwise
+        old, new = (
+            normalised_difference(image[names.index("nir")], image[names.index(band)]) for image in (before, after)
+        )
+        return (old.astype(np.float32) - new) / 10_000
+
+    dndvi = loss("red", -relative.mean(axis=0))
+    layers = np.stack([((first - second) ** 2).sum(axis=0), (relative**2).sum(axis=0), dndvi, loss("swir2", dndvi)])
+    return np.where(((before == NODATA) | (after == NODATA)).any(axis=0), np.float32(np.nan), layers)
+
+
+def moments(values: np.ndarray) -> np.ndarray:
+    """(2, 4): the mean and standard deviation of each index over its valid pixels."""
+    valid = values[:, ~np.isnan(values[0])].astype(float)
+    if not valid.size:
+        return np.array([np.zeros(4), np.ones(4)])
+    return np.array([valid.mean(axis=1), np.maximum(valid.std(axis=1), 1e-9)])
+
+
+def classify(values: np.ndarray, statistics: np.ndarray) -> np.ndarray:
+    """Biomass increase and decrease by MIICA's rules."""
+    cv, rcvmax, dndvi, dnbr = ((layer - mean) / deviation for layer, mean, deviation in zip(values, *statistics))
+    large = values[0] > CV_FLOOR
+    increase = (
+        (cv >= 0) & (rcvmax > 0.75) & (dndvi <= -0.5)
+        | (cv >= 0) & (rcvmax > 3.0) & (dndvi < 0)
+        | large & (dndvi <= -1.0) & (dnbr <= -1.0)
+    )
+    decrease = (
+        (cv >= 0) & (rcvmax > 0.75) & (dndvi >= 0.5)
+        | (cv >= 0) & (rcvmax > 3.0) & (dndvi >= 0)
+        | large & (dndvi >= 1.5) & (dnbr >= 1.5)
+    )
+    return np.select([np.isnan(values[0]), increase, decrease], [UNKNOWN, INCREASE, DECREASE], NO_CHANGE).astype(
+        np.uint8
+    )
+
+
+def changed(change: np.ndarray) -> np.ndarray:
+    return (change == INCREASE) | (change == DECREASE)
+
+
+def without_strays(change: np.ndarray) -> np.ndarray:
+    """Drop changed pixels that have no changed neighbour. The input has a halo of one pixel."""
+    alone = trim(changed(change), 1) & (box_sum(changed(change), 1) == 1)
+    return np.where(alone, np.uint8(NO_CHANGE), trim(change, 1))
+
+
+@method("change", version=1)
+def change(work: Work, *, box: GeoBox, before: Layer, after: Layer) -> None:
+    old, new = work.raster(before), work.raster(after)
+    names = [name for name in REFLECTIVE if name in old.names and name in new.names]
+    old_sample, new_sample = (raster.thinned()[[raster.names.index(name) for name in names]] for raster in (old, new))
+    statistics = moments(indices(old_sample, new_sample, names))
+
+    def block(window: Window) -> dict[str, np.ndarray]:
+        values = indices(old.read(window.pad(1), names), new.read(window.pad(1), names), names)
+        return {"change": without_strays(classify(values, statistics))}
+
+    work.write(box, {"change": Bands(("change",), "uint8", UNKNOWN)}, block)

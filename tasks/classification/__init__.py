@@ -1,0 +1,1 @@
+"""Models, and the class probabilities that they give."""

@@ -1,0 +1,109 @@
+"""LightGBM: training, and reading its model text for the fast kernel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from landloom.core.settings import Classification
+from landloom.kernels.boosted import Trees
+from landloom.kernels.compiler import NODATA
+
+
+def as_floats(features: np.ndarray) -> np.ndarray:
+    """(samples, features) with NaN for gaps, as learners take them, from (features, samples) int16."""
+    return np.where(features == NODATA, np.float32(np.nan), features).T
+
+
+def fit(
+    features: np.ndarray,
+    labels: np.ndarray,
+    names: Sequence[str],
+    settings: Classification,
+    seed: int,
+    threads: int,
+    weights: np.ndarray | None = None,
+) -> str:
+    """A model's text. `labels` run from 0 without a gap, and there are at least two."""
+    import lightgbm  # slow to import, and only training needs it
+
+    classes = int(labels.max()) + 1
+    least = int(np.clip(len(labels) // (20 * classes), 1, 40))
+    parameters = {
+        "objective": "multiclass",
+        "num_class": classes,
+        "num_leaves": settings.leaves,
+        "learning_rate": settings.learning_rate,
+        "min_data_in_leaf": least,
+        "min_data_in_bin": min(least, 3),
+        "lambda_l2": least / 4,
+        "max_delta_step": 4.0,  # keeps rare classes from diverging
+        "feature_fraction": 0.5 if len(names) > 8 else 1.0,
+        "max_bin": 127,
+        "seed": seed,
+        "deterministic": True,
+        "force_col_wise": True,
+        "feature_pre_filter": False,
+        "num_threads": threads,
+        "verbose": -1,
+    }
+    data = lightgbm.Dataset(as_floats(features), labels, weight=weights, feature_name=list(names), params=parameters)
+    return lightgbm.train(parameters, data, settings.trees).model_to_string()
+
+
+def _sections(text: str) -> list[dict[str, str]]:
+    parts = text.split("end of trees")[0].split("\nTree=")
+    return [dict(line.split("=", 1) for line in part.splitlines() if "=" in line) for part in parts]
+
+
+def importance(text: str) -> list[float]:
+    """Each feature's share of the total gain."""
+    header, *trees = _sections(text)
+    gain = np.zeros(int(header["max_feature_idx"]) + 1)
+    for tree in trees:
+        np.add.at(gain, np.array(tree["split_feature"].split(), int), np.array(tree["split_gain"].split(), float))
+    return np.round(gain / max(gain.sum(), 1e-9), 5).tolist()
+
+
+def compile_trees(text: str) -> Trees:
+    """A model of numerical splits, in the form that the kernel replays."""
+    header, *trees = _sections(text)
+
+    def joined(key: str, dtype: type) -> np.ndarray:
+        return np.array(" ".join(tree[key] for tree in trees).split(), dtype)
+
+    feature, kind = joined("split_feature", int), joined("decision_type", int)
+    threshold = np.floor(np.clip(joined("threshold", float), NODATA, 32767))  # values are whole numbers
+    if (kind & 1).any() or (kind >> 2 == 1).any():
+        raise ValueError("categorical splits and zero-as-missing are not supported")
+    bins = np.zeros((int(header["max_feature_idx"]) + 1, 2**16), np.uint8)
+    bound = np.zeros(len(feature), int)
+    for number in np.unique(feature):
+        edges, bound[feature == number] = np.unique(threshold[feature == number], return_inverse=True)
+        if len(edges) > 254:
+            raise ValueError("a feature has more than 254 thresholds")
+        bins[number, 1:] = 1 + np.searchsorted(edges, np.arange(NODATA + 1, 32768))
+    # A model that saw gaps sends them its default way; one that saw none treats them as zero.
+    gaps_right = np.where(kind >> 2 == 2, kind & 2 == 0, threshold < 0)
+    leaves, values = [], np.zeros((len(trees), 256), np.float32)
+    for number, tree in enumerate(trees):
+        left = [int(child) for child in tree["left_child"].split()]
+        for node in reversed(range(len(left))):  # a split leaf lives on as its leftmost descendant
+            left[node] = left[node] if left[node] < 0 else left[left[node]]
+        leaves.append([~child for child in left])
+        values[number, : len(left) + 1] = np.array(tree["leaf_value"].split(), float)
+    splits = np.column_stack([feature, np.concatenate(leaves), gaps_right, bound + 1 - gaps_right]).astype(np.int32)
+    starts = np.cumsum([0, *map(len, leaves)])
+    return Trees(int(header["num_tree_per_iteration"]), bins, starts, splits, values)
+
+
+def softmax(scores: np.ndarray) -> np.ndarray:
+    scores = np.exp(scores - scores.max(axis=0))
+    return scores / class_sum(scores)
+
+
+def class_sum(values: np.ndarray) -> np.ndarray:
+    """The sum over the first axis, always added in order: NumPy's own order depends on the array's shape."""
+    total = values[0].copy()
+    for layer in values[1:]:
+        total += layer
+    return total

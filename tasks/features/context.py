@@ -1,0 +1,48 @@
+"""What surrounds a pixel: means and deviations of an image at several scales."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+
+from landloom.core.artifacts import Bands
+from landloom.core.steps import Layer, method
+from landloom.core.windows import trim
+from landloom.core.work import Work
+from landloom.kernels.compiler import NODATA
+from landloom.kernels.focal import box_sum
+
+MEANS, DEVIATION = (1, 4), 2
+REACH = max(*MEANS, DEVIATION)
+_VARIABLES = ("blue", "green", "red", "nir", "swir1", "swir2", "ndvi")
+
+
+def names(variables: Sequence[str]) -> tuple[str, ...]:
+    kinds = [*(f"mean{2 * radius + 1}" for radius in MEANS), f"deviation{2 * DEVIATION + 1}"]
+    return tuple(f"{variable}_{kind}" for kind in kinds for variable in variables)
+
+
+def surroundings(image: np.ndarray) -> np.ndarray:
+    """Features in the order of `names`, from (bands, rows, columns) with a halo of REACH."""
+    valid = (image != NODATA).all(axis=0)
+    values = (image * valid).astype(np.float32)
+
+    def mean(of: np.ndarray, radius: int) -> np.ndarray:
+        count = box_sum(trim(valid, REACH - radius), radius)
+        return box_sum(trim(of, REACH - radius), radius) / np.maximum(count, 1)
+
+    variance = mean(values * values, DEVIATION) - mean(values, DEVIATION) ** 2
+    layers = np.concatenate([*(mean(values, radius) for radius in MEANS), np.sqrt(np.maximum(variance, 0))])
+    return np.where(trim(valid, REACH), np.rint(layers).astype(np.int16), np.int16(NODATA))
+
+
+@method("features", version=1)
+def context(work: Work, *, box: GeoBox, image: Layer) -> None:
+    raster = work.raster(image)
+    variables = [name for name in raster.names if name in _VARIABLES]
+    work.write(
+        box,
+        {"context": Bands(names(variables))},
+        lambda window: {"context": surroundings(raster.read(window.pad(REACH), variables))},
+        400,
+    )

@@ -1,0 +1,20 @@
+"""Normalised differences of two bands, × 10,000."""
+
+from collections.abc import Collection, Iterable
+
+INDICES = {
+    "ndvi": ("nir", "red"),
+    "nbr": ("nir", "swir2"),
+    "ndmi": ("nir", "swir1"),
+    "ndwi": ("green", "nir"),
+    "mndwi": ("green", "swir1"),
+}
+
+
+def operands(variable: str) -> tuple[str, ...]:
+    """The one or two bands behind a variable. Any pair can be named as in `swir1-green`."""
+    return INDICES.get(variable) or tuple(variable.split("-"))
+
+
+def possible(variables: Iterable[str], bands: Collection[str]) -> tuple[str, ...]:
+    return tuple(variable for variable in variables if set(operands(variable)) <= set(bands))

@@ -1,0 +1,33 @@
+"""The features of an epoch, gathered from the layers that hold them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from landloom.core.steps import Layer
+from landloom.core.windows import Window
+from landloom.core.work import Reader
+from landloom.kernels.compiler import NODATA
+
+
+@dataclass(frozen=True)
+class Stack:
+    layers: tuple[Layer, ...]
+    image: Layer
+    """The epoch's picture. Only pixels that it has are mapped."""
+
+    def names(self, reader: Reader) -> list[str]:
+        return [f"{layer.name}.{band}" for layer in self.layers for band in reader.raster(layer).names]
+
+    def valid(self, reader: Reader, window: Window) -> np.ndarray:
+        return reader.raster(self.image).band(window) != NODATA
+
+    def read(self, reader: Reader, window: Window, names: Sequence[str] | None = None) -> np.ndarray:
+        """(features, rows, columns) of int16. Features that this tile lacks are NODATA."""
+        values = np.concatenate([reader.raster(layer).read(window) for layer in self.layers])
+        own = self.names(reader)
+        if names is None or list(names) == own:
+            return values
+        gap = np.full(window.shape, NODATA, np.int16)
+        return np.stack([values[own.index(name)] if name in own else gap for name in names])

@@ -1,0 +1,1 @@
+"""Estimates for pixels that were not observed."""

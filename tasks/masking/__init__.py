@@ -1,0 +1,1 @@
+"""Which observations of a pixel can be used."""

@@ -1,0 +1,1 @@
+"""Products, releases and mosaics."""

@@ -1,0 +1,129 @@
+"""One raster from the tiles of a release. Where tiles overlap, the more confident wins."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import shapely
+from odc.geo.geobox import GeoBox
+
+from landloom.core import geo, warp
+from landloom.core.cog import Style, sidecar, write_cog
+from landloom.core.rasters import keep_open, opened
+from landloom.core.store import Store
+from landloom.core.windows import Window
+from landloom.core.work import Reader
+from landloom.tasks.publishing.products import PREVIEW
+from landloom.tasks.publishing.release import Release, TileMaps
+
+
+def common_grid(release: Release, longest: int | None = None) -> GeoBox:
+    """The grid of most of the tiles, widened to hold them all; coarser if it must fit `longest` pixels."""
+    boxes = [maps.tile.core_box for maps in release.tiles]
+    pixels: Counter[str] = Counter()
+    for box in boxes:
+        pixels[str(box.crs)] += box.height * box.width
+    lattice = next(box for box in boxes if str(box.crs) == pixels.most_common(1)[0][0])
+    ground = shapely.GeometryCollection([geo.footprint(box) for box in boxes])
+    lon, lat = geo.centre(ground)
+    spread = np.ptp((shapely.get_coordinates(ground)[:, 0] - lon + 180) % 360)
+    torn = spread < 180 and Window.covering(lattice, _extent(boxes, str(lattice.crs))).width * geo.pixel_metres(
+        lattice
+    ) > (3 * 111_195 * (spread + 1) + 2e6)
+    if torn or (len(pixels) > 1 and spread > 20):  # split by 180°, or too wide for one UTM zone
+        crs = f"+proj=laea +lat_0={round(lat)} +lon_0={round(lon)} +datum=WGS84 +units=m +no_defs"
+        side = geo.pixel_metres(lattice)
+        lattice = geo.make_box(crs, (side, 0.0, 0.0, 0.0, -side, 0.0), (1, 1))
+    grid = Window.covering(lattice, _extent(boxes, str(lattice.crs))).of(lattice)
+    return grid.zoom_out(-(-max(grid.shape) // longest)) if longest else grid
+
+
+def _extent(boxes: list[GeoBox], crs: str) -> tuple[float, ...]:
+    return tuple(shapely.total_bounds([_shape(box, crs) for box in boxes]))
+
+
+def _shape(box: GeoBox, crs: str) -> shapely.Geometry:
+    return (
+        shapely.box(*geo.bounds_of(box)) if geo.same_crs(str(box.crs), crs) else geo.projected(geo.footprint(box), crs)
+    )
+
+
+class Mosaic:
+    """A layer of one epoch, on a grid of any resolution."""
+
+    def __init__(self, store: Store, release: Release, layer: str, epoch: int, grid: GeoBox) -> None:
+        self.store, self.release, self.layer, self.epoch, self.grid = store, release, layer, epoch, grid
+        self._tiles = [maps for maps in release.tiles if maps.has(epoch, layer) or layer == "preview"]
+        self._windows = [
+            Window.covering(grid, _shape(maps.tile.core_box, str(grid.crs)).bounds) for maps in self._tiles
+        ]
+        self._reader = Reader(store)
+        self.style = self._style()
+
+    def _style(self) -> Style:
+        if self.layer == "preview":
+            return PREVIEW
+        editions = [maps.editions[self.epoch] for maps in self._tiles]
+        style = self.release.styles[self.layer]
+        if style.bands:  # tiles may differ in the bands that their imagery has
+            held = [self._reader.raster(edition.workings[self.layer]).names for edition in editions]
+            style = replace(style, bands=tuple(name for name in style.bands if all(name in names for names in held)))
+        return style.showing(value for edition in editions for value in edition.counts.get(self.layer, ()))
+
+    def read(self, window: Window) -> np.ndarray | None:
+        """(bands, rows, columns), or None where no tile is."""
+        parts = [(maps, own & window) for maps, own in zip(self._tiles, self._windows) if not (own & window).empty]
+        if not parts:
+            return None
+        out = np.full((max(len(self.style.bands), 1), *window.shape), self.style.nodata, self.style.dtype)
+        best = np.full(window.shape, -1, np.int16)
+        for maps, part in parts:
+            box, place = part.of(self.grid), part.within(window)
+            values = self._tile(maps, self.layer, box, self.style)
+            merit = np.zeros(part.shape, np.int16)
+            if maps.has(self.epoch, "confidence") and any(
+                not (part & other).empty for rival, other in parts if rival is not maps
+            ):
+                confidence = self._tile(maps, "confidence", box, maps.styles["confidence"])[0]
+                merit += np.where(confidence == maps.styles["confidence"].nodata, 0, confidence)
+            wins = (values != self.style.nodata).any(axis=0) & (merit > best[place])
+            np.copyto(out[:, *place], values, where=wins)
+            np.copyto(best[place], merit, where=wins)
+        return out
+
+    def whole(self) -> np.ndarray:
+        """(rows, columns), or (bands, rows, columns) if there are several."""
+        with keep_open():
+            values = self.read(Window.whole(self.grid))
+        assert values is not None
+        return values if self.style.bands else values[0]
+
+    def _tile(self, maps: TileMaps, layer: str, box: GeoBox, style: Style) -> np.ndarray:
+        if working := maps.editions[self.epoch].workings.get(layer):
+            placement = warp.place(box, maps.tile.box)
+            held = placement.window & maps.tile.core
+            values = self._reader.raster(working).read(held, style.bands or None)
+            values[:, ~maps.tile.wanted(held)] = style.nodata
+        else:
+            with opened(self.release.file(self.store, maps, self.epoch, layer)) as dataset:
+                factor = int(geo.pixel_metres(box) / geo.pixel_metres(dataset.box) + 0.01)
+                values, grid = dataset.reduced(factor) if factor > 1 else (np.zeros((0, 0, 0)), dataset.box)
+                placement = warp.place(box, grid)
+                held = placement.window & Window.whole(grid)
+                if factor > 1:
+                    values = values[:, *held.within(Window.whole(grid))]
+                elif not held.empty:
+                    values = np.stack([dataset.read(index, held) for index in dataset.gdal.indexes])
+        if held.empty:
+            return np.full((max(len(style.bands), 1), *box.shape), style.nodata, style.dtype)
+        return np.stack([placement.take(np.ascontiguousarray(band), held, style.nodata) for band in values])
+
+    def save(self, path: Path) -> None:
+        with keep_open():
+            write_cog(path, self.grid, self.style, self.read)
+        notes = path.with_name(f"{path.name}.aux.xml")
+        if self.style.legend:
+            notes.write_bytes(sidecar(self.style))
+        else:
+            notes.unlink(missing_ok=True)  # one left by an earlier export would mislabel this

@@ -1,0 +1,47 @@
+"""Rasters as pictures."""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+from PIL import Image
+
+from landloom.core.cog import Style
+from landloom.kernels.compiler import NODATA
+
+_RAMP = np.array([(68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37)])
+_WHITE = {"blue": 2500, "green": 2500, "red": 2500, "nir": 5500, "swir1": 4500, "swir2": 3500}
+
+
+def view(bands: Sequence[str]) -> tuple[str, ...]:
+    """The bands to show as red, green and blue."""
+    choices = (("swir1", "nir", "red"), ("red", "green", "blue"), ("nir", "red", "green"))
+    only = next(name for name in bands if name in _WHITE) if set(bands) & set(_WHITE) else bands[0]
+    return next((choice for choice in choices if set(choice) <= set(bands)), (only,) * 3)
+
+
+def stretched(values: np.ndarray, bands: Sequence[str]) -> np.ndarray:
+    """Reflectance as 1 to 255, and 0 for gaps. The stretch is fixed, so that tiles and epochs match."""
+    white = np.array([_WHITE.get(name, 10_000) for name in bands], np.float32)[:, None, None]
+    shown = 1 + 254 * np.clip(values / white, 0, 1) ** np.float32(0.8)
+    return (shown * (values != NODATA).all(axis=0)).astype(np.uint8)
+
+
+def coloured(values: np.ndarray, style: Style) -> np.ndarray:
+    """(rows, columns, RGBA) of a layer: classes in their colours, and quantities from 0 to 100 on a ramp."""
+    if values.ndim == 3:
+        return np.dstack([*values, 255 * values.any(axis=0)]).astype(np.uint8)
+    present, inverse = np.unique(values, return_inverse=True)
+    legend = style.showing(present[present != style.nodata].tolist()).legend
+    if legend:
+        known = {entry.code: (*entry.rgb, 255) for entry in legend.classes}
+        palette = np.array([known.get(value, (0, 0, 0, 0)) for value in present.tolist()])
+    else:
+        ramp = [np.interp(present, np.linspace(0, 100, len(_RAMP)), channel) for channel in _RAMP.T]
+        palette = np.column_stack([*ramp, 255 * (present != style.nodata)])
+    return palette.astype(np.uint8)[inverse.reshape(values.shape)]
+
+
+def png(pixels: np.ndarray) -> bytes:
+    Image.fromarray(pixels).save(out := io.BytesIO(), "PNG")
+    return out.getvalue()

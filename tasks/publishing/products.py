@@ -1,0 +1,81 @@
+"""A tile's products for one epoch, as Cloud Optimized GeoTIFFs."""
+
+import tempfile
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from landloom.core.cog import Style, sidecar, write_cog
+from landloom.core.steps import Info, Layer, method
+from landloom.core.tiles import Tile
+from landloom.core.windows import Window
+from landloom.core.work import Work
+from landloom.tasks.publishing import pictures
+
+PREVIEW = Style("imagery, stretched for viewing", "uint8", 0, bands=("red", "green", "blue"))
+_PREVIEW_SIDE, _QUICKLOOK_SIDE = 2048, 512
+
+
+@dataclass(frozen=True)
+class Product:
+    name: str
+    layer: Layer
+    style: Style
+
+
+def file_name(tile: str, epoch: int, layer: str) -> str:
+    return f"{tile}_{epoch}_{layer}.tif"
+
+
+@method("publishing", version=1)
+def publish(work: Work, *, tile: Tile, epoch: int, products: tuple[Product, ...], image: Layer | None) -> Info:
+    """The first product also makes the quick look. The marker counts each product's pixels by value."""
+    with tempfile.TemporaryDirectory(prefix="landloom-") as folder:
+
+        def one(product: Product) -> dict[str, int]:
+            raster, style = work.raster(product.layer), product.style
+            values = np.empty(tile.core.shape, style.dtype)
+            counts: Counter[int] = Counter()
+            for window in tile.core.blocks(1024):
+                block = np.where(tile.wanted(window), raster.band(window), style.nodata)
+                values[window.within(tile.core)] = block
+                counts.update(_counts(block[block != style.nodata], style))
+            path, shown = Path(folder, file_name(tile.id, epoch, product.name)), style.showing(counts)
+            write_cog(path, tile.core_box, shown, lambda window: values[window.within(Window(0, 0, *values.shape))])
+            work.put_file(path)
+            if shown.legend:
+                work.put(f"{path.name}.aux.xml", sidecar(shown))
+            if product is products[0]:
+                step = -(-max(values.shape) // _QUICKLOOK_SIDE)
+                work.put("quicklook.png", pictures.png(pictures.coloured(values[::step, ::step], style)))
+            return {str(value): count for value, count in sorted(counts.items())}
+
+        counts = dict(zip((product.name for product in products), work.each(one, products)))
+        if image:
+            _preview(work, tile, image, Path(folder, file_name(tile.id, epoch, "preview")))
+    return {"counts": counts}
+
+
+def _counts(values: np.ndarray, style: Style) -> dict[int, int]:
+    if values.dtype == np.uint8:
+        counts = np.bincount(values)
+        return {int(value): int(counts[value]) for value in np.flatnonzero(counts)}
+    return dict(zip(*(part.tolist() for part in np.unique(values, return_counts=True)))) if style.legend else {}
+
+
+def _preview(work: Work, tile: Tile, image: Layer, path: Path) -> None:
+    raster, core = work.raster(image), tile.core
+    bands, step = pictures.view(raster.names), -(-max(core.shape) // _PREVIEW_SIDE)
+    values = np.zeros((3, *(-(-size // step) for size in core.shape)), np.uint8)
+    for window in core.blocks(256 * step):
+        shown = (
+            pictures.stretched(raster.read(window, bands)[:, ::step, ::step], bands)
+            * tile.wanted(window)[::step, ::step]
+        )
+        row, col = (window.row - core.row) // step, (window.col - core.col) // step
+        values[:, row : row + shown.shape[1], col : col + shown.shape[2]] = shown
+    box = tile.core_box.zoom_out(step)
+    write_cog(path, box, PREVIEW, lambda window: values[:, *window.within(Window.whole(box))])
+    work.put_file(path)

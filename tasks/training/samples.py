@@ -1,0 +1,94 @@
+"""Tables of training samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from landloom.core import geo
+from landloom.core.steps import Layer
+from landloom.core.tiles import Tile
+from landloom.core.windows import Window
+from landloom.core.work import Reader, Work
+from landloom.kernels.compiler import NODATA
+from landloom.sources.labels import LabelSource
+from landloom.tasks.change.miica import changed
+from landloom.tasks.features.stack import Stack
+
+
+@dataclass(frozen=True)
+class Carried:
+    """Labels, with the change layers between their year and the epoch that they are used for."""
+
+    source: LabelSource
+    changes: tuple[Layer, ...] = ()
+
+    def unchanged(self, reader: Reader, window: Window) -> np.ndarray:
+        still = np.ones(window.shape, bool)
+        for layer in self.changes:
+            still &= ~changed(reader.raster(layer).band(window))
+        return still
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Columns of equal length. `facts` always has label, lon, lat, site and priority (drawn first when low)."""
+
+    facts: dict[str, np.ndarray]
+    names: tuple[str, ...]
+    features: np.ndarray
+    """(features, samples) int16."""
+
+    def __len__(self) -> int:
+        return self.features.shape[1]
+
+    def __getitem__(self, fact: str) -> np.ndarray:
+        return self.facts[fact]
+
+    def take(self, which: np.ndarray) -> "Samples":
+        return Samples(
+            {name: column[which] for name, column in self.facts.items()}, self.names, self.features[:, which]
+        )
+
+    def table(self) -> pa.Table:
+        return pa.table(self.facts | dict(zip(self.names, self.features)))
+
+    @classmethod
+    def from_table(cls, table: pa.Table, names: Sequence[str] | None = None) -> "Samples":
+        """Features have a dot in their names. Those that the table lacks are NODATA."""
+        columns = {name: table[name].to_numpy() for name in table.column_names}
+        names = [name for name in columns if "." in name] if names is None else names
+        gap = np.full(len(table), NODATA, np.int16)
+        features = np.stack([columns.get(name, gap) for name in names])
+        return cls({name: column for name, column in columns.items() if "." not in name}, tuple(names), features)
+
+    @classmethod
+    def join(cls, parts: Sequence["Samples"]) -> "Samples":
+        facts = {name: np.concatenate([part[name] for part in parts]) for name in parts[0].facts}
+        return cls(facts, parts[0].names, np.concatenate([part.features for part in parts], axis=1))
+
+
+def extract(work: Work, tile: Tile, stack: Stack, facts: dict[str, np.ndarray]) -> Samples:
+    """Samples with their features and positions, from facts that include each one's `row` and `col` in the tile."""
+    rows, cols = facts["row"], facts["col"]
+    names = stack.names(work)
+    features = np.empty((len(names), len(rows)), np.int16)
+
+    def block(window: Window) -> None:
+        row, col = rows - window.row, cols - window.col
+        inside = (row >= 0) & (row < window.height) & (col >= 0) & (col < window.width)
+        if inside.any():
+            features[:, inside] = stack.read(work, window)[:, row[inside], col[inside]]
+
+    work.each(block, list(Window.whole(tile.box).blocks(work.block_size)))
+    lon, lat = geo.transform(str(tile.box.crs), geo.LONLAT, *(tile.box.affine * (cols + 0.5, rows + 0.5)))
+    return Samples(facts | {"lon": lon, "lat": lat}, tuple(names), features)
+
+
+def first_of_each(groups: np.ndarray, priority: np.ndarray, quota: np.ndarray) -> np.ndarray:
+    """The indices of the `quota[group]` lowest priorities in each group, by group and then priority."""
+    order = np.lexsort((priority, groups))
+    sorted_groups = groups[order]
+    rank = np.arange(len(order)) - np.searchsorted(sorted_groups, sorted_groups)
+    return order[rank < quota[sorted_groups]]

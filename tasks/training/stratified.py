@@ -1,0 +1,119 @@
+"""Samples in the labels' own class proportions, with a floor for rare classes.
+
+Each pixel has a fixed random priority, and the lowest are drawn. Pooling the tiles' samples therefore gives
+the very pixels that one large tile would have given, and neighbouring models share most of theirs.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from landloom.core import geo
+from landloom.core.legends import NO_CLASS
+from landloom.core.steps import Info, Layer, Ref, method
+from landloom.core.tiles import Tile
+from landloom.core.windows import Window, origin, trim
+from landloom.core.work import Reader, Work
+from landloom.kernels.hashing import uniform
+from landloom.sources.labels import LabelMap
+from landloom.tasks.features.stack import Stack
+from landloom.tasks.filling.steps import WHOLLY_FILLED
+from landloom.tasks.training.samples import Carried, Samples, extract, first_of_each
+
+FLOOR = 0.02
+"""The least share of a source's samples that a class is given, if it has that many."""
+
+
+def quotas(available: np.ndarray, samples: int) -> np.ndarray:
+    """Samples for each (source, class), flat, from the (sources, 256) pixels that could be drawn."""
+    shares = available / np.maximum(available.sum(axis=1, keepdims=True), 1)
+    return np.ceil(np.maximum(shares, FLOOR) * samples / len(available)).astype(int).ravel()
+
+
+def interior(classes: np.ndarray) -> np.ndarray:
+    """Pixels none of whose four neighbours has another label. The input has a halo of one pixel."""
+    own = trim(classes, 1)
+    sides = (classes[:-2, 1:-1], classes[2:, 1:-1], classes[1:-1, :-2], classes[1:-1, 2:])
+    return np.logical_and.reduce([(side == own) | (side == NO_CLASS) for side in sides])
+
+
+@method("training", version=1)
+def sample(
+    work: Work,
+    *,
+    tile: Tile,
+    stack: Stack,
+    labels: tuple[Carried, ...],
+    filled: Layer | None,
+    samples: int,
+    seed: int,
+) -> Info:
+    top, left = origin(tile.box)
+    most = np.full(256 * len(labels), samples)
+
+    def candidates(window: Window) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        usable = tile.wanted(window) & stack.valid(work, window)
+        if filled:
+            usable &= work.raster(filled).band(window) != WHOLLY_FILLED
+        parts = []
+        for number, carried in enumerate(labels):
+            source = carried.source
+            classes = source.read(window.pad(1).of(tile.box))
+            rows, cols = np.nonzero(usable & (trim(classes, 1) != NO_CLASS) & carried.unchanged(work, window))
+            priority = uniform(rows + (window.row + top), cols + (window.col + left), seed)
+            if isinstance(source, LabelMap) and source.metres < 2 * geo.pixel_metres(tile.box):
+                priority *= np.where(interior(classes)[rows, cols], 1, 2)  # a fine map errs most at its edges
+            parts.append(
+                {
+                    "source": np.full(len(rows), number, np.int16),
+                    "label": trim(classes, 1)[rows, cols],
+                    "row": (rows + window.row).astype(np.int32),
+                    "col": (cols + window.col).astype(np.int32),
+                    "site": source.sites(window.of(tile.box))[rows, cols].astype(np.int64),
+                    "priority": priority,
+                }
+            )
+        facts = _joined(parts)
+        return _drawn(facts, most), np.bincount(_strata(facts), minlength=len(most))
+
+    kept, available = candidates(Window(tile.core.row, tile.core.col, 1, 1))
+    kept, available = _drawn(kept, 0 * most), 0 * available
+    blocks = list(tile.core.blocks(work.block_size))
+    for start in range(0, len(blocks), 8):  # a few blocks at a time bound the memory
+        results = work.each(candidates, blocks[start : start + 8])
+        kept = _drawn(_joined([kept, *(facts for facts, _ in results)]), most)
+        available += sum(counts for _, counts in results)
+    drawn = extract(work, tile, stack, _drawn(kept, quotas(available.reshape(-1, 256), samples)))
+    work.put_table("samples", drawn.table())
+    return {
+        "samples": len(drawn),
+        "features": list(drawn.names),
+        "available": {str(stratum): int(available[stratum]) for stratum in np.flatnonzero(available)},
+    }
+
+
+def _strata(facts: dict[str, np.ndarray]) -> np.ndarray:
+    return facts["source"].astype(np.int32) * 256 + facts["label"]
+
+
+def _joined(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _drawn(facts: dict[str, np.ndarray], quota: np.ndarray) -> dict[str, np.ndarray]:
+    which = first_of_each(_strata(facts), facts["priority"], quota)
+    return {name: column[which] for name, column in facts.items()}
+
+
+def pooled(reader: Reader, tiles: Sequence[Ref], names: Sequence[str], samples: int) -> Samples:
+    """The samples of several tiles, thinned to what one tile of their joint extent would have drawn."""
+    counts = [(int(stratum), count) for ref in tiles for stratum, count in reader.info(ref)["available"].items()]
+    available = np.zeros((max(stratum for stratum, _ in counts) // 256 + 1, 256), int)
+    for stratum, count in counts:
+        available.ravel()[stratum] += count
+    quota = quotas(available, samples)
+    parts: list[Samples] = []
+    for ref in tiles:
+        joined = Samples.join([*parts, Samples.from_table(reader.table(ref, "samples"), names)])
+        parts = [joined.take(first_of_each(_strata(joined.facts), joined["priority"], quota))]
+    return parts[0]
