@@ -11,9 +11,7 @@ DEFAULTS: dict[str, Any] = {}
 def wire(imagery: Imagery) -> products.Graph:
     epochs = imagery.run.epochs
     pool = yield {f"samples {epoch}": learning.samples(imagery, epoch) for epoch in epochs}
-    models = {epoch: learning.model(imagery, pool, epoch) for epoch in epochs}
-    outputs = products.land_cover(
-        imagery, {epoch: learning.probabilities(imagery, models[epoch], epoch) for epoch in epochs}
-    )
-    outputs.findings |= {f"model {epoch}": model for epoch, model in models.items()}
+    learner = learning.Learning(imagery, pool)
+    outputs = products.land_cover(imagery, {epoch: learner.probabilities(epoch) for epoch in epochs})
+    outputs.findings |= {f"model {epoch}": learner.model(epoch) for epoch in epochs}
     return outputs

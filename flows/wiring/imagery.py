@@ -111,7 +111,8 @@ class Imagery:
     def stack(self, epoch: int) -> Stack:
         methods = self.run.features.methods
         layers = [self.composite(epoch, name) for name in self.summaries(epoch)]
-        if "context" in methods:
+        # Taught by coarse labels, a model would use the context to draw the coarse cells again.
+        if "context" in methods and all(labels.kind(self.box) != "coarse" for labels in self.plan.labels):
             layers.append(context(box=self.box, image=self.image(epoch)).of(epoch)["context"])
         if "terrain" in methods and "dem" in self.plan.ancillary:
             layers.append(terrain(box=self.box, dem=self.plan.ancillary["dem"])["terrain"])

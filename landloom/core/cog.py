@@ -13,6 +13,7 @@ import rasterio.shutil
 from odc.geo.geobox import GeoBox
 
 from landloom.core.legends import Legend
+from landloom.core.rasters import gdal_settings
 from landloom.core.windows import Window
 
 
@@ -46,7 +47,7 @@ class Style:
 def write_cog(path: Path, box: GeoBox, style: Style, read: Callable[[Window], np.ndarray | None]) -> None:
     """Write a raster block by block. `read` gives a window's values, or None where it has none."""
     count = max(len(style.bands), 1)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".landloom-") as folder, rasterio.Env():
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".landloom-") as folder, gdal_settings():
         draft, final = Path(folder, "draft.tif"), Path(folder, "final.tif")
         with rasterio.open(
             draft, "w", "GTiff", box.width, box.height, count, str(box.crs), box.affine, style.dtype, style.nodata,

@@ -12,6 +12,7 @@ import numpy as np
 import rasterio
 from odc.geo.geobox import GeoBox
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.session import DummySession
 from scipy import ndimage
 
 from landloom.core import geo, warp
@@ -22,6 +23,11 @@ from landloom.core.remote import is_remote
 from landloom.core.windows import Window
 
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
+
+
+def gdal_settings() -> rasterio.Env:
+    """GDAL never touches the network itself, so rasterio is kept from looking for cloud credentials."""
+    return rasterio.Env(session=DummySession(), GDAL_DISABLE_READDIR_ON_OPEN="TRUE", GDAL_CACHEMAX=400 * 2**20)
 
 
 class Dataset:
@@ -97,7 +103,7 @@ def keep_open(threads: int = 1) -> Iterator[None]:
         resource.setrlimit(resource.RLIMIT_NOFILE, (soft := min(hard, 8192), hard))
     _open.datasets, _open.limit = OrderedDict(), min(2048, max(16, soft // (2 * threads)))
     try:
-        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE", GDAL_CACHEMAX=400 * 2**20):
+        with gdal_settings():
             yield
     finally:
         for dataset in _open.datasets.values():

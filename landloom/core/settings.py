@@ -48,20 +48,27 @@ class Training(Section):
         ge=0,
         description="A model learns from its tile, the eight round it, and all tiles within this many km.",
     )
+    relabel: bool = Field(
+        True, description="Take a map's labels as fallible statements about whole cells, and label pixels afresh."
+    )
     seed: int = Field(0, ge=0, lt=2**31, description="Seed of every random choice.")
 
 
-class Classification(Section):
+class Learner(Section):
     method: Literal["lightgbm"] = Field("lightgbm", description="The learner.")
     trees: int = Field(60, ge=1, le=5000, description="Boosting rounds.")
     leaves: int = Field(31, ge=2, le=255, description="Leaves in a boosted tree.")
-    learning_rate: float = Field(0.15, gt=0, le=1, description="Shrinkage of each boosting round.")
-    prior: float = Field(
-        1.0,
-        ge=0,
-        le=4,
-        description="Weight of the classes that a label map shows near each pixel; 0 for none.",
-    )
+    learning_rate: float = Field(0.25, gt=0, le=1, description="Shrinkage of each boosting round.")
+
+
+class Classification(Learner):
+    prior: float = Field(1.0, ge=0, le=4, description="Weight of what a label map shows round each pixel; 0 for none.")
+    smooth: bool = Field(True, description="Smooth the probabilities, but not across edges in the imagery.")
+
+    @property
+    def learner(self) -> Learner:
+        """The settings that a model depends on."""
+        return Learner(**{name: getattr(self, name) for name in Learner.model_fields})
 
 
 class Postprocessing(Section):

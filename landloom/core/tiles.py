@@ -7,6 +7,7 @@ import shapely
 from rasterio.features import geometry_mask
 
 from landloom.core.geo import Box, Shape, bounds_of
+from landloom.core.rasters import gdal_settings
 from landloom.core.windows import Window
 
 HALO = 32
@@ -39,4 +40,5 @@ class Tile:
         box = window.of(self.box)
         if self.clip.contains(shapely.box(*bounds_of(box))):
             return inside
-        return inside & geometry_mask([self.clip], window.shape, box.affine, invert=True)
+        with gdal_settings():
+            return inside & geometry_mask([self.clip], window.shape, box.affine, invert=True)

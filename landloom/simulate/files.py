@@ -4,6 +4,7 @@ import numpy as np
 from odc.geo.geobox import GeoBox
 from rasterio.io import MemoryFile
 
+from landloom.core.rasters import gdal_settings
 from landloom.core.store import Store
 
 
@@ -12,7 +13,7 @@ def write_raster(
 ) -> None:
     """A Cloud Optimized GeoTIFF of (rows, columns) or (bands, rows, columns), laid out as USGS's are."""
     bands = values.reshape(-1, *box.shape)
-    with MemoryFile() as memory:
+    with gdal_settings(), MemoryFile() as memory:
         with memory.open(
             driver="COG", width=box.width, height=box.height, count=len(bands), dtype=values.dtype, nodata=nodata,
             crs=str(box.crs), transform=box.affine, blocksize=256, compress="deflate", level=1, predictor="yes",

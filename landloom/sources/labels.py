@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 import shapely
@@ -15,6 +16,9 @@ from landloom.core.rasters import Band
 from landloom.core.windows import Window
 from landloom.sources.vectors import read_features
 
+Kind = Literal["coarse", "fine", "sites"]
+"""Labels of cells that hold several pixels, of a map's single pixels, and of points or polygons."""
+
 
 @dataclass(frozen=True)
 class LabelMap:
@@ -24,6 +28,9 @@ class LabelMap:
     """(stored value, position in the run's legend). Other values are no label."""
     metres: float
     """The side of a cell."""
+
+    def kind(self, box: GeoBox) -> Kind:
+        return "coarse" if self.metres >= 1.9 * geo.pixel_metres(box) else "fine"
 
     def cells(self, window: Window) -> np.ndarray:
         """Classes in a window of the map's own grid."""
@@ -60,6 +67,9 @@ class LabelShapes:
     field: str | None
     positions: tuple[tuple[str, int], ...]
     """(attribute value, position in the run's legend)."""
+
+    def kind(self, box: GeoBox) -> Kind:
+        return "sites"
 
     def read(self, box: GeoBox) -> np.ndarray:
         classes = _placed(self, str(box.crs))[1]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from landloom.core.settings import Classification
+from landloom.core.settings import Learner
 from landloom.kernels.boosted import Trees
 from landloom.kernels.compiler import NODATA
 
@@ -15,30 +15,31 @@ def as_floats(features: np.ndarray) -> np.ndarray:
 
 
 def fit(
-    features: np.ndarray,
-    labels: np.ndarray,
-    names: Sequence[str],
-    settings: Classification,
-    seed: int,
-    threads: int,
-    weights: np.ndarray | None = None,
+    features: np.ndarray, targets: np.ndarray, names: Sequence[str], settings: Learner, seed: int, threads: int
 ) -> str:
-    """A model's text. `labels` run from 0 without a gap, and there are at least two."""
+    """A model's text. `targets` is (samples, classes) of probabilities, and there are at least two classes."""
     import lightgbm  # slow to import, and only training needs it
 
-    classes = int(labels.max()) + 1
-    least = int(np.clip(len(labels) // (20 * classes), 1, 40))
+    count, classes = targets.shape
+    wanted = np.ascontiguousarray(targets.T, np.float32)
+
+    def cross_entropy(scores: np.ndarray, _: object) -> tuple[np.ndarray, np.ndarray]:
+        p = softmax(scores.T.astype(np.float32))
+        return (p - wanted).T, (p * (1 - p) * np.float32(classes / (classes - 1))).T
+
+    least = int(np.clip(count // (20 * classes), 1, 20))
     parameters = {
-        "objective": "multiclass",
+        "objective": cross_entropy,  # LightGBM's own takes only one class for a sample
         "num_class": classes,
         "num_leaves": settings.leaves,
         "learning_rate": settings.learning_rate,
         "min_data_in_leaf": least,
         "min_data_in_bin": min(least, 3),
-        "lambda_l2": least / 4,
+        "lambda_l2": least / 10,
+        "min_gain_to_split": 0.02,
         "max_delta_step": 4.0,  # keeps rare classes from diverging
-        "feature_fraction": 0.5 if len(names) > 8 else 1.0,
-        "max_bin": 127,
+        "feature_fraction": min(1.0, 16 / len(names)),
+        "max_bin": 63,
         "seed": seed,
         "deterministic": True,
         "force_col_wise": True,
@@ -46,7 +47,7 @@ def fit(
         "num_threads": threads,
         "verbose": -1,
     }
-    data = lightgbm.Dataset(as_floats(features), labels, weight=weights, feature_name=list(names), params=parameters)
+    data = lightgbm.Dataset(as_floats(features), targets.argmax(axis=1), feature_name=list(names))
     return lightgbm.train(parameters, data, settings.trees).model_to_string()
 
 

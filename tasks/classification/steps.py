@@ -1,45 +1,35 @@
-"""The classification stage."""
+"""Training a model and applying it."""
 
 from collections.abc import Callable
 
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.settings import Classification
+from landloom.core.settings import Learner
 from landloom.core.steps import Info, Ref, method
 from landloom.core.windows import Window
 from landloom.core.work import Reader, Work
-from landloom.kernels.focal import gaussian
 from landloom.tasks.classification import boosting, probabilities
 from landloom.tasks.features.stack import Stack
-from landloom.tasks.training.samples import Carried
-from landloom.tasks.training.stratified import pooled
+from landloom.tasks.training.lessons import Lesson
 
-_PRIOR_SIGMA, _PRIOR_REACH, _PRIOR_FLOOR = 8.0, 20, 0.05
+Predictor = Callable[[np.ndarray], np.ndarray]
+"""From (features, pixels) int16 to (classes, pixels) probabilities."""
 
 
 @method("classification", version=1)
-def train(
-    work: Work,
-    *,
-    tiles: tuple[Ref, ...],
-    names: tuple[str, ...],
-    samples: int,
-    seed: int,
-    settings: Classification,
-) -> Info:
-    drawn = pooled(work, tiles, names, samples)
-    classes, labels, counts = np.unique(drawn["label"], return_inverse=True, return_counts=True)
-    info: Info = {"classes": classes.tolist(), "counts": counts.tolist(), "features": list(names)}
-    if len(classes) > 1:
-        text = boosting.fit(drawn.features, labels, names, settings, seed, work.threads)
+def train(work: Work, *, lesson: Ref, seed: int, settings: Learner) -> Info:
+    taught = Lesson.load(work, lesson)
+    names = taught.samples.names
+    info: Info = {"classes": taught.classes, "counts": taught.targets.sum(axis=0).tolist(), "features": list(names)}
+    if len(taught.classes) > 1:
+        text = boosting.fit(taught.samples.features, taught.targets, names, settings, seed, work.threads)
         work.put("model.txt", text.encode())
         info["importance"] = boosting.importance(text)
     return info
 
 
-def predictor(reader: Reader, model: Ref) -> Callable[[np.ndarray], np.ndarray]:
-    """A function from (features, pixels) int16 to (classes, pixels) probabilities."""
+def predictor(reader: Reader, model: Ref) -> Predictor:
     if len(reader.info(model)["classes"]) == 1:
         return lambda features: np.ones((1, features.shape[1]), np.float32)
     trees = boosting.compile_trees(reader.get(model, "model.txt").decode())
@@ -47,24 +37,18 @@ def predictor(reader: Reader, model: Ref) -> Callable[[np.ndarray], np.ndarray]:
 
 
 @method("classification", version=1)
-def classify(work: Work, *, box: GeoBox, stack: Stack, model: Ref, prior: Carried | None, weight: float) -> None:
+def classify(work: Work, *, box: GeoBox, stack: Stack, model: Ref) -> None:
     info, predict = work.info(model), predictor(work, model)
-    classes = np.array(info["classes"])
-    shares = (np.array(info["counts"]) / sum(info["counts"])).astype(np.float32)
 
     def block(window: Window) -> dict[str, np.ndarray]:
         valid = stack.valid(work, window)
-        result = np.zeros((len(classes), *window.shape), np.float32)
+        out = np.full((len(info["classes"]), *window.shape), 255, np.uint8)
         if valid.any():
-            features = stack.read(work, window, info["features"])
-            result = predict(features.reshape(len(features), -1)).reshape(result.shape)
-            if prior:
-                labels = prior.source.read(window.pad(_PRIOR_REACH).of(box))
-                local = gaussian(labels == classes[:, None, None], _PRIOR_SIGMA, _PRIOR_REACH)
-                known = boosting.class_sum(local) * prior.unchanged(work, window)
-                odds = (local / np.maximum(known, 1e-6) + _PRIOR_FLOOR) / np.sqrt(shares)[:, None, None]
-                result *= odds ** (weight * known)
-                result /= boosting.class_sum(result)
-        return {"probabilities": probabilities.encode(result, valid)}
+            features = stack.read(work, window, info["features"]).reshape(-1, valid.size)
+            mapped = slice(None) if valid.mean() > 0.8 else np.flatnonzero(valid)
+            out.reshape(-1, valid.size)[:, mapped] = probabilities.encode(
+                predict(features[:, mapped]), valid.ravel()[mapped]
+            )
+        return {"probabilities": out}
 
     work.write(box, {"probabilities": probabilities.bands(info["classes"])}, block, 600)

@@ -42,6 +42,10 @@ def outliers(series: Mapping[str, np.ndarray]) -> np.ndarray:
 
 
 def usable(states: np.ndarray, mask_snow: bool) -> np.ndarray:
-    """(dates, ...) of booleans. A pixel that is never clear keeps its snowy and saturated dates."""
+    """(dates, ...) of booleans. A pixel that is never clear keeps its snowy dates, and its saturated ones
+    if there are several: that is bright ground, where a single one is a cloud.
+    """
     clear = states <= (quality.CLEAR if mask_snow else quality.SNOW)
-    return np.where(clear.any(axis=0), clear, states <= quality.SATURATED)
+    saturated = states == quality.SATURATED
+    last_resort = (states == quality.SNOW) | saturated & (saturated.sum(axis=0, dtype=np.uint16) > 1)
+    return clear | last_resort & ~clear.any(axis=0)

@@ -23,6 +23,8 @@ from landloom.tasks.training.samples import Carried, Samples, extract, first_of_
 FLOOR = 0.02
 """The least share of a source's samples that a class is given, if it has that many."""
 
+PER_CELL = 12
+
 
 def quotas(available: np.ndarray, samples: int) -> np.ndarray:
     """Samples for each (source, class), flat, from the (sources, 256) pixels that could be drawn."""
@@ -35,6 +37,11 @@ def interior(classes: np.ndarray) -> np.ndarray:
     own = trim(classes, 1)
     sides = (classes[:-2, 1:-1], classes[2:, 1:-1], classes[1:-1, :-2], classes[1:-1, 2:])
     return np.logical_and.reduce([(side == own) | (side == NO_CLASS) for side in sides])
+
+
+def by_cell(priority: np.ndarray, cells: np.ndarray, cell_pixels: float, seed: int) -> np.ndarray:
+    """Priorities that draw about PER_CELL pixels of one cell after another, and then as many again."""
+    return np.floor(priority * cell_pixels / PER_CELL) + uniform(cells, 0 * cells, seed) * 0.999 + priority * 1e-9
 
 
 @method("training", version=1)
@@ -61,7 +68,10 @@ def sample(
             classes = source.read(window.pad(1).of(tile.box))
             rows, cols = np.nonzero(usable & (trim(classes, 1) != NO_CLASS) & carried.unchanged(work, window))
             priority = uniform(rows + (window.row + top), cols + (window.col + left), seed)
-            if isinstance(source, LabelMap) and source.metres < 2 * geo.pixel_metres(tile.box):
+            sites = source.sites(window.of(tile.box))[rows, cols].astype(np.int64)
+            if isinstance(source, LabelMap) and source.kind(tile.box) == "coarse":
+                priority = by_cell(priority, sites, (source.metres / geo.pixel_metres(tile.box)) ** 2, seed)
+            elif isinstance(source, LabelMap):
                 priority *= np.where(interior(classes)[rows, cols], 1, 2)  # a fine map errs most at its edges
             parts.append(
                 {
@@ -69,7 +79,7 @@ def sample(
                     "label": trim(classes, 1)[rows, cols],
                     "row": (rows + window.row).astype(np.int32),
                     "col": (cols + window.col).astype(np.int32),
-                    "site": source.sites(window.of(tile.box))[rows, cols].astype(np.int64),
+                    "site": sites,
                     "priority": priority,
                 }
             )
@@ -105,15 +115,17 @@ def _drawn(facts: dict[str, np.ndarray], quota: np.ndarray) -> dict[str, np.ndar
     return {name: column[which] for name, column in facts.items()}
 
 
-def pooled(reader: Reader, tiles: Sequence[Ref], names: Sequence[str], samples: int) -> Samples:
-    """The samples of several tiles, thinned to what one tile of their joint extent would have drawn."""
-    counts = [(int(stratum), count) for ref in tiles for stratum, count in reader.info(ref)["available"].items()]
-    available = np.zeros((max(stratum for stratum, _ in counts) // 256 + 1, 256), int)
-    for stratum, count in counts:
-        available.ravel()[stratum] += count
+def pooled(
+    reader: Reader, tiles: Sequence[Ref], names: Sequence[str], samples: int, sources: int
+) -> tuple[Samples, np.ndarray]:
+    """The samples that one tile of several tiles' joint extent would have drawn, and the pixels it drew from."""
+    available = np.zeros((sources, 256), int)
+    for ref in tiles:
+        for stratum, count in reader.info(ref)["available"].items():
+            available.ravel()[int(stratum)] += count
     quota = quotas(available, samples)
     parts: list[Samples] = []
     for ref in tiles:
         joined = Samples.join([*parts, Samples.from_table(reader.table(ref, "samples"), names)])
         parts = [joined.take(first_of_each(_strata(joined.facts), joined["priority"], quota))]
-    return parts[0]
+    return parts[0], available

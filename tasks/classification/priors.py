@@ -1,0 +1,101 @@
+"""What an existing map adds to the imagery.
+
+Round each pixel, the share of a class in the label map is set against its share in the model's own result.
+Their ratio is what the model gets wrong there, and multiplies its probabilities. It is worked out for the
+labels' own year and applied only where nothing has changed since, so an old map cannot hide a clearing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+from scipy import ndimage
+
+from landloom.core import geo
+from landloom.core.legends import NO_CLASS
+from landloom.core.steps import Layer, Ref, method
+from landloom.core.windows import Window, origin
+from landloom.core.work import Reader, Work
+from landloom.sources.labels import LabelMap
+from landloom.tasks.classification import probabilities
+from landloom.tasks.training.samples import Carried
+
+NEAR, WIDE = 0.6, 2.0
+"""Gaussian deviations, in cells of the label map."""
+
+_LEAST_CELL = 8  # pixels; a finer map is still compared over this
+_FLOOR = 0.02
+_UNIT = 1 / 24  # of a stored log ratio
+_WEIGHTS = (0.55, 0.35, 0.3)
+
+
+def log_ratio(labelled: np.ndarray, predicted: np.ndarray, pixels: np.ndarray, sigma: float) -> np.ndarray:
+    """The log of a class's local share in the labels over that in the prediction, from sums on a lattice."""
+    labelled, predicted, pixels = (
+        ndimage.gaussian_filter(np.asarray(sums, np.float32), sigma, mode="constant", truncate=3)
+        for sums in (labelled, predicted, pixels)
+    )
+    floor = _FLOOR * pixels + 0.01  # where there are no labels, the ratio goes to one
+    return np.log((labelled + floor) / (predicted + floor))
+
+
+@method("classification", version=1)
+def compare(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, lesson: Ref, source: int) -> None:
+    raster = work.raster(predicted)
+    classes = probabilities.classes_of(raster)
+    cell = max(labels.metres / geo.pixel_metres(box), _LEAST_CELL)
+    step = max(4, int(cell / 4))
+    top, left = (index % step for index in origin(box))
+    lattice = Window(-top, -left, *(-(-size // step) * step for size in (box.height + top, box.width + left)))
+    sums = np.zeros((2, len(classes), lattice.height // step, lattice.width // step), np.float32)
+
+    def block(window: Window) -> None:
+        chances, own = probabilities.read(raster, window, classes), labels.read(window.of(box))
+        both = ~np.isnan(chances[0]) & (own != NO_CLASS)
+        rows, cols = (slice(part.start // step, part.stop // step) for part in window.within(lattice))
+        for kind, values in enumerate((own == np.array(classes)[:, None, None], np.nan_to_num(chances))):
+            whole = np.rint(1024 * values * both).astype(np.int32)  # whole numbers add up alike in any order
+            whole = whole.reshape(len(classes), -1, step, window.width).sum(axis=2)
+            sums[kind, :, rows, cols] = whole.reshape(*whole.shape[:2], -1, step).sum(axis=3) / 1024
+
+    work.each(block, list(lattice.blocks(step * max(1, 512 // step))))
+    trust, pixels = work.info(lesson)["trust"][source], sums[1].sum(axis=0)
+    offsets = np.empty(sums.shape[1:], np.int8)
+    for number, (labelled, mapped) in enumerate(zip(*sums)):
+        near, wide = (log_ratio(labelled, mapped, pixels, sigma * cell / step) for sigma in (NEAR, WIDE))
+        total = _WEIGHTS[0] * trust * near + (_WEIGHTS[1] + _WEIGHTS[2] * trust) * wide
+        offsets[number] = np.rint(np.clip(total / _UNIT, -127, 127))
+    work.put_arrays(
+        "offsets", {"offsets": offsets, "classes": np.array(classes), "lattice": np.array([top, left, step])}
+    )
+
+
+@dataclass(frozen=True)
+class Prior:
+    comparison: Ref
+    labels: Carried
+
+
+class Offsets:
+    """A comparison's log ratios at any pixel."""
+
+    def __init__(self, reader: Reader, prior: Prior, classes: list[int]) -> None:
+        stored = reader.arrays(prior.comparison, "offsets")
+        known = dict(zip(stored["classes"].tolist(), stored["offsets"]))
+        self._values = np.stack([known.get(position, 0 * stored["offsets"][0]) for position in classes])
+        self._top, self._left, self._step = stored["lattice"].tolist()
+        self._reader, self._labels = reader, prior.labels
+
+    def read(self, window: Window) -> np.ndarray:
+        """(classes, rows, columns), interpolated between the lattice's centres."""
+        axes = []
+        for start, count, size in zip(
+            (window.row + self._top, window.col + self._left), window.shape, self._values.shape[1:]
+        ):
+            at = np.clip((np.arange(start, start + count) + 0.5) / self._step - 0.5, 0, size - 1)
+            axes.append((at.astype(int), np.minimum(at.astype(int) + 1, size - 1), (at % 1).astype(np.float32)))
+        (above, below, down), (west, east, across) = axes
+        part = self._values[:, above[0] : below[-1] + 1, west[0] : east[-1] + 1] * np.float32(_UNIT)
+        part = part[:, :, west - west[0]] * (1 - across) + part[:, :, east - west[0]] * across
+        part = part[:, above - above[0]] * (1 - down[:, None]) + part[:, below - above[0]] * down[:, None]
+        return part * self._labels.unchanged(self._reader, window)

@@ -1,0 +1,45 @@
+"""Probabilities in their context: smoothed within fields and stands, and corrected by existing maps."""
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+
+from landloom.core.steps import Layer, method
+from landloom.core.windows import Window, trim
+from landloom.core.work import Work
+from landloom.kernels.bilateral import smoothed
+from landloom.tasks.classification import probabilities
+from landloom.tasks.classification.boosting import class_sum
+from landloom.tasks.classification.priors import Offsets, Prior
+
+REACH = 5
+_SIGMA = 2.5
+_EDGE = 0.3  # the change in log reflectance, over the guide's bands, that weighs a neighbour down to a quarter
+_GUIDE = ("green", "red", "nir", "swir1")
+_FLOOR = 0.005  # so that a prior can raise a class that the model rules out
+
+
+def guide(image: np.ndarray) -> np.ndarray:
+    """Log reflectance, scaled so that a distance of one is an edge."""
+    return np.log(np.maximum(image, 0).astype(np.float32) + 300) / np.float32(_EDGE * len(image) ** 0.5 / 2)
+
+
+@method("classification", version=1)
+def refine(
+    work: Work, *, box: GeoBox, predicted: Layer, image: Layer, priors: tuple[Prior, ...], weight: float, smooth: bool
+) -> None:
+    raster, picture = work.raster(predicted), work.raster(image)
+    classes = probabilities.classes_of(raster)
+    bands = [name for name in _GUIDE if name in picture.names] or picture.names[:1]
+    offsets = [Offsets(work, prior, classes) for prior in priors]
+
+    def block(window: Window) -> dict[str, np.ndarray]:
+        wide = window.pad(REACH)
+        chances = probabilities.read(raster, wide, classes)
+        valid, chances = trim(~np.isnan(chances[0]), REACH), np.nan_to_num(chances, copy=False)
+        chances = smoothed(chances, guide(picture.read(wide, bands)), _SIGMA, REACH) if smooth else trim(chances, REACH)
+        if offsets:
+            total = sum(prior.read(window) for prior in offsets) * np.float32(weight / len(offsets))
+            chances = (chances + np.float32(_FLOOR) * class_sum(chances)) * np.exp(total)
+        return {"probabilities": probabilities.encode(chances / np.maximum(class_sum(chances), 1e-12), valid)}
+
+    work.write(box, {"probabilities": probabilities.bands(classes)}, block, 24 * len(classes))

@@ -1,0 +1,93 @@
+"""Lessons: the pooled samples that one model learns from, each with the class probabilities to be learnt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from landloom.core.steps import Info, Ref, method
+from landloom.core.work import Reader, Work
+from landloom.sources.labels import Kind
+from landloom.tasks.training import network
+from landloom.tasks.training.samples import Samples
+from landloom.tasks.training.stratified import pooled
+
+_SUREST = 1 / 3
+_RARE = 0.003  # classes rarer than this are not drawn up any further
+_LEAST_CELLS = 60  # fewer say too little of what the classes look like to overrule any label
+
+
+@dataclass(frozen=True)
+class Lesson:
+    samples: Samples
+    classes: list[int]
+    targets: np.ndarray
+    """(samples, classes), each row adding up to one."""
+
+    @classmethod
+    def plain(cls, samples: Samples) -> "Lesson":
+        classes, labels = np.unique(samples["label"], return_inverse=True)
+        return cls(samples, classes.tolist(), np.eye(len(classes), dtype=np.float32)[labels])
+
+    @classmethod
+    def load(cls, reader: Reader, ref: Ref) -> "Lesson":
+        samples = Samples.from_table(reader.table(ref, "samples"))
+        return cls(samples, reader.info(ref)["classes"], reader.arrays(ref, "targets")["targets"])
+
+    def save(self, work: Work) -> Info:
+        work.put_table("samples", self.samples.table())
+        work.put_arrays("targets", {"targets": self.targets})
+        return {"classes": self.classes, "samples": len(self.samples)}
+
+    def take(self, which: np.ndarray) -> "Lesson":
+        return Lesson(self.samples.take(which), self.classes, self.targets[which])
+
+
+def bags_of(lesson: Lesson, source: int, kind: Kind, available: np.ndarray) -> network.Bags:
+    """A source's cells, drawn by the square root of their class's share so that rare classes are seen."""
+    members = np.flatnonzero(lesson.samples["source"] == source)
+    cells = lesson.samples["site"][members] if kind == "coarse" else np.arange(len(members))
+    members = members[np.argsort(cells, kind="stable")]
+    _, starts, sizes = np.unique(np.sort(cells), return_index=True, return_counts=True)
+    labels = lesson.targets[members[starts]].argmax(axis=1)
+    shares = available[lesson.classes] / available.sum()
+    chances = (shares / np.sqrt(shares + _RARE))[labels] * sizes / np.bincount(labels, sizes)[labels]
+    return network.Bags(members, starts, sizes, labels, chances / chances.sum())
+
+
+def reliability(shares: np.ndarray, labels: np.ndarray) -> tuple[float, float]:
+    """The share of labels that are wrong, and how far to trust them over the imagery, from 0 to 1.
+
+    Where the imagery leaves no doubt, a label that disagrees is wrong. What disagreement there is beyond that
+    rate is the imagery's failing, and the trust is the square of its share.
+    """
+    disagree = (shares.argmax(axis=1) != labels)[np.argsort(-shares.max(axis=1), kind="stable")]
+    wrong = float(disagree[: max(1, int(_SUREST * len(labels)))].mean())
+    return wrong, max(0.0, 1 - wrong / max(float(disagree.mean()), 1e-6)) ** 2
+
+
+@method("training", version=1)
+def pool(
+    work: Work,
+    *,
+    tiles: tuple[Ref, ...],
+    names: tuple[str, ...],
+    kinds: tuple[Kind, ...],
+    samples: int,
+    seed: int,
+    relabel: bool,
+) -> Info:
+    drawn, available = pooled(work, tiles, names, samples, len(kinds))
+    lesson = Lesson.plain(drawn)
+    sources = {n: bags_of(lesson, n, kind, available[n]) for n, kind in enumerate(kinds) if available[n].any()}
+    sources = {number: bags for number, bags in sources.items() if len(bags.labels) >= _LEAST_CELLS}
+    wrong, trust = [0.0] * len(kinds), [1.0] * len(kinds)
+    if relabel and len(lesson.classes) > 1 and any(kinds[number] != "sites" for number in sources):
+        learnt = network.learn(network.standardised(drawn.features), list(sources.values()), len(lesson.classes), seed)
+        for number, bags in sources.items():
+            wrong[number], trust[number] = reliability(bags.means(learnt), bags.labels)
+            own = learnt[bags.members]
+            if kinds[number] == "fine":  # the label stands unless the imagery is surer than labels are
+                own = own * (lesson.targets[bags.members] + max(wrong[number], 0.01) / len(lesson.classes))
+            if kinds[number] != "sites":
+                lesson.targets[bags.members] = (own + 1e-9) / (own + 1e-9).sum(axis=1, keepdims=True)
+    return lesson.save(work) | {"wrong": wrong, "trust": trust}
