@@ -1,6 +1,7 @@
 """Driving a run under Prefect, on a Dask cluster."""
 
 from contextlib import closing
+from contextvars import ContextVar
 
 from prefect import flow
 from prefect.context import FlowRunContext
@@ -10,35 +11,49 @@ from landloom.flows.driver import drive
 from landloom.flows.records import Run
 from landloom.flows.steps import Submitter
 from landloom.flows.subflows import Subflows
-from landloom.infra.clusters import start_cluster
+from landloom.infra.clusters import Cluster, start_cluster
 from landloom.infra.profiles import Profile
 from landloom.infra.server import Api
 
 
-def outcome(states: list[str]) -> State[None]:
+_CURRENT: ContextVar[tuple[Run, Cluster, list[bool]]] = ContextVar("current")
+
+
+def outcome(run: Run) -> State[None]:
     """The state of a run's flow, from those of its tiles."""
+    states = [record.state for record in run.tiles().values()]
     if failed := states.count("failed"):
         return Failed(message=f"{failed} of {len(states)} tiles failed")
     return Completed(message=f"{states.count('done')} of {len(states)} tiles are done")
 
 
+def _drive() -> State[None]:
+    run, cluster, finished = _CURRENT.get()
+    with closing(Subflows(run, Submitter(cluster, run.store, run.plan.run.block_size))) as launcher:
+        drive(run, launcher)
+    finished.append(True)
+    return outcome(run)
+
+
+@flow(name="landloom-run", flow_run_name="{name}")
+def _command_flow(name: str, store: str) -> State[None]:
+    """A run that was started by a command or a program."""
+    return _drive()
+
+
 def conduct(run: Run, profile: Profile, api: Api) -> None:
     settings = run.plan.run
     demand = len(run.record.targets) * len(settings.epochs)
+    finished: list[bool] = []
     with start_cluster(profile, api, settings.name, demand) as cluster, api.connected():
         run.update(connection=str(cluster.keys.folder))
-
-        finished: list[bool] = []
-
-        def tiles(store: str) -> State[None]:
-            with closing(Subflows(run, Submitter(cluster, run.store, settings.block_size))) as launcher:
-                drive(run, launcher)
-            finished.append(True)
-            return outcome([record.state for record in run.tiles().values()])
-
-        if FlowRunContext.get():  # already within the run or update deployment
-            tiles(run.store.url)
-            return
-        state = flow(tiles, name="landloom-run", flow_run_name=settings.name)(run.store.url, return_state=True)
-        if not finished:
-            state.result()  # raises what stopped the driver
+        token = _CURRENT.set((run, cluster, finished))
+        try:
+            if FlowRunContext.get():  # already within the run or update deployment
+                _drive()
+                return
+            state = _command_flow(settings.name, run.store.url, return_state=True)
+            if not finished:
+                state.result()  # raises what stopped the driver
+        finally:
+            _CURRENT.reset(token)

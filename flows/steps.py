@@ -12,6 +12,7 @@ from distributed import Future, KilledWorker
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import TaskRunResult
+from prefect.context import SettingsContext, get_settings_context
 
 from landloom.core.artifacts import folder_name
 from landloom.core.errors import ClusterError
@@ -28,6 +29,13 @@ def _make(job: Job) -> None:
 @cache
 def _task(stage: str) -> Task[..., None]:
     return Task(_make, name=stage, task_run_name="{job.label}", cache_policy=NO_CACHE, persist_result=False)
+
+
+class _Unsent(SettingsContext):
+    """Keeps Prefect's settings out of a task. Workers have their own, and copying them costs more than most tasks."""
+
+    def serialize(self, include_secrets: bool = True) -> dict[str, Any]:
+        return {}
 
 
 class Submitter:
@@ -50,7 +58,8 @@ class Submitter:
             while running or (waiting and not errors):
                 for step in [] if errors else list(waiting.values()):
                     if unfinished.isdisjoint(ref.key for ref in step.upstream):
-                        future = self._submit(waiting.pop(step.key), runs)
+                        with _Unsent.model_construct(**dict(get_settings_context())):
+                            future = self._submit(waiting.pop(step.key), runs)
                         running[str(future.key)] = step, future
                         future.add_done_callback(ended.put)
                 step, future = running.pop(str(self._next(ended).key))

@@ -37,6 +37,10 @@ PARENT: ContextVar[tuple[Run, Submitter] | None] = ContextVar("parent", default=
 @flow(name="landloom-tile", flow_run_name="{tile}")
 def tile_flow(store: str, tile: str) -> None:
     """Map one tile of the store's latest run."""
+    _map_tile(store, tile)  # Prefect sends a flow's own code along with each task
+
+
+def _map_tile(store: str, tile: str) -> None:
     if parent := PARENT.get():
         _advance(parent[0], tile, parent[1].compute, driven=True)
         return

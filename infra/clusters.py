@@ -23,6 +23,7 @@ _DASK = {
     "distributed.worker.profile.enabled": False,
 }
 _WORKER = NO_TELEMETRY | {
+    "PREFECT_LOGGING_TO_API_BATCH_INTERVAL": "1",
     "PREFECT_SERVER_ALLOW_EPHEMERAL_MODE": "false",
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "['distributed.http.health']",

@@ -33,7 +33,7 @@ def local_cluster(keys: Keys, workers: int, threads: int, env: Mapping[str, str]
             sys.executable, "-P", "-m", "distributed.cli.dask_worker", cluster.scheduler_address,
             "--nworkers", str(workers), "--nthreads", "1", "--memory-limit", "0", "--host", "127.0.0.1",
             "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--local-directory", str(keys.folder),
-            "--preload", "landloom.flows.steps", *keys.worker_arguments(),
+            "--preload", "landloom.flows.conduct", *keys.worker_arguments(),
         ]  # fmt: skip
         process = Tethered(
             command, keys.folder / "workers.log", {**os.environ, **env, **thread_limits(threads)}, keys.folder

@@ -18,6 +18,7 @@ from landloom.infra.processes import NO_TELEMETRY, Tethered, free_port
 
 _UNUSED_SERVICES = (
     "SCHEDULER", "LATE_RUNS", "FOREMAN", "TRIGGERS", "PAUSE_EXPIRATIONS", "CANCELLATION_CLEANUP", "REPOSSESSOR",
+    "EVENT_PERSISTER", "TASK_RUN_RECORDER",
 )  # fmt: skip
 
 
@@ -67,7 +68,7 @@ class Api:
         """Point Prefect at this API within the block, and keep its chatter off the console."""
         from prefect import settings
         from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogHandler
+        from prefect.logging.handlers import APILogWorker
 
         if self.private:
             self.private.wait_until(self._up, "The private Prefect server")
@@ -81,7 +82,7 @@ class Api:
                 yield
             finally:
                 if self.private:  # nothing may be left to send once it has stopped
-                    APILogHandler.flush()
+                    APILogWorker.drain_all(timeout=5)
                     EventsWorker.drain_all(timeout=5)
                 for handler, level in levels.items():
                     handler.setLevel(level)

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from odc.geo.geobox import GeoBox
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from landloom.core import artifacts
 from landloom.core.artifacts import Bands, BlockCache, Layout, Marker, Raster
@@ -25,6 +26,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _BLOCK_BYTES = 256 * 2**20
+_libraries = cache(ThreadpoolController)
 
 
 class Reader:
@@ -153,7 +155,7 @@ class Job:
             return
         start = time.perf_counter()
         work = Work(self.store, self.key, self.block_size, threads)
-        with keep_open(threads), threadpool_limits(1, "blas"):  # sums must not depend on the thread count
+        with keep_open(threads), _libraries().limit(limits=1, user_api="blas"):  # sums must not depend on the thread count
             info = self.method.function(work, **self.arguments) or {}
         seconds = round(time.perf_counter() - start, 3)
         marker = Marker(self.method.stage, self.method.version, self.upstream, seconds, work.layers, info)

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from landloom.core import geo
 from landloom.core.errors import InputError, suggestion
@@ -63,6 +61,9 @@ def stamped(file: File) -> File:
 
 @lru_cache(maxsize=4)
 def read_features(file: File) -> Features:
+    import pyogrio  # brings in pandas, which is slow, and most runs have no vectors
+    from pyogrio.errors import DataLayerError, DataSourceError
+
     try:
         meta, _, geometry, values = pyogrio.raw.read(file.url, layer=0, force_2d=True)
     except (DataSourceError, DataLayerError) as error:
