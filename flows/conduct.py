@@ -15,7 +15,6 @@ from landloom.infra.clusters import Cluster, start_cluster
 from landloom.infra.profiles import Profile
 from landloom.infra.server import Api
 
-
 _CURRENT: ContextVar[tuple[Run, Cluster, list[bool]]] = ContextVar("current")
 
 

@@ -26,7 +26,7 @@ def make_plan(run: RunFile) -> tuple[Plan, Scenes]:
     laid = lay_out(run.grid, run.area, inventory.scenes)
     if not laid:
         raise InputError(
-            f"{_imagery(run)}: no scene meets the area. Check `area`, whose bbox is [west, south, east, north], and `grid`."
+            f"{_imagery(run)}: no scene meets the area. Check `area` ([west, south, east, north]) and `grid`."
         )
     scenes = list({id(scene): scene for _, own in laid for scene in own}.values())
     _require_epochs(run, scenes, inventory, " within the area")

@@ -33,13 +33,7 @@ class Wave:
     def roots(self) -> list[Ref]:
         if self.outputs is None:
             return list(self.shared.values())
-        workings = [product.layer for products in self.outputs.workings.values() for product in products]
-        layers = [each for layer in workings for each in (layer, layer.patch) if each]
-        return [
-            *self.published.values(),
-            *self.outputs.findings.values(),
-            *(layer.artifact for layer in layers),
-        ]
+        return [*self.published.values(), *self.outputs.findings.values()]
 
     def maps(self, store: Store) -> TileMaps:
         """The record of a last wave whose steps are done."""

@@ -48,7 +48,7 @@ class Api:
                 client.read_flow_runs(limit=1)
         except Exception as error:
             if getattr(getattr(error, "response", None), "status_code", None) in (401, 403):
-                return f"{redact(self.url)}: Prefect refused the login. Set PREFECT_API_AUTH_STRING to the server's user:password."
+                return f"{redact(self.url)}: Prefect refused the login. Set PREFECT_API_AUTH_STRING to user:password."
             return (
                 f"{redact(self.url)}: Prefect does not answer ({redact(str(error))}). Start the server, correct "
                 "PREFECT_API_URL, or unset it to use a private server."
@@ -95,13 +95,13 @@ def configured_api() -> Api | None:
     from prefect.settings import get_current_settings
 
     api = get_current_settings().api
-    reveal = (secret.get_secret_value() if secret else None for secret in (api.auth_string, api.key))
-    return Api(api.url, *reveal) if api.url else None
+    auth, key = (secret.get_secret_value() if secret else None for secret in (api.auth_string, api.key))
+    return Api(api.url, auth, key) if api.url else None
 
 
 @contextmanager
-def prefect_api() -> Iterator[Api]:
-    """A private server is given while it is still starting, so that workers can start beside it."""
+def prefect_api(host: str = "127.0.0.1") -> Iterator[Api]:
+    """A private server listens on `host`. It is given while still starting, so that workers can start beside it."""
     if api := configured_api():
         if problem := api.problem():
             raise ClusterError(problem)
@@ -122,10 +122,8 @@ def prefect_api() -> Iterator[Api]:
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     }
     command = [sys.executable, "-P", "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
-    server = Tethered(
-        [*command, "--host", "127.0.0.1", "--port", str(port), "--no-access-log"], home / "log", env, home
-    )
+    server = Tethered([*command, "--host", host, "--port", str(port), "--no-access-log"], home / "log", env, home)
     try:
-        yield Api(f"http://127.0.0.1:{port}/api", auth, private=server)
+        yield Api(f"http://{host}:{port}/api", auth, private=server)
     finally:
         server.stop()

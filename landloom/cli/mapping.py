@@ -63,7 +63,8 @@ def plan(
     print(f"Tiles:    {len(summary.tiles)} ({', '.join(summary.tiles[:_LISTED])}{more}), {summary.pixels:,} pixels")
     print(f"Store:    {summary.store}; {summary.reusable} artifacts reusable, {summary.unfinished} tile(s) to work on")
     print(
-        f"Expect:   {summary.core_hours:.3g} core-hours, {summary.memory_gb:.2g} GB a worker, {summary.storage_gb:.3g} GB stored"
+        f"Expect:   {summary.core_hours:.3g} core-hours, {summary.memory_gb:.2g} GB a worker, "
+        f"{summary.storage_gb:.3g} GB stored"
     )
     for skipped in summary.skipped[:_LISTED]:
         print(f"Skipped:  {skipped['path']}: {skipped['reason']}")

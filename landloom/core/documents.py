@@ -81,7 +81,7 @@ def _check_size(root: yaml.Node | None) -> None:
     while pending:
         node = pending.pop()
         if isinstance(node, yaml.CollectionNode):
-            children = [n for pair in node.value for n in pair] if node.id == "mapping" else node.value
+            children = [n for pair in node.value for n in pair] if isinstance(node, yaml.MappingNode) else node.value
             pending += children
             if (count := count + len(children)) > MAX_VALUES:
                 raise yaml.YAMLError(f"it expands to more than {MAX_VALUES:,} values")

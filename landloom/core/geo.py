@@ -71,8 +71,12 @@ def moved(shape: Any, source: str, target: str) -> Any:
     return shapely.transform(shape, lambda xy: np.column_stack(transform(source, target, *xy.T)))
 
 
+def apply(a: Affine, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return a.a * x + a.b * y + a.c, a.d * x + a.e * y + a.f
+
+
 def bounds_of(box: GeoBox) -> Bounds:
-    x, y = box.affine * (np.array([0, box.width, box.width, 0]), np.array([0, 0, box.height, box.height]))
+    x, y = apply(box.affine, np.array([0, box.width, box.width, 0]), np.array([0, 0, box.height, box.height]))
     return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
 

@@ -86,7 +86,8 @@ class Store:
         if not is_remote(path):
             with self._draft(path) as draft:
                 try:
-                    patiently(path, lambda: (draft.write_bytes(data), os.link(draft, path)))
+                    patiently(path, lambda: draft.write_bytes(data))
+                    patiently(path, lambda: os.link(draft, path))
                 except FileExistsError:
                     return False
             return True

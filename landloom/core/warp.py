@@ -39,9 +39,9 @@ def _west(source: GeoBox) -> float | None:
 
 def _coordinates(target: GeoBox, crs: str, affine: Affine, west: float | None) -> tuple[np.ndarray, np.ndarray]:
     def exact(rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
-        x, y = geo.transform(str(target.crs), crs, *(target.affine * (cols + 0.5, rows + 0.5)))
+        x, y = geo.transform(str(target.crs), crs, *geo.apply(target.affine, cols + 0.5, rows + 0.5))
         with np.errstate(invalid="ignore"):
-            return np.stack((~affine * (x if west is None else (x - west) % 360 + west, y))[::-1])
+            return np.stack(geo.apply(~affine, x if west is None else (x - west) % 360 + west, y)[::-1])
 
     row0, col0 = (index % _STEP for index in origin(target))
     counts = ((row0 + target.height - 1) // _STEP + 2, (col0 + target.width - 1) // _STEP + 2)
@@ -56,7 +56,7 @@ def _coordinates(target: GeoBox, crs: str, affine: Affine, west: float | None) -
     if (rough := ~(error < _TOLERANCE).all(axis=0)).any():
         cells = np.ix_((np.arange(target.height) + row0) // _STEP, (np.arange(target.width) + col0) // _STEP)
         where = np.nonzero(rough[cells])
-        out[:, *where] = np.nan_to_num(exact(*where), nan=_NOWHERE, posinf=_NOWHERE, neginf=_NOWHERE)
+        out[:, where[0], where[1]] = np.nan_to_num(exact(*where), nan=_NOWHERE, posinf=_NOWHERE, neginf=_NOWHERE)
     return out[0], out[1]
 
 
@@ -95,7 +95,7 @@ def place(target: GeoBox, source: GeoBox) -> Placement:
     shape, crs, a = (target.height, target.width), str(source.crs), source.affine
     west = _west(source)
     if west is None and geo.same_crs(str(target.crs), crs):
-        relative = ~a * target.affine
+        relative = ~a @ target.affine
         if max(abs(relative.a - 1), abs(relative.e - 1), abs(relative.b), abs(relative.d)) < 1e-9:
             row, col = (int(np.floor(value + 0.5 + _NUDGE)) for value in (relative.f, relative.c))
             return Placement(shape, Window(row, col, *shape))

@@ -23,8 +23,8 @@ class Window(NamedTuple):
     @classmethod
     def covering(cls, box: GeoBox, bounds: tuple[float, ...]) -> "Window":
         """The smallest window of a north-up grid that holds (left, bottom, right, top)."""
-        left, top = ~box.affine * (bounds[0], bounds[3])
-        right, bottom = ~box.affine * (bounds[2], bounds[1])
+        left, top = ~box.affine @ (bounds[0], bounds[3])
+        right, bottom = ~box.affine @ (bounds[2], bounds[1])
         row, col = int(np.floor(top + 1e-3)), int(np.floor(left + 1e-3))
         return cls(row, col, int(np.ceil(bottom - 1e-3)) - row, int(np.ceil(right - 1e-3)) - col)
 
@@ -54,7 +54,7 @@ class Window(NamedTuple):
         return slice(row, row + self.height), slice(col, col + self.width)
 
     def of(self, box: GeoBox) -> GeoBox:
-        return GeoBox(self.shape, box.affine * Affine.translation(self.col, self.row), box.crs)
+        return GeoBox(self.shape, box.affine @ Affine.translation(self.col, self.row), box.crs)
 
     def blocks(self, size: int) -> Iterator["Window"]:
         for row in range(self.row, self.row + self.height, size):

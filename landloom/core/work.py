@@ -155,7 +155,10 @@ class Job:
             return
         start = time.perf_counter()
         work = Work(self.store, self.key, self.block_size, threads)
-        with keep_open(threads), _libraries().limit(limits=1, user_api="blas"):  # sums must not depend on the thread count
+        with (
+            keep_open(threads),
+            _libraries().limit(limits=1, user_api="blas"),
+        ):  # sums must not depend on the thread count
             info = self.method.function(work, **self.arguments) or {}
         seconds = round(time.perf_counter() - start, 3)
         marker = Marker(self.method.stage, self.method.version, self.upstream, seconds, work.layers, info)

@@ -16,12 +16,12 @@ _HALF_WIDTH, _HALF_LENGTH = 96_000.0, 91_300.0  # metres, as in the USGS corner 
 _ELLIPSOID = pyproj.Geod(ellps="WGS84")
 
 
-def _ground_track(path: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _ground_track(path: np.ndarray, row: np.ndarray, turning: bool = True) -> tuple[np.ndarray, np.ndarray]:
     angle = 2 * np.pi * (row - _EQUATOR_ROW) / _ROWS_PER_ORBIT  # travelled since the descending node
     geocentric = np.arcsin(-np.sin(angle) * np.sin(_INCLINATION))
     lat = np.arctan(np.tan(geocentric) / (1 - _ELLIPSOID.es))
     along = np.arctan2(np.sin(angle) * np.cos(_INCLINATION), np.cos(angle))
-    earth_turn = angle * _CYCLE_DAYS / PATHS
+    earth_turn = angle * _CYCLE_DAYS / PATHS * turning
     lon = _PATH_1_NODE - (path - 1) * 360 / PATHS + np.degrees(along - earth_turn)
     return (lon + 180) % 360 - 180, np.degrees(lat)
 
@@ -31,9 +31,9 @@ def centre(path: int | np.ndarray, row: int | np.ndarray) -> tuple[np.ndarray, n
     return _ground_track(np.asarray(path), np.asarray(row))
 
 
-def heading(row: int) -> float:
-    """The azimuth of the ground track in degrees."""
-    here, ahead = (_ground_track(np.asarray(1), np.asarray(at)) for at in (row, row + 0.001))
+def heading(row: int, turning: bool = False) -> float:
+    """The azimuth of flight in degrees, which scan lines are square to; or, with the Earth `turning`, of the track."""
+    here, ahead = (_ground_track(np.asarray(1), np.asarray(at), turning) for at in (row, row + 0.001))
     return float(_ELLIPSOID.inv(*here, *ahead)[0] % 360)
 
 
@@ -44,6 +44,6 @@ def footprint(path: int, row: int) -> BaseGeometry:
     across = _HALF_WIDTH * np.concatenate([side, np.ones(8), -side, -np.ones(8)])
     along = _HALF_LENGTH * np.concatenate([-np.ones(8), side, np.ones(8), -side])
     lon, lat = (np.full(32, value) for value in centre(path, row))
-    azimuth = heading(row) + np.degrees(np.arctan2(across, along))
-    lon, lat, _ = _ELLIPSOID.fwd(lon, lat, azimuth, np.hypot(across, along))
+    offset = along * np.exp(1j * np.radians(heading(row, True))) + across * 1j * np.exp(1j * np.radians(heading(row)))
+    lon, lat, _ = _ELLIPSOID.fwd(lon, lat, np.angle(offset, deg=True), np.abs(offset))
     return ring(lon, lat)

@@ -61,7 +61,7 @@ def simulate(
     cells = maps.spoiled(
         maps.majority(landscape.cover(min(years)), label_cell), label_error, np.random.default_rng([seed, 2])
     )
-    coarse = GeoBox(cells.shape, landscape.box.affine * Affine.scale(label_cell), landscape.box.crs)
+    coarse = GeoBox(cells.shape, landscape.box.affine @ Affine.scale(label_cell), landscape.box.crs)
     write_raster(out, "labels.tif", cells, coarse, 255)
     run = {
         "name": "simulated",

@@ -66,8 +66,8 @@ def make_landscape(size: int, years: Sequence[int], seed: int, lonlat: tuple[flo
     scale = min(size / 3, 110)
     rows = np.arange(size, dtype=np.float32)[:, None]
     spacing = min(size, 400)
-    from_river = np.abs((rows + scale / 5 * smooth(rng, size, scale, 2)) % spacing - 0.55 * spacing)
-    elevation = 150 + 110 * np.tanh(from_river / scale) * (1.3 + 0.6 * smooth(rng, size, scale / 2.5))
+    from_river: np.ndarray = np.abs((rows + scale / 5 * smooth(rng, size, scale, 2)) % spacing - 0.55 * spacing)
+    elevation: np.ndarray = 150 + 110 * np.tanh(from_river / scale) * (1.3 + 0.6 * smooth(rng, size, scale / 2.5))
     parcel, middles = parcels(rng, size, 14)
 
     def by_parcel(values: np.ndarray) -> np.ndarray:
@@ -107,7 +107,8 @@ def make_landscape(size: int, years: Sequence[int], seed: int, lonlat: tuple[flo
         lake = around(0.55 * spacing, rng.uniform(0.2, 0.8) * spacing, spacing / 9) + from_river[part] / (spacing / 14)
         flooded[part] = np.where((lake < 1.4) & (base[part] != WATER) & (built[part] == NEVER), when(0.45), NEVER)
         if len(scrub := np.argwhere(base[part] == SHRUB)):
-            fire = around(*scrub[rng.integers(len(scrub))], spacing / 9) < 1
+            row, col = scrub[rng.integers(len(scrub))]
+            fire = around(row, col, spacing / 9) < 1
             burnt[part] = np.where(fire & (base[part] == SHRUB), when(0.3), NEVER)
     logged = np.isin(base, (DECIDUOUS, EVERGREEN)) & (chance() < 0.14)
     cut[logged] = when(chance())[logged]

@@ -132,7 +132,8 @@ def _joint_legend(found: Sequence[_Found]) -> Legend:
             entries[code] = (name, color)
     if len(entries) >= NO_CLASS:
         raise InputError(
-            f"{found[0].file}: {len(entries)} classes are over the limit of {NO_CLASS - 1}. Check `field`, or give a `legend`."
+            f"{found[0].file}: {len(entries)} classes are over the limit of {NO_CLASS - 1}. "
+            "Check `field`, or give a `legend`."
         )
     return Legend.of((code, name, color) for code, (name, color) in entries.items())
 

@@ -88,7 +88,7 @@ class LabelShapes:
         small = areas < 2 * abs(box.affine.determinant)
         parts, owners = shapely.get_parts(shapes[small], return_index=True)
         x, y = shapely.get_coordinates(shapely.point_on_surface(parts)).T
-        cols, rows = np.floor(np.array(~box.affine * (x, y)) + 1e-6).astype(int)
+        cols, rows = np.floor(np.array(geo.apply(~box.affine, x, y)) + 1e-6).astype(int)
         inside = (rows >= 0) & (rows < box.height) & (cols >= 0) & (cols < box.width)
         sites[rows[inside], cols[inside]] = near[small][owners][inside]
         return sites

@@ -27,8 +27,8 @@ def check_reflectance(scenes: Sequence[Scene]) -> None:
         low, middle, high = np.percentile(values, [10, 50, 99])
         if not -0.1 < middle < 1.3 or (max(abs(low), abs(high)) < 0.002 and high > low):
             raise InputError(
-                f"{bands[0].file}: {name} reflectance is about {middle:.4g} with scale {scale:g} and offset {offset:g}, "
-                "which is implausible: it should lie between 0 and 1. Correct `scale` and `offset` in the manifest: "
+                f"{bands[0].file}: {name} reflectance is about {middle:.4g} with scale {scale:g} and offset {offset:g},"
+                " which is implausible: it should lie between 0 and 1. Correct `scale` and `offset` in the manifest: "
                 "0.0001 and 0 for most products, 0.0000275 and -0.2 for Collection 2 Level-2."
             )
 

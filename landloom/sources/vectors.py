@@ -81,7 +81,7 @@ def read_features(file: File) -> Features:
 def _text(value: object) -> str:
     if value is None or value != value:
         return ""
-    code = as_code(value) if isinstance(value, float | np.floating) else None
+    code = as_code(float(value)) if isinstance(value, float | np.floating) else None
     return tidy(str(value if code is None else code))
 
 

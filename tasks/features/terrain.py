@@ -25,7 +25,7 @@ def ground_axes(box: GeoBox) -> np.ndarray:
 
     The axes of a sinusoidal or Albers grid do not point east and south.
     """
-    x, y = box.affine * (box.width / 2 + np.array([0, 1, 0]), box.height / 2 + np.array([0, 0, 1]))
+    x, y = geo.apply(box.affine, box.width / 2 + np.array([0, 1, 0]), box.height / 2 + np.array([0, 0, 1]))
     lon, lat = geo.transform(str(box.crs), geo.LONLAT, x, y)
     azimuth, _, metres = pyproj.Geod(ellps="WGS84").inv(lon[[0, 0]], lat[[0, 0]], lon[1:], lat[1:])
     return np.column_stack([metres * np.sin(np.radians(azimuth)), metres * np.cos(np.radians(azimuth))])

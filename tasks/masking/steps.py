@@ -62,7 +62,7 @@ def _packed(clear: np.ndarray) -> np.ndarray:
 @method("masking", version=1)
 def mask(work: Work, *, box: GeoBox, observations: tuple[Observation, ...], settings: Masking) -> Info:
     present = {name for observation in observations for name in observation.bands}
-    names = [name for name in ("blue", "nir", "swir1") if name in present]
+    names: list[str] = [name for name in ("blue", "nir", "swir1") if name in present]
     screened = settings.outliers and {"blue", "nir"} <= present and len(observations) >= screens.LEAST_FOR_OUTLIERS
 
     def block(window: Window) -> dict[str, np.ndarray]:

@@ -52,9 +52,16 @@ def _item(release: Release, maps: TileMaps, epoch: int) -> pystac.Item:
     }
     start, end = _year(epoch)
     item = pystac.Item(
-        f"{maps.tile.id}_{epoch}", json.loads(shapely.to_geojson(outline)), bbox(outline), datetime(epoch, 7, 1, tzinfo=UTC),
-        properties, start, end, _EXTENSIONS, collection=f"release-{release.number}",
-    )  # fmt: skip
+        f"{maps.tile.id}_{epoch}",
+        json.loads(shapely.to_geojson(outline)),
+        bbox(outline),
+        datetime(epoch, 7, 1, tzinfo=UTC),
+        properties,
+        start,
+        end,
+        _EXTENSIONS,
+        collection=f"release-{release.number}",
+    )
     for layer, counts in edition.counts.items():
         style = maps.styles[layer].showing(counts)
         fields: dict[str, Any] = {"nodata": style.nodata, "data_type": style.dtype}

@@ -82,7 +82,7 @@ def extract(work: Work, tile: Tile, stack: Stack, facts: dict[str, np.ndarray]) 
             features[:, inside] = stack.read(work, window)[:, row[inside], col[inside]]
 
     work.each(block, list(Window.whole(tile.box).blocks(work.block_size)))
-    lon, lat = geo.transform(str(tile.box.crs), geo.LONLAT, *(tile.box.affine * (cols + 0.5, rows + 0.5)))
+    lon, lat = geo.transform(str(tile.box.crs), geo.LONLAT, *geo.apply(tile.box.affine, cols + 0.5, rows + 0.5))
     return Samples(facts | {"lon": lon, "lat": lat}, tuple(names), features)
 
 

@@ -1,0 +1,52 @@
+import os
+import tempfile
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_"))]:
+    del os.environ[name]
+_home = tempfile.TemporaryDirectory(prefix="prefect-home-")
+os.environ.update(
+    DO_NOT_TRACK="1",
+    PREFECT_HOME=_home.name,
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+    PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
+    AWS_EC2_METADATA_DISABLED="true",
+    CPL_AWS_AUTODETECT_EC2="NO",
+    AWS_ACCESS_KEY_ID="test",
+    AWS_SECRET_ACCESS_KEY="testsecret",
+    AWS_ENDPOINT_URL="http://127.0.0.1:9",  # a test that forgets its own server reaches nothing
+)
+settings.register_profile(
+    "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+from tests import support  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (support.SHARED / "data").is_dir():
+        message = f"the real test data is not at {support.SHARED}; set LANDLOOM_SHARED"
+        pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
+    return support.SHARED
+
+
+@pytest.fixture(scope="session")
+def data(shared):
+    return shared / "data"
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """A simulated archive of four small tiles and two epochs."""
+    return support.small_archive(tmp_path_factory.mktemp("small"))
+
+
+@pytest.fixture(scope="session")
+def mapped(small, tmp_path_factory):
+    """The store of `small`. Tests must not change it."""
+    return support.run_inline(small.run_file, tmp_path_factory.mktemp("mapped"))

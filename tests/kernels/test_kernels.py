@@ -1,0 +1,127 @@
+"""Compiled kernels against plain implementations."""
+
+import itertools
+import warnings
+
+import lightgbm
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from landloom.kernels import bilateral, focal, hashing, linear, viterbi
+from landloom.kernels.compiler import NODATA
+from landloom.kernels.percentiles import normalised_difference, percentiles
+from landloom.tasks.classification import boosting
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def gappy(rng, shape, spread, gaps):
+    values = rng.integers(-spread // 5, spread + 1, shape).astype(np.int16)
+    values[rng.random(shape) < gaps] = NODATA
+    return values
+
+
+@given(
+    seeds,
+    st.integers(1, 70),
+    st.sampled_from([1, 1023, 1025]),
+    st.sampled_from([3, 16000]),
+    st.floats(0, 1),
+    st.integers(1, 5),
+)
+def test_percentiles_equal_numpy(seed, dates, pixels, spread, gaps, least):
+    values, wanted = gappy(np.random.default_rng(seed), (dates, pixels), spread, gaps), [0, 20, 33, 50, 80, 100]
+    with warnings.catch_warnings(action="ignore"):
+        expected = np.nanpercentile(np.where(values == NODATA, np.nan, values)[:, -40:], wanted, axis=0)
+    expected[:, (values != NODATA).sum(axis=0)[-40:] < least] = np.nan
+    expected = np.nan_to_num(np.floor(expected + 0.5 + 1e-7), nan=NODATA)
+    np.testing.assert_array_equal(percentiles(values, wanted, least=least)[:, -40:], expected)
+
+
+def test_normalised_difference_by_hand():
+    first, second = np.array([3000, 100, 0, NODATA], np.int16), np.array([1000, -50, 0, 5], np.int16)
+    assert normalised_difference(first, second).tolist() == [5000, 10000, 0, NODATA]
+
+
+@given(seeds)
+def test_percentiles_of_a_ratio_and_of_chosen_dates(seed):
+    first, second = gappy(np.random.default_rng(seed), (2, 9, 50), 5000, 0.2)
+    expected = percentiles(normalised_difference(first, second)[[1, 4, 5]], [50])
+    np.testing.assert_array_equal(percentiles(first, [50], second, [1, 4, 5]), expected)
+
+
+@settings(max_examples=15)
+@given(seeds, st.integers(2, 5), st.sampled_from([2, 31, 255]), st.sampled_from([0, 0.3]), st.sampled_from([4, 9000]))
+def test_boosted_trees_equal_lightgbm(seed, classes, leaves, gaps, spread):
+    rng = np.random.default_rng(seed)
+    x, unseen = gappy(rng, (5, 1500), spread, gaps), gappy(rng, (5, 1100), spread, 0.2)
+    options = {"objective": "multiclass", "num_class": classes, "num_leaves": leaves, "min_data_in_leaf": 1}
+    data = lightgbm.Dataset(boosting.as_floats(x), rng.integers(0, classes, 1500))
+    model = lightgbm.train(options | {"max_bin": 250, "verbose": -1, "num_threads": 1}, data, 4)
+    expected = model.predict(boosting.as_floats(unseen), raw_score=True, num_threads=1).T
+    np.testing.assert_allclose(boosting.compile_trees(model.model_to_string()).scores(unseen), expected, atol=1e-4)
+
+
+def test_trees_without_a_split():
+    data = lightgbm.Dataset(np.ones((20, 2)), np.arange(20) % 4 == 0, params={"feature_pre_filter": False})
+    model = lightgbm.train({"objective": "multiclass", "num_class": 2, "verbose": -1, "num_threads": 1}, data, 2)
+    scores = boosting.compile_trees(model.model_to_string()).scores(np.ones((2, 3), np.int16))
+    np.testing.assert_allclose(boosting.softmax(scores)[:, 0], [0.75, 0.25], atol=1e-5)
+
+
+@given(seeds, st.integers(1, 4), st.integers(1, 3))
+def test_viterbi_equals_exhaustive_search(seed, epochs, classes):
+    rng = np.random.default_rng(seed)
+    evidence, costs = rng.random((epochs, classes, 5), np.float32), rng.random((2, classes, classes), np.float32)
+    situations = rng.integers(0, 2, (epochs - 1, 5), np.uint8)
+    paths = viterbi.decode(evidence, costs, situations)
+    for pixel in range(5):
+        merit = {
+            path: sum(evidence[t, c, pixel] for t, c in enumerate(path))
+            - sum(costs[situations[t, pixel], a, b] for t, (a, b) in enumerate(itertools.pairwise(path)))
+            for path in itertools.product(range(classes), repeat=epochs)
+        }
+        assert merit[tuple(paths[:, pixel])] == pytest.approx(max(merit.values()), abs=1e-5)
+
+
+@given(seeds, st.integers(1, 4))
+def test_focal_filters_equal_scipy(seed, radius):
+    values, inner = np.random.default_rng(seed).random((20, 23)), np.s_[radius:-radius, radius:-radius]
+    size = 2 * radius + 1
+    np.testing.assert_allclose(
+        focal.box_sum(values, radius), ndimage.uniform_filter(values, size)[inner] * size**2, 1e-5
+    )
+    np.testing.assert_allclose(
+        focal.gaussian(values, 2, radius), ndimage.gaussian_filter(values, 2, radius=radius)[inner], 1e-5
+    )
+    np.testing.assert_array_equal(
+        focal.grown(values > 0.97, radius), ndimage.maximum_filter(values > 0.97, size)[inner]
+    )
+
+
+@given(seeds)
+def test_affine_equals_a_matrix_product(seed):
+    rng = np.random.default_rng(seed)
+    values, weights = rng.random((3, 1030)), rng.random((4, 2))
+    np.testing.assert_allclose(linear.affine(values, weights), weights[:3].T @ values + weights[3][:, None], 1e-5)
+
+
+def test_bilateral_is_gaussian_on_a_flat_guide_and_keeps_an_edge():
+    values = np.random.default_rng(0).random((2, 40, 50))
+    np.testing.assert_allclose(
+        bilateral.smoothed(values, np.zeros((1, 40, 50)), 2, 4), focal.gaussian(values, 2, 4), 1e-5
+    )
+    step = np.broadcast_to(np.arange(50) > 25, (1, 40, 50))
+    np.testing.assert_allclose(bilateral.smoothed(step, 100.0 * step, 2, 4), step[:, 4:-4, 4:-4], atol=1e-5)
+
+
+def test_hashes_are_uniform_and_belong_to_places():
+    rows, cols = np.indices((200, 200)) - 100
+    values = hashing.uniform(rows, cols, 0)
+    assert np.abs(np.histogram(values, 10, (0, 1))[0] - 4000).max() < 250
+    assert abs(np.corrcoef(values[1:].ravel(), values[:-1].ravel())[0, 1]) < 0.02
+    np.testing.assert_array_equal(hashing.uniform(rows[5:9], cols[5:9], 0), values[5:9])
+    assert (hashing.uniform(rows, cols, 1) != values).all()
