@@ -46,7 +46,8 @@ def advance(run: Run, name: str, compute: Compute, driven: bool) -> Outcome:
                 gate = (gate or {}) | gather(store, plan, run.scenes, gates, plan.by_id.keys() - (gate or {}).keys())
             gates.append(gate)
     except Exception as error:
-        run.mark(name, "failed", redact(describe(error)))
+        if not run.superseded:
+            run.mark(name, "failed", redact(describe(error)))
         raise
 
 

@@ -7,10 +7,12 @@ from prefect import flow
 from prefect.context import FlowRunContext
 from prefect.states import Completed, Failed, State
 
+from landloom.flows.deployed_tiles import DeployedTiles, served_deployment
 from landloom.flows.driver import drive
 from landloom.flows.records import Run
 from landloom.flows.steps import Submitter
 from landloom.flows.subflows import Subflows
+from landloom.infra.batch import clear_abandoned
 from landloom.infra.clusters import Cluster, start_cluster
 from landloom.infra.profiles import Profile
 from landloom.infra.server import Api
@@ -28,7 +30,9 @@ def outcome(run: Run) -> State[None]:
 
 def _drive() -> State[None]:
     run, cluster, finished = _CURRENT.get()
-    with closing(Subflows(run, Submitter(cluster, run.store, run.plan.run.block_size))) as launcher:
+    submitter, deployment = Submitter(cluster, run.store, run.plan.run.block_size), served_deployment()
+    launcher = DeployedTiles(run, submitter, deployment) if deployment else Subflows(run, submitter)
+    with closing(launcher):
         drive(run, launcher)
     finished.append(True)
     return outcome(run)
@@ -40,7 +44,8 @@ def _command_flow(name: str, store: str) -> State[None]:
     return _drive()
 
 
-def conduct(run: Run, profile: Profile, api: Api) -> None:
+def conduct(run: Run, profile: Profile, api: Api, abandoned: str | None) -> None:
+    clear_abandoned(abandoned)
     settings = run.plan.run
     demand = len(run.record.targets) * len(settings.epochs)
     finished: list[bool] = []

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from landloom.core.artifacts import existing
-from landloom.core.errors import InputError, describe
+from landloom.core.errors import ClusterError, InputError, describe
 from landloom.core.steps import Step, ordered
 from landloom.core.work import Job
 from landloom.flows.advance import advance, finish
@@ -129,6 +129,8 @@ def _launch(run: Run, launcher: Launcher, survey: _Survey, title: str) -> None:
     with showing_progress(run.store, title, survey.wanted.keys()):
         try:  # tiles with the same neighbourhood have the same model, which is trained once
             launcher.compute(ordered(survey.common.values(), skip=lambda key: key not in survey.common))
+        except ClusterError:
+            raise
         except Exception:  # each tile that needs it will try, and report the cause
             log.debug("a common step failed", exc_info=True)
         for name, error in launcher.advance(survey.launch):

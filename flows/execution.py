@@ -31,6 +31,10 @@ def targets_of(plan: Plan, tiles: Sequence[str] | None) -> list[str]:
 def execute(plan: Plan, scenes: Scenes, tiles: Sequence[str] | None = None, inline: bool = False) -> Run:
     """Compute what is missing. If nothing is, or with `inline`, no server or cluster is started."""
     store, targets, profile = store_of(plan), targets_of(plan, tiles), load_profile(plan.run.cluster)
+    if profile.scheduler != "local":
+        from landloom.infra.schedulers import SCHEDULERS
+
+        SCHEDULERS[profile.scheduler].require()
     for note in plan.notes:
         log.warning("%s", note)
     store.create()
@@ -47,9 +51,10 @@ def execute(plan: Plan, scenes: Scenes, tiles: Sequence[str] | None = None, inli
             len(targets),
             len(plan.run.epochs),
         )
-        with prefect_api() as api:
+        with prefect_api(profile.host()) as api:
             from landloom.flows.conduct import conduct  # Prefect and Dask are slow to import
 
+            abandoned = Run.abandoned_cluster(store)
             run = Run.begin(store, plan, scenes, targets, lease)
-            conduct(run, profile, api)
+            conduct(run, profile, api, abandoned)
         return run

@@ -38,8 +38,12 @@ def load_run(
     here = os.getcwd()
     run["store"] = resolve(os.fspath(store), here) if store else run["store"] or resolve(run["name"], here)
     if cluster:
-        run["cluster"] = "local" if cluster == "local" else resolve(os.fspath(cluster), here)
+        run["cluster"] = cluster_path(cluster)
     return documents.validated(RunFile, run, str(file))
+
+
+def cluster_path(cluster: PathLike) -> str:
+    return "local" if cluster == "local" else resolve(os.fspath(cluster), os.getcwd())
 
 
 def _resolve_paths(run: dict[str, Any], base: str, origin: str) -> None:

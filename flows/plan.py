@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from landloom.core.legends import Legend
@@ -27,6 +27,10 @@ class Plan:
     skipped: tuple[Skipped, ...] = ()
     notes: tuple[str, ...] = ()
 
+    def moved(self, store: str, cluster: str | None) -> "Plan":
+        """The same plan, for where its store is now and perhaps another cluster."""
+        return replace(self, run=self.run.model_copy(update={"store": store, "cluster": cluster or self.run.cluster}))
+
     @cached_property
     def by_id(self) -> dict[str, Tile]:
         return {tile.id: tile for tile in self.tiles}
@@ -34,7 +38,7 @@ class Plan:
     @cached_property
     def settings(self) -> str:
         """A hash of the settings that bear on pixels."""
-        return digest(self.run.model_dump(exclude={"name", "store", "cluster", "block_size", "reference"}))
+        return digest(self.run.model_dump(exclude={"name", "store", "cluster", "block_size", "reference", "update"}))
 
 
 Scenes = Mapping[str, Sequence[Scene]]

@@ -71,6 +71,15 @@ class Run:
             raise StoreError(f"{store.url}: no run has started in this store. Use `landloom run`.")
         return cls(store, record)
 
+    @staticmethod
+    def abandoned_cluster(store: Store) -> str | None:
+        record = store.load(_LATEST, RunRecord)
+        return record.connection if record else None
+
+    @property
+    def superseded(self) -> bool:
+        return self.store.require(_LATEST, RunRecord).id != self.record.id
+
     def update(self, **changes: object) -> None:
         self.record = replace(self.record, **changes)  # type: ignore[arg-type]
         self.store.save(f"runs/{self.record.id}/run.json", self.record)

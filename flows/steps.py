@@ -4,6 +4,7 @@ import os
 import threading
 import uuid
 from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from functools import cache
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -75,6 +76,8 @@ class Submitter:
                             f"workers keep dying in the step '{step.label}'. Give them more `memory` or `walltime`, "
                             "or lower `block_size`."
                         ))  # fmt: skip
+                except CancelledError:
+                    errors.append(ClusterError("the run's cluster has gone. Run again, or retry the tile."))
                 except Exception as error:
                     errors.append(error)
                 future.release()

@@ -35,6 +35,7 @@ class Subflows:
             futures = {pool.submit(contextvars.copy_context().run, self._one, tile): tile for tile in tiles}
             try:
                 for future in as_completed(futures):
+                    self.submitter.cluster.check()  # a cluster that cannot work ends the run, not tile after tile
                     yield futures[future], future.result()
             except BaseException:
                 self.submitter.stopped.set()

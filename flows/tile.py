@@ -5,23 +5,25 @@ same call. Where it must wait for other tiles' samples it pauses, holding no pro
 """
 
 import base64
+import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 from prefect.context import FlowRunContext
 from prefect.exceptions import Pause
-from prefect.states import Paused, Suspended
+from prefect.states import Paused, State, Suspended
 
 from landloom.core import leases
 from landloom.core.artifacts import folder_name
 from landloom.core.errors import InputError, suggestion
 from landloom.core.steps import Step
 from landloom.core.store import Store
-from landloom.flows.advance import Compute, advance
+from landloom.flows.advance import Compute, Outcome, advance
 from landloom.flows.records import Run
 from landloom.flows.releasing import release
 from landloom.flows.steps import Submitter
@@ -49,14 +51,17 @@ def _map_tile(store: str, tile: str) -> None:
         raise InputError(f"{store}: the latest run has no tile '{tile}'. {suggestion(tile, run.plan.by_id)}")
     retried = run.tile(tile).state == "failed"
     with leases.visiting(run.store, f"tile {tile}"), _workers(run) as compute:
-        _advance(run, tile, compute, run.driven)
-    if (retried and run.tile(tile).maps) or not run.driven:
+        driven = run.driven
+        while _advance(run, tile, compute, driven, pause=not retried) == "waiting":
+            time.sleep(10)  # the driver has given up on this flow run, and would not resume it
+            driven = run.driven
+    if retried or not driven:
         with leases.exclusive(run.store, "release", wait=not run.driven) as lease:
-            if lease:
+            if lease:  # else the driver will release the tile
                 release(Run.latest(run.store))
 
 
-def _advance(run: Run, tile: str, compute: Compute, driven: bool) -> None:
+def _advance(run: Run, tile: str, compute: Compute, driven: bool, pause: bool = True) -> Outcome:
     logger = get_run_logger()
 
     def logged(steps: Sequence[Step]) -> None:
@@ -67,19 +72,22 @@ def _advance(run: Run, tile: str, compute: Compute, driven: bool) -> None:
     outcome = advance(run, tile, logged, driven)
     if outcome == "waiting":
         logger.info("Waiting for the other tiles")
-        _pause()
+        if pause:
+            _pause()
     elif maps := run.tile(tile).maps if outcome == "finished" else None:
         picture = run.store.read(f"{folder_name(maps.editions[max(maps.editions)].key)}/quicklook.png")
         create_image_artifact(f"data:image/png;base64,{base64.b64encode(picture).decode()}", description="Quick look")
         create_markdown_artifact(tile_summary(maps), description="Summary")
+    return outcome
 
 
 def _pause() -> None:
     context = FlowRunContext.get()
     assert context is not None and context.flow_run is not None
     kind = Paused if PARENT.get() else Suspended
-    state = kind(pause_key=uuid.uuid4().hex, message="Waiting for the other tiles")
-    raise Pause(state=context.client.set_flow_run_state(context.flow_run.id, state).state)
+    client: Any = context.client
+    state: State[None] = kind(pause_key=uuid.uuid4().hex, message="Waiting for the other tiles")
+    raise Pause(state=client.set_flow_run_state(context.flow_run.id, state).state)
 
 
 @contextmanager

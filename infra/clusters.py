@@ -10,14 +10,18 @@ from pathlib import Path
 import dask
 from prefect_dask.client import PrefectDaskClient
 
+from landloom.infra.batch import batch_cluster, worker_script
 from landloom.infra.connection import Keys, temporary_keys
 from landloom.infra.local import local_cluster
-from landloom.infra.processes import NO_TELEMETRY, cores
+from landloom.infra.processes import NO_TELEMETRY, cores, site_environment
 from landloom.infra.profiles import Profile
 from landloom.infra.server import Api
 
 _DASK = {
     "distributed.scheduler.allowed-failures": 5,
+    "distributed.scheduler.unknown-task-duration": "60s",  # so that each waiting task asks for a worker
+    "distributed.adaptive.target-duration": "1s",
+    "distributed.deploy.lost-worker-timeout": "2s",
     "distributed.scheduler.worker-saturation": 1.0,
     "distributed.scheduler.http.routes": ["distributed.http.health"],  # the others would answer anyone
     "distributed.worker.profile.enabled": False,
@@ -27,6 +31,8 @@ _WORKER = NO_TELEMETRY | {
     "PREFECT_SERVER_ALLOW_EPHEMERAL_MODE": "false",
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "['distributed.http.health']",
+    # Tasks leave no results to spill, and a paused worker would never resume.
+    **{f"DASK_DISTRIBUTED__WORKER__MEMORY__{limit}": "False" for limit in ("TARGET", "SPILL", "PAUSE")},
     "DASK_DISTRIBUTED__ADMIN__TICK__LIMIT": "1h",
 }
 
@@ -51,13 +57,21 @@ def start_cluster(profile: Profile, api: Api, name: str, demand: int) -> Iterato
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_DASK))
         stack.enter_context(_quiet())
-        keys = stack.enter_context(temporary_keys())
-        total = profile.cores or cores()
-        workers = profile.processes or max(
-            count for count in range(1, min(total, demand) + 1) if total % count <= total // 8
-        )
-        check = stack.enter_context(local_cluster(keys, workers, max(1, total // workers), _WORKER | api.environment))
-        yield Cluster(stack.enter_context(_client(keys)), keys, profile.tiles or min(8, workers + 2), check)
+        if profile.scheduler == "local":
+            keys, total = stack.enter_context(temporary_keys()), profile.cores or cores()
+            slots = profile.tasks or max(n for n in range(1, min(total, demand) + 1) if total % n <= total // 8)
+            workers = local_cluster(keys, slots, max(1, total // slots), _WORKER | api.environment)
+        else:
+            keys = stack.enter_context(temporary_keys(profile.shared_folder()))
+            slots = profile.max_jobs * (profile.tasks or 1)
+            workers = batch_cluster(profile, keys, name, _WORKER, site_environment() | api.environment)
+        check = stack.enter_context(workers)
+        tiles = profile.tiles or min(8 if api.private else 64, slots + 2)  # SQLite locks up under more
+        yield Cluster(stack.enter_context(_client(keys)), keys, tiles, check)
+
+
+def describe_worker(profile: Profile, name: str) -> str:
+    return worker_script(profile, name, _WORKER)
 
 
 @contextmanager

@@ -18,6 +18,14 @@ NO_TELEMETRY = {
 }
 
 
+def site_environment() -> dict[str, str]:
+    """This process's settings for storage and networks, which jobs need too. They hold secrets."""
+    starts = ("AWS_", "LANDLOOM_", "PC_SDK_", "CPL_", "PROJ_", "SLURM_CONF", "NUMBA_CACHE_DIR", "PREFECT_HOME")
+    others = ("HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "SSL_CERT_FILE", "REQUESTS_CA_BUNDLE")
+    chosen = {name: value for name, value in os.environ.items() if name.startswith(starts) or name.upper() in others}
+    return {name: value for name, value in chosen.items() if name.isidentifier() and name != "LANDLOOM_THREADS"}
+
+
 def cores() -> int:
     """The cores that this process may use."""
     from dask.system import CPU_COUNT

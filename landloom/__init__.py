@@ -11,27 +11,39 @@ from landloom.core.errors import ClusterError, InputError, LandloomError, RunFil
 
 if TYPE_CHECKING:
     from landloom.api.mapping import demo, export, plan, run, status
-    from landloom.api.results import PlanSummary, Status, TileStatus
+    from landloom.api.operating import clean, doctor, retry, serve, submit, update
+    from landloom.api.results import Cleaning, Finding, PlanSummary, Status, Submission, TileStatus, Update
 
 _MODULES = {
     "mapping": ("demo", "export", "plan", "run", "status"),
-    "results": ("PlanSummary", "Status", "TileStatus"),
+    "operating": ("clean", "doctor", "retry", "serve", "submit", "update"),
+    "results": ("Cleaning", "Finding", "PlanSummary", "Status", "Submission", "TileStatus", "Update"),
 }
 
 __all__ = [
+    "Cleaning",
     "ClusterError",
+    "Finding",
     "InputError",
     "LandloomError",
     "PlanSummary",
     "RunFileError",
     "Status",
     "StoreError",
+    "Submission",
     "TileStatus",
+    "Update",
+    "clean",
     "demo",
+    "doctor",
     "export",
     "plan",
+    "retry",
     "run",
+    "serve",
     "status",
+    "submit",
+    "update",
 ]
 
 

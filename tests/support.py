@@ -5,6 +5,10 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
+import time
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -116,3 +120,78 @@ def score(shared, map_path, reference, *flags):
     """The figures of the shared `score.py`."""
     command = [sys.executable, shared / "score.py", map_path, reference, *flags]
     return yaml.safe_load(subprocess.run(command, capture_output=True, check=True, text=True).stdout)
+
+
+def wait_for(condition, seconds=240, what="the condition"):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.2)
+    return result
+
+
+def add_corner_scene(folder):
+    """Add to a 128-pixel archive a scene that only its last tile needs, and give that scene's near infrared file."""
+    source = sorted(Path(folder, "scenes").glob("LT05_L2SP_018*"))[0]
+    name = source.name[:17] + "20100704" + source.name[25:]
+    for path in source.glob("*.TIF"):
+        with gdal_settings(), rasterio.open(path) as band:
+            place = {"crs": band.crs, "transform": band.transform @ Affine.translation(112, 112), "nodata": band.nodata}
+            values = band.read(1)[112:, 112:] * 0 + 5440 if "QA_PIXEL" in path.name else band.read(1)[112:, 112:]
+        write_tif(Path(folder, "scenes", name, path.name.replace(source.name, name)), values, **place)
+    return Path(folder, "scenes", name, f"{name}_SR_B4.TIF")
+
+
+@contextmanager
+def serving(handler):
+    """The URL of an HTTP server on loopback."""
+    server = ThreadingHTTPServer(("127.0.0.1", 0), handler)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    try:
+        yield f"http://127.0.0.1:{server.server_port}"
+    finally:
+        server.shutdown()
+        server.server_close()
+
+
+class Files(BaseHTTPRequestHandler):
+    """Serves the folder `root`, with byte ranges."""
+
+    root = None
+
+    def log_message(self, *_):
+        pass
+
+    def answer(self, status, body=b"", **headers):
+        self.send_response(status)
+        for name, value in {"Content_Length": len(body), **headers}.items():
+            self.send_header(name.replace("_", "-"), str(value))
+        self.end_headers()
+        if self.command != "HEAD":
+            with suppress(ConnectionError):
+                self.wfile.write(body)
+
+    def do_HEAD(self):
+        self.do_GET()
+
+    def do_GET(self):
+        path = Path(self.root, self.path.partition("?")[0].lstrip("/"))
+        if path.is_dir():
+            links = "".join(f'<a href="{p.name}{"/" * p.is_dir()}">{p.name}</a>' for p in path.iterdir())
+            return self.answer(200, links.encode(), Content_Type="text/html")
+        if not path.exists():
+            return self.answer(404)
+        body = path.read_bytes()
+        if "Range" not in self.headers:
+            return self.answer(200, body)
+        start, end = map(int, self.headers["Range"].removeprefix("bytes=").split("-"))
+        return self.answer(206, body[start : end + 1], Content_Range=f"bytes {start}-{end}/{len(body)}")
+
+
+def launch_browser(playwright):
+    path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    assert path, "Chromium is needed: apt-get install chromium, or set CHROMIUM"
+    flags = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    return playwright.chromium.launch(
+        executable_path=path, args=[*flags, "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    )

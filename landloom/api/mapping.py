@@ -15,6 +15,7 @@ from landloom.flows.forecast import forecast
 from landloom.flows.loading import PathLike, load_run
 from landloom.flows.planner import make_plan
 from landloom.flows.records import Run
+from landloom.flows.updating import with_added_epochs
 from landloom.infra.profiles import load_profile
 from landloom.simulate.demo import demo_run_file
 from landloom.tasks.publishing.mosaic import Mosaic, common_grid
@@ -25,7 +26,7 @@ def plan(
     run_file: PathLike, *, store: PathLike | None = None, overrides: Mapping[str, Any] | None = None
 ) -> PlanSummary:
     """Check a run file and its inputs, and say what running it would do. Nothing is written."""
-    settings = load_run(run_file, overrides, store)
+    settings = with_added_epochs(load_run(run_file, overrides, store))
     load_profile(settings.cluster)
     made, scenes = make_plan(settings)
     expected = forecast(store_of(made), made, scenes)
@@ -58,7 +59,7 @@ def run(
 
     `overrides` maps dotted run-file keys to values. Tiles that fail do not raise: see `Status.failed`.
     """
-    made, scenes = make_plan(load_run(run_file, overrides, store, cluster))
+    made, scenes = make_plan(with_added_epochs(load_run(run_file, overrides, store, cluster)))
     return status(execute(made, scenes, [tiles] if isinstance(tiles, str) else tiles).store.url)
 
 

@@ -50,3 +50,38 @@ class Status:
     @property
     def failed(self) -> list[TileStatus]:
         return [tile for tile in self.tiles if tile.state == "failed"]
+
+
+@dataclass(frozen=True)
+class Update:
+    epochs: list[int]
+    """Those that were added."""
+    message: str
+    status: Status
+
+
+@dataclass(frozen=True)
+class Submission:
+    id: str | None
+    """The batch job's; None for a dry run."""
+    store: str
+    log: str
+    driver_script: str
+    worker_script: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    ok: bool
+    detail: str
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    kinds: dict[str, dict[str, int]]
+    """For each method, the `artifacts` and `bytes` that are not needed."""
+    bytes: int
+    removed: bool
+    busy: bool
+    """Whether a job was at work on the store."""

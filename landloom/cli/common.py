@@ -25,6 +25,7 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a run-file key, such as postprocessing.mmu=9."),
 ]
+Tiles = Annotated[list[str] | None, typer.Option(help="Only these tiles, separated by commas.")]
 Epoch = Annotated[int | None, typer.Option(help="The year; by default the latest.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -54,6 +55,10 @@ def parsed(overrides: list[str] | None) -> dict[str, Any]:
     if bad := [key for key, sign, _ in pairs if not sign]:
         raise RunFileError(f"--set {bad[0]}: a value is missing. Write it as section.key=value.")
     return {key: parse(value, f"--set {key}") for key, _, value in pairs}
+
+
+def names(values: list[str] | None) -> list[str]:
+    return [name for text in values or () for name in text.replace(",", " ").split()]
 
 
 def print_json(result: Any) -> None:

@@ -80,13 +80,13 @@ def run(
     run_file: cli.RunFile,
     store: cli.StoreOption = None,
     cluster: cli.Cluster = None,
-    tiles: Annotated[list[str] | None, typer.Option(help="Only these tiles, separated by commas or spaces.")] = None,
+    tiles: cli.Tiles = None,
     overrides: cli.Overrides = None,
 ) -> None:
     """Compute whatever is missing, and publish the maps."""
     if context.args and not tiles:
         raise typer.BadParameter(f"unexpected argument '{context.args[0]}'")
-    names = [name for text in [*(tiles or ()), *context.args] for name in text.replace(",", " ").split()]
+    names = cli.names([*(tiles or ()), *context.args])
     conclude(landloom.run(run_file, store=store, cluster=cluster, tiles=names, overrides=cli.parsed(overrides)))
 
 

@@ -1,5 +1,6 @@
 """Artifacts in the store: their markers, and the rasters that they keep as compressed blocks."""
 
+import re
 import threading
 from collections import OrderedDict
 from collections.abc import Sequence
@@ -44,6 +45,10 @@ class Marker:
     seconds: float
     layers: dict[str, Layout] = field(default_factory=dict)
     info: dict[str, Any] = field(default_factory=dict)
+
+
+def is_key(name: str) -> bool:
+    return re.fullmatch(r"[a-z_]+-[0-9a-f]{24}", name) is not None
 
 
 def marker_name(key: str) -> str:

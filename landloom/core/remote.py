@@ -4,7 +4,9 @@ import errno
 import os
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Literal, TypeVar
 
 import fsspec
@@ -14,8 +16,7 @@ from landloom.core.errors import MissingFileError, StoreError
 T = TypeVar("T")
 Access = Literal["default", "anonymous", "requester_pays"]
 
-PATIENCE = 120.0
-"""Seconds for which a passing fault is retried."""
+_patience = ContextVar("seconds for which a passing fault is retried", default=120.0)
 
 _REFUSALS = {"NoCredentialsError", "PartialCredentialsError", "ProfileNotFound", "ParamValidationError"}
 
@@ -49,9 +50,18 @@ def filesystem(url: str, access: Access = "default") -> fsspec.AbstractFileSyste
     raise StoreError(f"{redact(url)}: '{scheme}://' is not supported. Use a local path, s3:// or https://.")
 
 
-def patiently(url: str, action: Callable[[], T], patience: float | None = None) -> T:
+@contextmanager
+def impatient(seconds: float) -> Iterator[None]:
+    token = _patience.set(seconds)
+    try:
+        yield
+    finally:
+        _patience.reset(token)
+
+
+def patiently(url: str, action: Callable[[], T]) -> T:
     """Run an action on a file. Passing faults are retried with back-off; a refusal fails at once."""
-    deadline = time.monotonic() + (PATIENCE if patience is None else patience)
+    deadline = time.monotonic() + _patience.get()
     delay = 0.25
     while True:
         try:

@@ -100,6 +100,12 @@ class Ancillary(Section):
     dem: Location | None = Field(None, description="Elevation in metres, in any CRS.")
 
 
+class Update(Section):
+    every: int | None = Field(
+        None, ge=1, description="Years from one epoch to the next; by default the shortest interval so far."
+    )
+
+
 class RunFile(Section):
     """A whole run. After loading, every path in it is absolute."""
 
@@ -123,6 +129,7 @@ class RunFile(Section):
     ancillary: Ancillary = Field(Ancillary(), description="Other layers.")
     reference: Location | None = Field(None, description="Reference points for the accuracy report.")
     cluster: str = Field("local", description="`local`, or a cluster profile.")
+    update: Update = Field(Update(), description="For `landloom update`.")
     masking: settings.Masking = settings.Masking()
     filling: settings.Filling = settings.Filling()
     features: settings.Features = settings.Features()

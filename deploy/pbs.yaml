@@ -1,0 +1,18 @@
+# A PBS Professional or OpenPBS profile. Copy it, edit it, and check it with: landloom doctor --cluster pbs.yaml
+scheduler: pbs
+queue: workq
+account: landcover
+cores: 8                  # of one job; they work together on one task's blocks
+memory: 8GB
+walltime: "04:00:00"      # workers retire before this, and tasks go on from their last block
+min_jobs: 0
+max_jobs: 32
+interface: ib0            # remove to use the address of the host name
+modules: []               # such as [python/3.11]
+directives: []            # such as [-l place=pack]
+scratch: /tmp/$USER       # node-local
+workdir: ~/.landloom      # shared by all nodes; job logs go to its logs/
+driver:                   # the job of `landloom submit`
+  cores: 2
+  memory: 8GB
+  walltime: "24:00:00"

@@ -1,0 +1,59 @@
+"""The run, tile and update deployments."""
+
+from typing import Any
+
+from prefect import flow, get_run_logger, serve
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.schedules import Cron
+from prefect.states import Completed, State
+from prefect.types.entrypoint import EntrypointType
+
+from landloom.core.errors import ClusterError, InputError
+from landloom.flows.conduct import outcome
+from landloom.flows.execution import execute
+from landloom.flows.loading import load_run
+from landloom.flows.planner import make_plan
+from landloom.flows.tile import tile_flow
+from landloom.flows.updating import update, with_added_epochs
+from landloom.infra.server import configured_api
+
+
+@flow(name="landloom-run")
+def run_flow(
+    run_file: str, store: str | None = None, cluster: str | None = None, overrides: dict[str, Any] | None = None
+) -> State[None]:
+    """Compute whatever a run file's store lacks."""
+    return outcome(execute(*make_plan(with_added_epochs(load_run(run_file, overrides, store, cluster)))))
+
+
+@flow(name="landloom-update")
+def update_flow(
+    run_file: str, store: str | None = None, cluster: str | None = None, overrides: dict[str, Any] | None = None
+) -> State[None]:
+    """Add the epochs whose imagery has become complete."""
+    result = update(load_run(run_file, overrides, store, cluster))
+    get_run_logger().info("%s", result.message)
+    return outcome(result.run) if result.run else Completed(message=result.message)
+
+
+def serve_deployments(parameters: dict[str, Any], cron: str | None, limit: int) -> None:
+    """Register the deployments, and run their flows until stopped. `parameters` are the defaults of run and update."""
+    api = configured_api()
+    if api is None:
+        raise ClusterError("serving needs a Prefect server. Set PREFECT_API_URL; deploy/ has the files to run one.")
+    if problem := api.problem():
+        raise ClusterError(problem)
+    try:
+        schedules = [Cron(cron)] if cron else []
+    except ValueError:
+        raise InputError(f"--cron: '{cron}' is not a cron schedule. Write it like '0 3 1 * *'.") from None
+    common: dict[str, Any] = {"entrypoint_type": EntrypointType.MODULE_PATH}
+    alone = ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW)
+    deployments: list[Any] = [
+        run_flow.to_deployment("run", parameters=parameters, **common),
+        tile_flow.to_deployment("tile", **common),
+        update_flow.to_deployment(
+            "update", parameters=parameters, schedules=schedules, concurrency_limit=alone, **common
+        ),  # type: ignore[arg-type]
+    ]
+    serve(*deployments, limit=limit, query_seconds=2)

@@ -1,0 +1,16 @@
+"""What a batch worker is given when it connects. This must not import Prefect, which reads its settings once."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+from distributed import WorkerPlugin
+
+
+@dataclass
+class Environment(WorkerPlugin):
+    values: dict[str, str] = field(repr=False)
+    name = "landloom-environment"
+
+    def setup(self, worker: Any) -> None:
+        os.environ.update(self.values)

@@ -1,0 +1,180 @@
+"""Runs on a real SLURM, with a real S3 server and Prefect on PostgreSQL, and what can go wrong under them."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import requests
+import yaml
+
+import landloom
+from landloom.core.artifacts import existing
+from landloom.core.store import Store
+from tests.support import UTM, Files, assert_same_pixels, cli, edit, run_inline, serving, wait_for, write_tif
+
+pytestmark = pytest.mark.cluster
+
+
+def succeeds(process):
+    assert process.wait(400) == 0, process.log.read_text()
+
+
+def prefect(site, what, **query):
+    login = tuple(site.environment["PREFECT_API_AUTH_STRING"].split(":"))
+    return requests.post(f"{site.environment['PREFECT_API_URL']}/{what}/filter", json=query, auth=login).json()
+
+
+def test_slurm_with_everything_on_s3_equals_the_local_run_and_leaks_no_secret(site, archive, start, tmp_path):
+    run_file, local = archive
+    inputs, store = Store(site.store()), site.store()
+    for path in run_file.parent.rglob("*.*"):
+        inputs.upload(str(path.relative_to(run_file.parent)), path)
+    profile = site.profile(tmp_path)
+    run = start("run", inputs.path("run.yaml"), "--store", store, "--cluster", profile)
+    job = wait_for(site.queue)[0].split()[0]
+    script = subprocess.check_output(["scontrol", "write", "batch_script", job, "-"], text=True)
+    succeeds(run)
+    assert not site.queue()
+    assert_same_pixels(store, local)
+    assert "tls://127.0.0.1" in script
+    flow_runs = [each for each in prefect(site, "flow_runs") if each["parameters"].get("store") == store]
+    assert sorted(each["name"] for each in flow_runs) == ["simulated", "x000y000", "x000y001", "x001y000", "x001y001"]
+    assert {each["state_type"] for each in flow_runs} == {"COMPLETED"}
+    tile = {"id": {"any_": [each["id"] for each in flow_runs if each["name"] == "x001y000"]}}
+    stages = {"mask 2010", "fill 2010", "sample 2010", "classify 2010", "postprocess", "publish 2010"}
+    wait_for(lambda: stages <= {task["name"] for task in prefect(site, "task_runs", flow_runs=tile)}, 30)
+    logs = Path(yaml.safe_load(profile.read_text())["workdir"], "logs")
+    texts = [script, run.log.read_text(), json.dumps([flow_runs, prefect(site, "logs")])]
+    texts += [path.read_text() for path in logs.iterdir()]
+    texts += [Store(store).read(name).decode() for name in Store(store).sizes("") if name.endswith((".json", ".html"))]
+    for name in ("AWS_SECRET_ACCESS_KEY", "PREFECT_API_AUTH_STRING"):
+        assert site.environment[name].split(":")[-1] not in "".join(texts)
+
+
+def test_a_submitted_pbs_driver_is_continued_past_its_walltime(site, archive, tmp_path):
+    run_file, local = archive
+    store, profile = site.store(), site.profile(tmp_path, "pbs", driver={"walltime": "00:00:48", "memory": "1GB"})
+    job = landloom.submit(run_file, store=store, cluster=profile)
+    folder = Path(job.log).parent
+    wait_for(lambda: not (folder / "environment").exists(), 500)
+    statuses = (folder / "statuses").read_text().split()
+    assert (statuses[0], statuses[-1]) == ("124", "0"), Path(job.log).read_text()
+    wait_for(lambda: not site.queue(), 10)
+    assert_same_pixels(store, local)
+
+
+def test_a_cancelled_worker_and_ten_seconds_without_s3_change_nothing(site, archive, start, tmp_path):
+    run_file, local = archive
+    store = site.store()
+    run = start("run", run_file, "--store", store, "--cluster", site.profile(tmp_path), "--set", "block_size=24")
+
+    def unfinished():
+        return {name.split("/")[0] for name in Store(store).sizes("artifacts")} - existing(Store(store))
+
+    wait_for(unfinished)
+    subprocess.run(["scancel", *(line.split()[0] for line in site.queue())], check=True)
+    done = len(existing(Store(store)))
+    wait_for(lambda: len(existing(Store(store))) > done + 3)
+    site.stop_service("s3")
+    time.sleep(10)
+    site.start_service("s3")
+    succeeds(run)
+    assert not site.queue()
+    assert_same_pixels(store, local)
+
+
+def test_a_task_longer_than_a_workers_life_finishes(site, start, tmp_path):
+    classes = np.indices((512, 512)).sum(axis=0) // 100 % 2
+    noise = np.random.default_rng(0).integers(0, 500, (3, 512, 512))
+    write_tif(tmp_path / "labels.tif", classes.astype(np.uint8))
+    write_tif(
+        tmp_path / "image.tif", (1000 + 1000 * classes + noise).astype(np.int16), transform=UTM, interleave="band"
+    )
+
+    class Slow(Files):
+        root, delay = tmp_path, 0.0
+
+        def do_GET(self):
+            time.sleep(Slow.delay * (not self.headers.get("Range", "bytes=0-").startswith("bytes=0-")))
+            super().do_GET()
+
+    with serving(Slow) as url:
+        rows = [f"{url}/image.tif,2010,{band},{n + 1},0.0001" for n, band in enumerate(("red", "nir", "swir1"))]
+        (tmp_path / "images.csv").write_text("\n".join(["path,date,band,index,scale", *rows]))
+        run_file = edit(
+            tmp_path / "run.yaml", name="slow", epochs=[2010], imagery=[{"manifest": "images.csv"}], block_size=64,
+            labels=[{"path": "labels.tif", "year": 2010}], training={"samples": 500}, classification={"trees": 3},
+        )  # fmt: skip
+        local, store = run_inline(run_file, tmp_path / "local"), tmp_path / "store"
+        run = start(
+            "run", run_file, "--store", store, "--cluster", site.profile(tmp_path, walltime="00:00:40", max_jobs=1)
+        )
+        wait_for(lambda: list(store.glob("markers/mask-*")))
+        Slow.delay = 1.6  # the composite needs 24 requests, and a worker lives for 30 s
+        wait_for(lambda: list(store.glob("markers/composite-*")))
+        succeeds(run)
+    blocks = [path.stat().st_mtime for path in store.glob("artifacts/composite-*/count/*")]
+    assert max(blocks) - min(blocks) > 30
+    assert not site.queue()
+    assert_same_pixels(store, local)
+
+
+def test_a_killed_driver_a_lost_database_and_two_runs_at_once_change_nothing(site, archive, start, tmp_path):
+    run_file, local = archive
+    store = site.store()
+    arguments = ("run", run_file, "--store", store, "--cluster", site.profile(tmp_path))
+    killed = start(*arguments)
+    wait_for(lambda: len(existing(Store(store))) > 5)
+    killed.kill()
+    site.stop_service("prefect")
+    url = site._services()["prefect"].env["PREFECT_SERVER_DATABASE_CONNECTION_URL"].replace("+asyncpg", "")
+    subprocess.run(
+        ["psql", url, "-qc", "drop schema public cascade; create schema public"], check=True, capture_output=True
+    )
+    site.start_service("prefect")
+    assert prefect(site, "flow_runs") == []
+    runs = [start(*arguments), start(*arguments)]
+    for run in runs:
+        succeeds(run)
+    assert sorted(" 0 artifacts computed" in run.log.read_text() for run in runs) == [False, True]
+    assert not site.queue()
+    assert_same_pixels(store, local)
+
+
+def test_ctrl_c_leaves_no_job(site, archive, start, tmp_path):
+    store = tmp_path / "store"
+    run = start("run", archive[0], "--store", store, "--cluster", site.profile(tmp_path))
+    wait_for(lambda: list(store.glob("markers/*")))
+    run.send_signal(signal.SIGINT)
+    assert run.wait(60) == 130
+    assert "Traceback" not in run.log.read_text()
+    assert not site.queue()
+    assert {tile.state for tile in landloom.status(store).tiles} == {"pending"}
+
+
+def test_a_refused_job_ends_the_run_and_leaves_no_job(site, archive, tmp_path):
+    result = cli("run", archive[0], "--store", tmp_path / "store", "--cluster", site.profile(tmp_path, queue="absent"))
+    assert result.returncode == 2
+    assert "sbatch refused the job" in result.stderr
+    assert "invalid partition" in result.stderr
+    assert not site.queue()
+
+
+def test_doctor_passes_and_says_what_to_mend(site, archive, tmp_path):
+    result = cli("doctor", archive[0], "--store", site.store(), "--cluster", site.profile(tmp_path))
+    assert result.returncode == 0, result.stdout
+    assert result.stdout.count("from a worker") == 3
+    broken = site.profile(tmp_path, directives=["--export=NONE,PYTHONHOME=/absent"])
+    result = cli("doctor", "--store", site.store(), "--cluster", broken, env={"AWS_SECRET_ACCESS_KEY": "wrong"})
+    assert result.returncode == 1
+    assert "access refused" in result.stdout
+    assert "worker jobs end before they connect" in result.stdout
+    assert not site.queue()
+    result = cli("doctor", env={"PREFECT_API_AUTH_STRING": "a:b"})
+    assert "Set PREFECT_API_AUTH_STRING" in result.stdout
+    assert os.environ["PREFECT_API_AUTH_STRING"] not in result.stdout
