@@ -10,6 +10,7 @@ from landloom.core.errors import RunFileError, suggestion
 from landloom.core.files import File, parent, resolve
 from landloom.core.runfile import RunFile
 from landloom.flows.recipes import RECIPES
+from landloom.sources.crosswalks import BUILT_IN
 
 PathLike = str | os.PathLike[str]
 
@@ -56,9 +57,11 @@ def _resolve_paths(run: dict[str, Any], base: str, origin: str) -> None:
     absolute(run["area"], "path")
     absolute(run["ancillary"], *run["ancillary"])
     for entry in run["imagery"]:
-        absolute(entry, "path", "manifest")
+        absolute(entry, "path", "manifest", "stac")
     for entry in run["labels"]:
         absolute(entry, "path")
+        if isinstance(entry["crosswalk"], str) and entry["crosswalk"] not in BUILT_IN:
+            absolute(entry, "crosswalk")
         legend = entry["legend"]
         if legend and legend.lower() in LEGENDS:
             entry["legend"] = legend.lower()

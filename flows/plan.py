@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from landloom.core.legends import Legend
-from landloom.core.rasters import Band
 from landloom.core.runfile import RunFile
 from landloom.core.steps import digest
+from landloom.core.surfaces import Surface
 from landloom.core.tiles import Tile
 from landloom.sources.labels import LabelSource
 from landloom.sources.scene import REFLECTIVE, Scene, Skipped
@@ -23,7 +23,7 @@ class Plan:
     bands: dict[int, tuple[str, ...]]
     """The reflective bands that each epoch is mapped with."""
     scenes: int
-    ancillary: dict[str, Band] = field(default_factory=dict)
+    ancillary: dict[str, Surface] = field(default_factory=dict)
     skipped: tuple[Skipped, ...] = ()
     notes: tuple[str, ...] = ()
 

@@ -6,22 +6,25 @@ import shapely
 
 from landloom.core import geo
 from landloom.core.errors import InputError
-from landloom.core.files import File
-from landloom.core.rasters import Band, keep_open
+from landloom.core.rasters import keep_open
 from landloom.core.runfile import RunFile
+from landloom.core.surfaces import Surface
 from landloom.core.tiles import Tile
 from landloom.flows import seasons
 from landloom.flows.plan import Plan, Scenes, usual_bands
-from landloom.sources.census import census
 from landloom.sources.inventory import Inventory, take_inventory
-from landloom.sources.layout import lay_out
+from landloom.sources.joining import join_labels
+from landloom.sources.layout import lay_out, search_area
+from landloom.sources.maps import find_surface
 from landloom.sources.plausibility import check_reflectance
+from landloom.sources.quality import sees_cloud
 from landloom.sources.scene import Scene
+from landloom.tasks.masking.steps import needs_detection
 
 
-def make_plan(run: RunFile) -> tuple[Plan, Scenes]:
+def make_plan(run: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scenes]:
     years = {year for epoch in run.epochs for year in seasons.years(run, epoch)}
-    inventory = take_inventory(run.imagery, years)
+    inventory = frozen or take_inventory(run.imagery, years, search_area(run.grid, run.area))
     _require_epochs(run, inventory.scenes, inventory, "")
     laid = lay_out(run.grid, run.area, inventory.scenes)
     if not laid:
@@ -35,12 +38,14 @@ def make_plan(run: RunFile) -> tuple[Plan, Scenes]:
     notes = _season_notes(run, laid)
     with keep_open():
         check_reflectance(scenes)
-        legend, labels = census(run.labels, ground, notes)
+        legend, labels = join_labels(run.labels, ground, run.epochs, notes)
         ancillary = {name: _layer(name, path, ground) for name, path in run.ancillary if path}
-    if bare := [scene.id for scene in scenes if not scene.flags]:
+    if bare := [scene.id for scene in scenes if not (sees_cloud(scene.flags) or needs_detection(scene, run.masking))]:
         notes.append(
             f"{len(bare)} scene(s) have no quality layer, so cloud may remain in them; the first is {bare[0]}."
         )
+    if len({scene.level == "digital" for scene in scenes}) > 1:
+        notes.append("Top-of-atmosphere and surface reflectance are mixed. One kind alone gives a better map.")
     bands = {
         epoch: usual_bands([s for s in scenes if s.date.year in seasons.years(run, epoch)]) for epoch in run.epochs
     }
@@ -78,8 +83,8 @@ def _season_notes(run: RunFile, laid: Sequence[tuple[Tile, Sequence[Scene]]]) ->
     return notes
 
 
-def _layer(name: str, path: str, ground: shapely.Geometry) -> Band:
-    band = Band(File(path).stamped())
-    if not geo.footprint(band.grid()).intersects(ground):
-        raise InputError(f"{band.file}: it lies outside the area. Check its CRS, or remove `ancillary.{name}`.")
-    return band
+def _layer(name: str, path: str, ground: shapely.Geometry) -> Surface:
+    surface = find_surface(path)
+    if not geo.footprint(surface.grid).intersects(ground):
+        raise InputError(f"{surface}: it lies outside the area. Check its CRS, or remove `ancillary.{name}`.")
+    return surface

@@ -13,6 +13,7 @@ from landloom.core.errors import StoreError
 from landloom.core.store import Store
 from landloom.flows.plan import Plan, Scenes
 from landloom.flows.pool import Gate
+from landloom.sources.inventory import Inventory
 from landloom.sources.scene import Scene
 from landloom.tasks.publishing.release import TileMaps
 
@@ -90,6 +91,11 @@ class Run:
         """Whether the run's driver is still at work."""
         holder = leases.holder(self.store)
         return holder is not None and holder.id == self.record.lease
+
+    def inventory(self) -> Inventory:
+        scenes = {scene.fingerprint: scene for own in self.scenes.values() for scene in own}.values()
+        ordered = sorted(scenes, key=lambda scene: (scene.date, scene.id))
+        return Inventory(ordered, list(self.plan.skipped), {scene.date.year for scene in ordered})
 
     def gate(self, number: int) -> Gate | None:
         return self.store.load(f"runs/{self.record.id}/gate-{number}.json", Gate)

@@ -16,7 +16,7 @@ from landloom.flows.execution import execute
 from landloom.flows.planner import make_plan
 from landloom.flows.records import Run
 from landloom.sources.inventory import take_inventory
-from landloom.sources.layout import lay_out
+from landloom.sources.layout import lay_out, search_area
 from landloom.sources.scene import Scene
 from landloom.tasks.publishing.release import current_number
 
@@ -74,7 +74,8 @@ def due_epochs(run: RunFile, today: date) -> tuple[list[int], str]:
     """The new epochs that are complete, and why there are no more."""
     last = run.epochs[-1]
     every = run.update.every or min((b - a for a, b in pairwise(run.epochs)), default=1)
-    scenes = take_inventory(run.imagery, range(seasons.years(run, last)[0], today.year + 1)).scenes
+    area = search_area(run.grid, run.area)
+    scenes = take_inventory(run.imagery, range(seasons.years(run, last)[0], today.year + 1), area).scenes
     laid = lay_out(run.grid, run.area, scenes)
     due, why = [], None
     for year in sorted({scene.date.year for _, own in laid for scene in own}):

@@ -36,7 +36,10 @@ def local_cluster(keys: Keys, workers: int, threads: int, env: Mapping[str, str]
             "--preload", "landloom.flows.conduct", *keys.worker_arguments(),
         ]  # fmt: skip
         process = Tethered(
-            command, keys.folder / "workers.log", {**os.environ, **env, **thread_limits(threads)}, keys.folder
+            command,
+            keys.folder / "workers.log",
+            {**os.environ, **env, "TMPDIR": str(keys.folder), **thread_limits(threads)},
+            keys.folder,
         )
 
         def check() -> None:

@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from landloom.api.mapping import demo, export, plan, run, status
     from landloom.api.operating import clean, doctor, retry, serve, submit, update
     from landloom.api.results import Cleaning, Finding, PlanSummary, Status, Submission, TileStatus, Update
+    from landloom.api.starting import init
 
 _MODULES = {
     "mapping": ("demo", "export", "plan", "run", "status"),
     "operating": ("clean", "doctor", "retry", "serve", "submit", "update"),
     "results": ("Cleaning", "Finding", "PlanSummary", "Status", "Submission", "TileStatus", "Update"),
+    "starting": ("init",),
 }
 
 __all__ = [
@@ -37,6 +39,7 @@ __all__ = [
     "demo",
     "doctor",
     "export",
+    "init",
     "plan",
     "retry",
     "run",

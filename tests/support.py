@@ -23,6 +23,9 @@ from landloom.flows.execution import execute
 from landloom.flows.loading import load_run
 from landloom.flows.planner import make_plan
 from landloom.simulate import simulate
+from landloom.core.runfile import Imagery
+from landloom.sources.inventory import take_inventory
+from landloom.sources.observations import overpasses
 
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("LANDLOOM_SHARED", ROOT.parent / "shared")).resolve()
@@ -195,3 +198,8 @@ def launch_browser(playwright):
     return playwright.chromium.launch(
         executable_path=path, args=[*flags, "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
     )
+
+
+def observations(path, years=range(1980, 2030), **entry):
+    inventory = take_inventory([Imagery(**({"path": str(path)} if path else {}), **entry)], years)
+    return overpasses(inventory.scenes), inventory.skipped

@@ -18,7 +18,8 @@ from landloom.tasks.features.indices import possible
 from landloom.tasks.features.stack import Stack
 from landloom.tasks.features.terrain import terrain
 from landloom.tasks.filling.steps import Gaps, fill
-from landloom.tasks.masking.steps import Series, mask
+from landloom.tasks.masking.detection import detect
+from landloom.tasks.masking.steps import Series, mask, needs_detection
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -49,8 +50,12 @@ class Imagery:
 
     @once
     def series(self, epoch: int) -> Series:
-        observations = overpasses(seasons.select(self.run, self.tile, self.scenes, epoch)[0])
-        return Series(observations, mask(box=self.box, observations=observations, settings=self.run.masking).of(epoch))
+        scenes, settings = seasons.select(self.run, self.tile, self.scenes, epoch)[0], self.run.masking
+        detected = {scene.id: detect(scene=scene).of(scene.id) for scene in scenes if needs_detection(scene, settings)}
+        observations = overpasses(scenes)
+        return Series(
+            observations, mask(box=self.box, observations=observations, detected=detected, settings=settings).of(epoch)
+        )
 
     @once
     def summaries(self, epoch: int) -> dict[str, Summary]:

@@ -22,7 +22,7 @@ def carried(imagery: Imagery, epoch: int) -> tuple[Carried, ...]:
     """The labels of an epoch. Of a file with several years, only the nearest is used."""
     nearest: dict[object, LabelSource] = {}
     for source in imagery.plan.labels:
-        key = source.band.file if isinstance(source, LabelMap) else source
+        key = source.entry if isinstance(source, LabelMap) else source
         nearest[key] = min(nearest.get(key, source), source, key=lambda each: abs(each.year - epoch))
     return tuple(Carried(source, imagery.changes(anchor(imagery, source), epoch)) for source in nearest.values())
 

@@ -54,12 +54,15 @@ def run(
     cluster: PathLike | None = None,
     tiles: Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    frozen: bool = False,
 ) -> Status:
     """Compute whatever the store lacks, and publish a release.
 
-    `overrides` maps dotted run-file keys to values. Tiles that fail do not raise: see `Status.failed`.
+    `overrides` maps dotted run-file keys to values. With `frozen`, the scenes are those of the store's last run.
+    Tiles that fail do not raise: see `Status.failed`.
     """
-    made, scenes = make_plan(with_added_epochs(load_run(run_file, overrides, store, cluster)))
+    settings = with_added_epochs(load_run(run_file, overrides, store, cluster))
+    made, scenes = make_plan(settings, Run.latest(Store.open(str(settings.store))).inventory() if frozen else None)
     return status(execute(made, scenes, [tiles] if isinstance(tiles, str) else tiles).store.url)
 
 

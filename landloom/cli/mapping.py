@@ -1,4 +1,4 @@
-"""The commands that make maps: demo, plan, run, status and export."""
+"""The commands that make maps: demo, init, plan, run, status and export."""
 
 from collections import Counter
 from typing import TYPE_CHECKING, Annotated
@@ -46,6 +46,17 @@ def demo(
 
 
 @app.command()
+def init(
+    paths: Annotated[list[str] | None, typer.Argument(help="Folders or files with imagery and labels.")] = None,
+    out: Annotated[str, typer.Option("--out", "-o", help="The run file to write.")] = "run.yaml",
+    name: Annotated[str | None, typer.Option(help="The run's name.")] = None,
+    year: Annotated[int | None, typer.Option(help="The year that the labels describe.")] = None,
+) -> None:
+    """Write a run file for the data in some folders."""
+    print(landloom.init(*(paths or ()), out=out, name=name, year=year))
+
+
+@app.command()
 def plan(
     run_file: cli.RunFile,
     store: cli.StoreOption = None,
@@ -82,12 +93,17 @@ def run(
     cluster: cli.Cluster = None,
     tiles: cli.Tiles = None,
     overrides: cli.Overrides = None,
+    frozen: Annotated[bool, typer.Option("--frozen", help="Use the last run's scene list; do not search.")] = False,
 ) -> None:
     """Compute whatever is missing, and publish the maps."""
     if context.args and not tiles:
         raise typer.BadParameter(f"unexpected argument '{context.args[0]}'")
     names = cli.names([*(tiles or ()), *context.args])
-    conclude(landloom.run(run_file, store=store, cluster=cluster, tiles=names, overrides=cli.parsed(overrides)))
+    conclude(
+        landloom.run(
+            run_file, store=store, cluster=cluster, tiles=names, overrides=cli.parsed(overrides), frozen=frozen
+        )
+    )
 
 
 @app.command()

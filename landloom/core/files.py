@@ -3,13 +3,19 @@
 import glob
 import os
 import posixpath
+import re
 import stat
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from landloom.core import web
 from landloom.core.errors import InputError, MissingFileError
 from landloom.core.remote import Access, filesystem, is_remote, patiently, redact
+
+CATALOGUED = "catalogue:"
+_INSIDE = "!/"
+_PART = re.compile(r"\.(?:tar|gz|tgz|hdf|nc|nc4)!/([^/]+)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,30 +30,48 @@ class File:
     def name(self) -> str:
         return self.url.rsplit("/", 1)[-1]
 
+    def part(self, name: str) -> "File":
+        """A member of this archive, or a layer of this HDF or netCDF file."""
+        return File(f"{self.url}{_INSIDE}{name}", self.stamp, self.access)
+
+    @property
+    def outer(self) -> "File":
+        return File(self.url.removesuffix(_INSIDE + self.inner), self.stamp, self.access) if self.inner else self
+
+    @property
+    def inner(self) -> str:
+        match = _PART.search(self.url) if _INSIDE in self.url else None
+        return match[1] if match else ""
+
     def __str__(self) -> str:
         return redact(self.url)
 
     def stamped(self) -> "File":
         """This file as it is now."""
+        if self.inner:
+            return self.outer.stamped().part(self.inner)
         info = self._info()
         if info["type"] == "directory" and not self.url.lower().endswith(".gdb"):
             raise InputError(f"{self}: this is a folder. Name a file in it.")
         return File(self.url, _stamp(info), self.access)
 
     def refreshed(self) -> "File":
-        return self.stamped()
+        """Like `stamped`, but a catalogue's word for a version stands."""
+        return self if self.stamp.startswith(CATALOGUED) else self.stamped()
 
     def size(self) -> int:
         return int(self._info()["size"] or 0)
 
     def read(self, start: int | None = None, end: int | None = None) -> bytes:
         """The file's bytes, or those of a range."""
+        if self.url.startswith("http"):
+            return patiently(self.url, lambda: web.read(self.url, self.access == "planetary_computer", start, end))
         fs = filesystem(self.url, self.access)
-        data: bytes = patiently(self.url, lambda: fs.cat_file(self.url, start=start, end=end))
-        ignored_range = start is not None and end is not None and len(data) > end - start
-        return data[start:end] if ignored_range else data
+        return bytes(patiently(self.url, lambda: fs.cat_file(self.url, start=start, end=end)))
 
     def _info(self) -> dict[str, Any]:
+        if self.url.startswith("http"):
+            return patiently(self.url, lambda: web.info(self.url, self.access == "planetary_computer"))
         if is_remote(self.url):
             return patiently(self.url, lambda: filesystem(self.url, self.access).info(self.url))
         found = patiently(self.url, lambda: os.stat(self.url))
@@ -103,7 +127,7 @@ def _find_local(pattern: str) -> Iterator[File]:
 
 def _find_remote(pattern: str, access: Access) -> Iterator[File]:
     fs = filesystem(pattern, access)
-    if not pattern.startswith("s3://") and not pattern.endswith("/") and "." in pattern.rsplit("/", 1)[-1]:
+    if pattern.startswith("http") and re.search(r"\.[A-Za-z]\w*$", pattern.split("/", 3)[-1]) and "*" not in pattern:
         yield File(pattern, access=access).stamped()
         return
     if any(sign in pattern for sign in "*["):

@@ -18,6 +18,8 @@ NO_CLASS = 255
 
 MAX_CODE = 9999
 
+_NOT_CLASSES = ("nodata", "background", "unclassified", "unlabelled", "unlabeled", "fill")
+
 # Colours for classes that bring none, by a word in their name.
 _CONVENTIONS = {
     "water|lake|river": "#466b9f",
@@ -123,6 +125,8 @@ def read_legend(file: File) -> Legend:
         entry = (code, row.text("name"), _read_color(row))
         if not 0 <= code <= MAX_CODE:
             raise row.error(f"code {code} is out of range. Use 0 to {MAX_CODE}.")
+        if fold(entry[1]) in _NOT_CLASSES:
+            continue
         if entries.setdefault(code, entry) != entry:
             raise row.error(f"code {code} is given twice. Keep one row.")
     if len(entries) >= NO_CLASS:

@@ -5,6 +5,7 @@ settings. It is given Python file objects instead, so every read follows one end
 """
 
 import io
+import uuid
 from collections import OrderedDict
 
 from rasterio.abc import FileContainer
@@ -19,10 +20,14 @@ _PAGES_KEPT = 4
 class RemoteSource(FileContainer):
     """An opener for one file. A fault cannot pass through GDAL, so it is kept in `fault`."""
 
-    def __init__(self, file: File) -> None:
+    def __init__(self, file: File, span: tuple[int, int] | None = None) -> None:
+        """`span` is the offset and length of the part of the file to show."""
         self.file = file
-        self.name = f"remote/{file.name}"
-        self.length = int(file.stamp.split("-")[0]) if file.stamp[:1].isdigit() else file.size()
+        self.name = f"remote/{uuid.uuid4().hex}/{file.name}"
+        self._offset, self.length = span or (
+            0,
+            int(file.stamp.split("-")[0]) if file.stamp[:1].isdigit() else file.size(),
+        )
         self.fault: LandloomError | None = None
         self._pages: OrderedDict[int, bytes] = OrderedDict()
 
@@ -30,7 +35,8 @@ class RemoteSource(FileContainer):
         wanted = range(start // _PAGE, (end - 1) // _PAGE + 1)
         if absent := [page for page in wanted if page not in self._pages]:
             try:
-                data = self.file.read(absent[0] * _PAGE, min((absent[-1] + 1) * _PAGE, self.length))
+                first, last = absent[0] * _PAGE, min((absent[-1] + 1) * _PAGE, self.length)
+                data = self.file.read(self._offset + first, self._offset + last)
             except LandloomError as error:
                 self.fault = error
                 return b""

@@ -13,9 +13,8 @@ import rasterio
 from odc.geo.geobox import GeoBox
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.session import DummySession
-from scipy import ndimage
 
-from landloom.core import geo, warp
+from landloom.core import archives, geo, hdf4, warp
 from landloom.core.errors import InputError
 from landloom.core.files import File
 from landloom.core.ranges import RemoteSource
@@ -30,16 +29,30 @@ def gdal_settings() -> rasterio.Env:
     return rasterio.Env(session=DummySession(), GDAL_DISABLE_READDIR_ON_OPEN="TRUE", GDAL_CACHEMAX=400 * 2**20)
 
 
+def _locate(file: File) -> str | RemoteSource:
+    """What to hand to GDAL."""
+    outer, ending = file.outer, file.outer.url.lower().rpartition(".")[2]
+    if ending in ("nc", "nc4"):
+        return f'netcdf:"{archives.local_path(outer)}":{file.inner}' if file.inner else archives.local_path(outer)
+    if not file.inner:
+        return RemoteSource(file) if is_remote(file.url) else file.url
+    if ending == "hdf":
+        return hdf4.as_geotiff(file)
+    if archives.is_compressed(outer):
+        return str(archives.unpacked(outer) / file.inner)
+    offset, size = archives.span_of(file)
+    return RemoteSource(outer, (offset, size)) if is_remote(file.url) else f"/vsisubfile/{offset}_{size},{outer.url}"
+
+
 class Dataset:
     """An open raster file, for one thread."""
 
     def __init__(self, file: File) -> None:
         self.file = file
-        self._remote = RemoteSource(file) if is_remote(file.url) else None
+        target = _locate(file)
+        self._remote = target if isinstance(target, RemoteSource) else None
         with self._faults():
-            self.gdal = (
-                rasterio.open(self._remote.name, opener=self._remote) if self._remote else rasterio.open(file.url)
-            )
+            self.gdal = rasterio.open(self._remote.name, opener=self._remote) if self._remote else rasterio.open(target)
         if not self.gdal.crs or self.gdal.transform.is_identity:
             self.gdal.close()
             raise InputError(f"{file}: the raster has no CRS or position. Assign them, as with `gdal_edit -a_srs`.")
@@ -134,6 +147,8 @@ class Band:
     offset: float = 0.0
     nodata: float | None = None
     """Used beside the file's own tag."""
+    valid: tuple[float, float] | None = None
+    """Other stored values are gaps too."""
 
     def __post_init__(self) -> None:
         for name in ("scale", "offset", "nodata"):  # 0 and 0.0 must give one key
@@ -141,9 +156,11 @@ class Band:
                 object.__setattr__(self, name, float(value))
 
     def on(self, file: File) -> "Band":
-        return Band(file, self.index, self.scale, self.offset, self.nodata)
+        return Band(file, self.index, self.scale, self.offset, self.nodata, self.valid)
 
     def grid(self) -> GeoBox:
+        if self.file.inner and self.file.outer.url.lower().endswith(".hdf"):  # without copying the layer
+            return hdf4.variables(self.file.outer)[self.file.inner].grid
         with opened(self.file) as dataset:
             return dataset.box
 
@@ -167,12 +184,9 @@ class Band:
         with np.errstate(over="ignore"):
             values = stored.astype(np.float32)
             values[np.isin(values, np.array(self.gaps(), np.float32))] = np.nan
+        if self.valid:
+            values[(values < self.valid[0]) | (values > self.valid[1])] = np.nan
         return values * np.float32(self.scale) + np.float32(self.offset)
-
-    def nearest(self, box: GeoBox) -> np.ndarray:
-        """Physical values on a grid, with NaN for gaps."""
-        stored, held, placement = self.patch(box)
-        return placement.take(self.physical(stored), held, np.nan)
 
     def window(self, window: Window, tagged: bool = True) -> np.ndarray:
         """Physical values in a window of the band's own grid, with NaN for gaps and beyond its edges.
@@ -185,18 +199,3 @@ class Band:
                 stored = dataset.read(self.index, held)
                 out[held.within(window)] = self.physical(stored) if tagged else stored
         return out
-
-    def bilinear(self, box: GeoBox, valid: tuple[float, float] = (-np.inf, np.inf)) -> np.ndarray:
-        """Like `nearest`, but interpolated among the valid neighbours."""
-        grid = self.grid()
-        held = warp.place(box, grid).window.pad(1) & Window.whole(grid)
-        if held.empty:
-            return np.full((box.height, box.width), np.nan, np.float32)
-        values = self.window(held)
-        known = (values >= valid[0]) & (values <= valid[1])
-        rows, cols = (np.round(axis * 1024) / 1024 - 0.5 for axis in warp.coordinates(box, grid))
-        total, weight = (
-            ndimage.map_coordinates(layer, (rows - held.row, cols - held.col), float, 1, "grid-constant")
-            for layer in (np.where(known, values, 0), known.astype(np.float32))
-        )
-        return np.where(weight > 0.2, total / np.maximum(weight, 0.2), np.nan).astype(np.float32)

@@ -14,7 +14,7 @@ import fsspec
 from landloom.core.errors import MissingFileError, StoreError
 
 T = TypeVar("T")
-Access = Literal["default", "anonymous", "requester_pays"]
+Access = Literal["default", "anonymous", "requester_pays", "planetary_computer"]
 
 _patience = ContextVar("seconds for which a passing fault is retried", default=120.0)
 
@@ -28,7 +28,7 @@ def is_remote(url: str) -> bool:
 def redact(text: str) -> str:
     """Remove passwords and query strings, which may hold tokens, from every URL in the text."""
     text = re.sub(r"(?<=://)[^/\s@]+@", "", text)
-    return re.sub(r"(://[^\s?'\"]+)\?[^\s'\"]+", r"\1", text)
+    return re.sub(r"((?:://|url: )[^\s?'\"]+)\?[^\s'\"]+", r"\1", text)
 
 
 def filesystem(url: str, access: Access = "default") -> fsspec.AbstractFileSystem:
@@ -81,7 +81,7 @@ def patiently(url: str, action: Callable[[], T]) -> T:
                     f"{redact(url)}: no answer after retries ({cause}). Check that the service is up "
                     "and, for S3, that AWS_ENDPOINT_URL is right; then run again to resume."
                 ) from None
-            time.sleep(delay)
+            time.sleep(max(delay, _asked_wait(error)))
             delay = min(2 * delay, 8.0)
 
 
@@ -94,6 +94,12 @@ def _status(error: BaseException) -> int | None:
         if status := getattr(candidate, "status", None) or getattr(response, "status_code", None):
             return int(status)
     return None
+
+
+def _asked_wait(error: Exception) -> float:
+    """The seconds that a server's Retry-After asks for, within reason."""
+    asked = str(getattr(getattr(error, "response", None), "headers", {}).get("Retry-After", ""))
+    return min(float(asked), 60.0) if asked.isdigit() else 0.0
 
 
 def _is_absence(error: Exception) -> bool:
@@ -110,7 +116,7 @@ def _is_refusal(error: Exception) -> bool:
 
 def _mend(url: str) -> str:
     if not url.startswith("s3://"):
-        return "Check that the address is right and needs no login."
+        return "Check that the address needs no login. USGS's do: read its bucket with `access: requester_pays`."
     return (
         "Check AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL. For imagery in a public or "
         "requester-pays bucket, set `access: anonymous` or `access: requester_pays` on its entry."

@@ -76,28 +76,48 @@ class Grid(Section):
 class Imagery(Section):
     path: Location | None = Field(None, description="A folder, glob, tar or URL. The format is recognised.")
     manifest: Location | None = Field(None, description="A CSV of `path,date,band[,index,scale,offset,nodata]`.")
-    access: Access = Field("default", description="How to read from S3. With `requester_pays`, you pay.")
+    stac: Location | None = Field(None, description="A STAC API, catalogue, collection or item.")
+    collections: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field((), description="For `stac`.")
+    max_cloud: float = Field(100.0, ge=0, le=100, description="For `stac`: the most cloud cover in a scene, in %.")
+    access: Access = Field(
+        "default",
+        description="How to read the files. With `requester_pays`, you pay. Planetary Computer's are recognised.",
+    )
     exclude: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
         (), description="Names of scenes to leave out; `*` matches anything."
     )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _exactly_one(self, "path", "manifest")
+        _exactly_one(self, "path", "manifest", "stac")
         return self
 
 
 class Labels(Section):
-    path: Location = Field(description="A map of any resolution, or a file of points or polygons.")
-    year: Year = Field(description="The year that the labels describe.")
+    path: Location = Field(
+        description="A map of any resolution, a folder or glob of its tiles and years, or a file of points or polygons."
+    )
+    year: Year | None = Field(
+        None,
+        description="The year that the labels describe. If the files say, each epoch takes the nearest by default.",
+    )
     legend: str | None = Field(
         None, description="A built-in legend, or a CSV of `code,name[,color]`. By default, the classes found."
     )
+    crosswalk: str | dict[str, str] | None = Field(
+        None, description="From the file's values to the legend's codes or names: a mapping, or a CSV of `from,to`."
+    )
     field: str | None = Field(None, description="The attribute of points or polygons that holds the class.")
+    layer: str | None = Field(None, description="The layer of a GeoPackage, HDF or netCDF file.")
+    band: int | None = Field(None, ge=1, description="The band of a raster whose bands are not named by year.")
+    nodata: int | None = Field(None, description="A value that is no label, whatever the file's tag says.")
+    crs: str | None = Field(None, description="The CRS of a CSV's `x` and `y`; by default longitude and latitude.")
 
 
 class Ancillary(Section):
-    dem: Location | None = Field(None, description="Elevation in metres, in any CRS.")
+    dem: Location | None = Field(
+        None, description="Elevation in metres, in any CRS: a file, or a folder or glob of tiles."
+    )
 
 
 class Update(Section):

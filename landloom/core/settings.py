@@ -13,6 +13,9 @@ Percentile = Annotated[int, Field(ge=0, le=100)]
 class Masking(Section):
     buffer: int = Field(2, ge=0, le=30, description="Pixels by which cloud and shadow are grown.")
     outliers: bool = Field(True, description="Screen each pixel's series for cloud and shadow that QA missed.")
+    fmask: Literal["level1", "always", "never"] = Field(
+        "level1", description="Which scenes without a QA band Fmask makes a mask for. It needs all six bands."
+    )
     snow: bool = Field(True, description="Mask snow, except where a pixel is never seen without it.")
 
 

@@ -8,62 +8,54 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from landloom.core import geo
-from landloom.core.builtin import find_legend
+from landloom.core import builtin, geo
 from landloom.core.errors import InputError
 from landloom.core.files import File
 from landloom.core.legends import MAX_CODE, NO_CLASS, Legend, as_code
-from landloom.core.rasters import Band
 from landloom.core.runfile import Labels
+from landloom.core.surfaces import Surface
 from landloom.core.windows import Window
-from landloom.sources import vectors
-from landloom.sources.labels import LabelMap, LabelShapes, LabelSource
+from landloom.sources import crosswalks, maps, vectors
+from landloom.sources.labels import MapYear
 
 _SCAN = 1024
 _PROBES = 48  # blocks that are looked at in a large map whose legend is known
+_MODIS_LEGENDS = {"type1": "igbp", "type2": "umd", "type3": "lai", "type4": "bgc", "type5": "pft"}
 
 
-@dataclass(frozen=True)
-class _Found:
+@dataclass
+class Found:
+    """What one entry of `labels` holds."""
+
     entry: Labels
-    file: File
+    name: str
     legend: Legend | None
     counts: Counter[str]
+    """The values seen in the area. A large map is only probed."""
+    file: File | None = None
+    """For points and polygons."""
+    years: tuple[MapYear, ...] = ()
+    used: tuple[int, ...] = ()
+    """For maps: every year, and those to learn from."""
+    collection: int = 0
+
+    def crosswalk(self) -> crosswalks.Crosswalk | None:
+        given = self.entry.crosswalk or (self.entry.legend if self.entry.legend in crosswalks.BUILT_IN else None)
+        if isinstance(given, str):
+            return crosswalks.BUILT_IN.get(given) or crosswalks.from_pairs(crosswalks.read_pairs(File(given)))
+        return crosswalks.from_pairs(given) if given else None
 
 
-def census(entries: Sequence[Labels], area: BaseGeometry, notes: list[str]) -> tuple[Legend, tuple[LabelSource, ...]]:
-    """The run's legend, and its label sources in terms of that legend."""
-    found = [_look(entry, area) for entry in entries]
-    legend = _joint_legend(found)
-    sources: list[LabelSource] = []
-    for source in found:
-        positions = _positions(source, legend)
-        if strays := [value for value in source.counts if value not in positions]:
-            listed = ", ".join(sorted(strays, key=lambda value: (len(value), value))[:12])
-            if len(strays) == len(source.counts):
-                raise InputError(f"{source.file}: none of its values ({listed}) is in the legend. Correct `legend`.")
-            notes.append(f"{source.file}: values outside the legend are not trained on: {listed}.")
-        entry = source.entry
-        if vectors.is_vector(entry.path):
-            sources.append(LabelShapes(source.file, entry.year, entry.field, tuple(sorted(positions.items()))))
-        else:
-            band = Band(source.file)
-            codes = tuple(sorted((int(value), position) for value, position in positions.items()))
-            sources.append(LabelMap(band, entry.year, codes, geo.pixel_metres(band.grid())))
-    return legend, tuple(sources)
+def look(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[str]) -> Found:
+    return _shapes(entry, area) if vectors.is_vector(entry.path) else _map(entry, area, epochs, notes)
 
 
-def _look(entry: Labels, area: BaseGeometry) -> _Found:
-    legend = find_legend(entry.legend) if entry.legend else None
-    if not vectors.is_vector(entry.path):
-        file = File(entry.path).stamped()
-        return _Found(entry, file, legend, _map_values(Band(file), area, legend))
-    features = vectors.read_features(vectors.stamped(File(entry.path)))
-    values, shapes = features.column(entry.field), features.lonlat()
-    inside = shapely.intersects(area, shapes)
-    if not inside.any():
-        swapped = shapely.intersects(area, shapely.transform(shapes, lambda xy: xy[:, ::-1])).any()
-        if swapped:
+def _shapes(entry: Labels, area: BaseGeometry) -> Found:
+    features = vectors.read_features(vectors.stamped(File(entry.path)), entry.layer, entry.crs)
+    values, shapes = features.column(entry.field or ("attribute" if entry.legend == "nwi" else None)), features.lonlat()
+    shapely.prepare(area)
+    if not shapely.intersects(area, shapes).any():
+        if shapely.intersects(area, shapely.transform(shapes, lambda xy: xy[:, ::-1])).any():
             raise InputError(
                 f"{features.file}: the labels lie outside the area, but inside it with longitude and latitude "
                 "swapped. Exchange the two."
@@ -71,84 +63,96 @@ def _look(entry: Labels, area: BaseGeometry) -> _Found:
         raise _outside(features.file, shapely.total_bounds(shapes), area)
     if not any(values):
         raise InputError(f"{features.file}: the class field is empty. Set `field` to the one that holds the class.")
-    return _Found(entry, features.file, legend, Counter(filter(None, values)))
+    if entry.year is None:
+        raise InputError(f"{features.file}: which year do these labels describe? Set `year`.")
+    legend = builtin.find_legend(entry.legend) if entry.legend else None
+    return Found(entry, str(features.file), legend, Counter(filter(None, values)), file=features.file)
 
 
-def _outside(file: File, bounds: Sequence[float], area: BaseGeometry) -> InputError:
+def _outside(name: object, bounds: Sequence[float], area: BaseGeometry) -> InputError:
     def span(box: Sequence[float]) -> str:
         return "[" + ", ".join(f"{value:.3f}" for value in box) + "]"
 
     return InputError(
-        f"{file}: the labels lie outside the area. They cover {span(bounds)} and the area is {span(area.bounds)} "
+        f"{name}: the labels lie outside the area. They cover {span(bounds)} and the area is {span(area.bounds)} "
         "(west, south, east, north). Check their CRS, or correct `area` or `labels`."
     )
 
 
-def _map_values(band: Band, area: BaseGeometry, legend: Legend | None) -> Counter[str]:
-    grid = band.grid()
+def _years(entry: Labels, series: maps.MapSeries, epochs: Sequence[int]) -> tuple[list[MapYear], list[int]]:
+    known = sorted(year for year in series.bands if year is not None)
+    if not known or None in series.bands or (len(known) == 1 and entry.year):
+        if not (year := entry.year or maps.year_in(File(entry.path).name)):
+            raise InputError(f"{entry.path}: which year does this map describe? Set `year`.")
+        layers = (series.bands, series.confidence, series.quality)
+        merged = [[band for bands in layer.values() for band in bands] for layer in layers]
+        return [
+            MapYear(year, Surface.of(merged[0]), *(Surface.of(bands) if bands else None for bands in merged[1:]))
+        ], [year]
+    if entry.year and entry.year not in known:
+        raise InputError(
+            f"{entry.path}: it has no map of {entry.year}. Set `year` to one of {', '.join(map(str, known))}."
+        )
+    used = sorted({entry.year or min(known, key=lambda year: abs(year - epoch)) for epoch in epochs})
+    near = [year for year in known if any(abs(year - other) <= 2 for other in used)]
+    extras = [
+        [Surface.of(layer[year]) if year in layer else None for layer in (series.confidence, series.quality)]
+        for year in near
+    ]
+    return [MapYear(year, Surface.of(series.bands[year]), *extra) for year, extra in zip(near, extras)], used
+
+
+def _map(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[str]) -> Found:
+    usual = next((layer for layer, name in _MODIS_LEGENDS.items() if name == entry.legend), "type1")
+    series = maps.find_series(entry.path, entry.layer, entry.band, usual)
+    years, used = _years(entry, series, epochs)
+    name = entry.legend or (None if entry.crosswalk else _MODIS_LEGENDS.get(series.layer))
+    legend = builtin.find_legend(name) if name else None
+    surface, counts, probed = years[0].classes, Counter[str](), False
+    for each in years:
+        if each.year in used:
+            probed |= _count(each.classes, area, counts, legend is not None)
+    tags = [f"{gap:g}" for gap in surface.gaps()]
+    if legend is builtin.IGBP and not entry.crosswalk:
+        older = series.collection == 5 or series.product == "MCD12C1"
+        if older or (not series.collection and "0" in counts and "17" not in counts and "0" not in tags):
+            legend = builtin.IGBP_5
+    found = Found(
+        entry, str(surface), legend, counts, years=tuple(years), used=tuple(used), collection=series.collection
+    )
+    crosswalk = found.crosswalk()
+    for tag in tags:
+        meant = crosswalk(tag) is not None if crosswalk else legend is not None and as_code(tag) in legend.codes
+        if not meant:
+            counts.pop(tag, None)
+        elif tag in counts and tag != str(entry.nodata):
+            notes.append(
+                f"{surface}: its nodata tag, {tag}, is a class, and is taken as one. If it is not, set `nodata`."
+            )
+    counts.pop(str(entry.nodata), None)
+    if not counts and not probed:
+        raise InputError(f"{surface}: the labels hold only nodata within the area. Correct `area` or `labels`.")
+    if not (legend or crosswalk) and any(as_code(value) is None or int(value) > MAX_CODE for value in counts):
+        raise InputError(f"{surface}: its values are not all class codes from 0 to {MAX_CODE}. Give a `legend`.")
+    return found
+
+
+def _count(surface: Surface, area: BaseGeometry, counts: Counter[str], may_probe: bool) -> bool:
+    """Add a map's values within the area's bounds to `counts`, and say whether only a part was looked at."""
+    grid = surface.grid
     common = geo.footprint(grid) & area
     if common.area == 0:
-        raise _outside(band.file, geo.footprint(grid).bounds, area)
-    under = common if geo.is_geographic(str(grid.crs)) else geo.projected(common, str(grid.crs))
-    window = Window.covering(grid, under.bounds) & Window.whole(grid)
-    blocks = list((Window.whole(grid) if window.empty else window).blocks(_SCAN))
-    probed = legend is not None and len(blocks) > _PROBES
-    if probed:
+        raise _outside(surface, geo.footprint(grid).bounds, area)
+    blocks = []
+    for part in shapely.get_parts(common if geo.is_geographic(str(grid.crs)) else geo.projected(common, str(grid.crs))):
+        window = Window.covering(grid, part.bounds) & Window.whole(grid)
+        blocks += list((Window.whole(grid) if window.empty and not blocks else window).blocks(_SCAN))
+    if probed := may_probe and len(blocks) > _PROBES:
         blocks = [blocks[index] for index in np.linspace(0, len(blocks) - 1, _PROBES).astype(int)]
-    counts: Counter[str] = Counter()
     for block in blocks:
-        values = band.window(block, tagged=False)
+        values = surface.window(block, tagged=False)
         for value, count in zip(*np.unique(values[np.isfinite(values)], return_counts=True)):
             counts[f"{value:g}"] += int(count)
-        if legend is None and len(counts) > NO_CLASS:
+        if len(counts) > 4 * NO_CLASS:
             break
-    # A tag that names a class of the legend is wrong: IGBP water is 0, and is often tagged as no data.
-    for gap in band.gaps():
-        if legend is None or gap not in legend.codes:
-            counts.pop(f"{gap:g}", None)
-    if not counts and not probed:
-        raise InputError(f"{band.file}: the labels hold only nodata within the area. Correct `area` or `labels`.")
-    if legend is None and any((as_code(value) or 0) > MAX_CODE or as_code(value) is None for value in counts):
-        raise InputError(f"{band.file}: its values are not class codes from 0 to {MAX_CODE}. Give a `legend`.")
-    return counts
-
-
-def _joint_legend(found: Sequence[_Found]) -> Legend:
-    """The first legend given; without one, every value found. Later legends add the classes that it lacks."""
-    given = [source.legend for source in found if source.legend]
-    entries = {entry.code: (entry.name, entry.color) for entry in given[0].classes} if given else {}
-    extra: list[tuple[int | None, str, str]] = []
-    for legend in given[1:]:
-        extra += [(entry.code, entry.name, entry.color) for entry in legend.classes]
-    if not given:
-        values = {value for source in found for value in source.counts}
-        extra = [
-            (as_code(value), value, "") for value in sorted(values, key=lambda v: (as_code(v) is None, v.casefold(), v))
-        ]
-    for code, name, color in extra:
-        if all(name.casefold() != known.casefold() for known, _ in entries.values()):
-            if code is None or code in entries:
-                code = max(entries, default=0) + 1
-            entries[code] = (name, color)
-    if len(entries) >= NO_CLASS:
-        raise InputError(
-            f"{found[0].file}: {len(entries)} classes are over the limit of {NO_CLASS - 1}. "
-            "Check `field`, or give a `legend`."
-        )
-    return Legend.of((code, name, color) for code, (name, color) in entries.items())
-
-
-def _positions(source: _Found, legend: Legend) -> dict[str, int]:
-    """Where each of a source's values belongs in the run's legend."""
-    own = source.legend or legend
-    values = list(source.counts)
-    if source.legend and not vectors.is_vector(source.entry.path):
-        values = [str(code) for code in own.codes]
-    positions = {}
-    for value in values:
-        position = own.position(value)
-        if position is not None and own != legend:
-            position = legend.position(own.classes[position].name)
-        if position is not None:
-            positions[value] = position
-    return positions
+    return probed

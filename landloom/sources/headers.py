@@ -24,7 +24,7 @@ class Headers:
         self._known: dict[object, tuple[GeoBox, tuple[float, ...]]] = {}
 
     def grid(self, file: File) -> GeoBox:
-        tags = None if is_remote(file.url) else _tags(file)
+        tags = None if is_remote(file.url) or file.inner else _tags(file)
         if tags is None:
             return Band(file).grid()
         kind, tie, shape = tags

@@ -12,7 +12,7 @@ from rasterio.features import rasterize
 from landloom.core import geo, warp
 from landloom.core.files import File
 from landloom.core.legends import MAX_CODE, NO_CLASS
-from landloom.core.rasters import Band
+from landloom.core.surfaces import Surface
 from landloom.core.windows import Window
 from landloom.sources.vectors import read_features
 
@@ -21,43 +21,61 @@ Kind = Literal["coarse", "fine", "sites"]
 
 
 @dataclass(frozen=True)
-class LabelMap:
-    band: Band
+class MapYear:
     year: int
+    classes: Surface
+    confidence: Surface | None = None
+    quality: Surface | None = None
+    """These two are MCD12Q1's."""
+
+
+@dataclass(frozen=True)
+class LabelMap:
+    own: MapYear
     positions: tuple[tuple[int, int], ...]
     """(stored value, position in the run's legend). Other values are no label."""
     metres: float
     """The side of a cell."""
+    entry: int = 0
+    """Which entry of `labels` it comes from. One entry may give several years."""
+    others: tuple[MapYear, ...] = ()
+    """The same product in the years around."""
+    collection: int = 0
+
+    @property
+    def year(self) -> int:
+        return self.own.year
+
+    @property
+    def grid(self) -> GeoBox:
+        return self.own.classes.grid
 
     def kind(self, box: GeoBox) -> Kind:
         return "coarse" if self.metres >= 1.9 * geo.pixel_metres(box) else "fine"
 
-    def cells(self, window: Window) -> np.ndarray:
-        """Classes in a window of the map's own grid."""
+    def decode(self, values: np.ndarray) -> np.ndarray:
+        """Classes from stored values."""
         lookup = np.full(MAX_CODE + 2, NO_CLASS, np.uint8)
         for value, position in self.positions:
             lookup[value] = position
-        values = self.band.window(window, tagged=False)
         whole = (values >= 0) & (values <= MAX_CODE) & (values == np.rint(values))
         return lookup[np.where(whole, values, MAX_CODE + 1).astype(np.int32)]
 
-    def place(self, box: GeoBox) -> tuple[warp.Placement, Window]:
-        """Where a grid falls on the map, and the cells under it."""
-        grid = self.band.grid()
-        placement = warp.place(box, grid)
-        return placement, placement.window & Window.whole(grid)
+    def cells(self, window: Window) -> np.ndarray:
+        """Classes in a window of the map's own grid."""
+        return self.decode(self.own.classes.window(window, tagged=False))
 
     def read(self, box: GeoBox) -> np.ndarray:
         """(rows, columns) of classes."""
-        placement, held = self.place(box)
+        placement, held = self.own.classes.under(box)
         return (
             np.full(box.shape, NO_CLASS, np.uint8) if held.empty else placement.take(self.cells(held), held, NO_CLASS)
         )
 
     def sites(self, box: GeoBox) -> np.ndarray:
         """A number for the cell that each pixel lies in."""
-        rows, cols = self.place(box)[0].cells()
-        return rows.astype(np.int64) * self.band.grid().width + cols
+        rows, cols = warp.place(box, self.grid).cells()
+        return rows.astype(np.int64) * self.grid.width + cols
 
 
 @dataclass(frozen=True)
@@ -67,6 +85,8 @@ class LabelShapes:
     field: str | None
     positions: tuple[tuple[str, int], ...]
     """(attribute value, position in the run's legend)."""
+    layer: str | None = None
+    crs: str | None = None
 
     def kind(self, box: GeoBox) -> Kind:
         return "sites"
@@ -100,7 +120,7 @@ LabelSource = LabelMap | LabelShapes
 @lru_cache(maxsize=4)
 def _placed(source: LabelShapes, crs: str) -> tuple[shapely.STRtree, np.ndarray]:
     """The labelled features in a CRS, and their classes."""
-    features, positions = read_features(source.file), dict(source.positions)
+    features, positions = read_features(source.file, source.layer, source.crs), dict(source.positions)
     classes = np.array([positions.get(value, NO_CLASS) for value in features.column(source.field)], np.uint8)
     shapes = geo.moved(features.shapes, features.crs, crs)
     usable = (classes != NO_CLASS) & np.isfinite(shapely.bounds(shapes)).all(axis=1)

@@ -122,6 +122,14 @@ def named_places(tiling: grids.Tiling, names: Sequence[str]) -> list[grids.Place
     return [place for name in names if (place := tiling.place(name))]
 
 
+def search_area(grid: Grid, area: Area | None) -> BaseGeometry | None:
+    """Where to ask a catalogue for scenes, if that is known beforehand."""
+    tiling = named_tiling(grid)
+    if tiling and area and area.tiles:
+        return shapely.union_all([geo.footprint(tiling.cell(place).box) for place in named_places(tiling, area.tiles)])
+    return area_shape(area)
+
+
 def lay_out(grid: Grid, area: Area | None, scenes: Sequence[Scene]) -> list[tuple[Tile, list[Scene]]]:
     """Every tile of the area that has imagery, from north-west to south-east. Scenes come in order of date."""
     shape, stacks = area_shape(area), _stacks(scenes)

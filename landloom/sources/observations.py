@@ -1,7 +1,7 @@
 """Observations: what one overpass saw, on any grid."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -13,7 +13,7 @@ from landloom.core.rasters import Band
 from landloom.core.windows import Window
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.resampling import rescale
-from landloom.sources import quality
+from landloom.sources import level1, quality
 from landloom.sources.scene import BANDS, Scene
 
 _REFLECTANCE = (
@@ -38,11 +38,15 @@ class Observation:
     def bands(self) -> tuple[str, ...]:
         return tuple(name for name in BANDS if any(name in scene.bands for scene in self.scenes))
 
-    def states(self, box: GeoBox) -> np.ndarray:
-        """(rows, columns) of `quality` states, from the first scene that is not fill there."""
+    def states(self, box: GeoBox, also: Callable[[Scene], np.ndarray | None] = lambda _: None) -> np.ndarray:
+        """(rows, columns) of `quality` states, from the first scene that is not fill there.
+
+        `also` gives states that were worked out for a scene, beside those of its own layers.
+        """
         states = np.full(box.shape, quality.FILL, np.uint8)
         for scene in self._touching(box):
-            np.copyto(states, _states(scene, box), where=states == quality.FILL)
+            own, extra = _states(scene, box), also(scene)
+            np.copyto(states, own if extra is None else np.maximum(own, extra), where=states == quality.FILL)
         return states
 
     def read(self, box: GeoBox, names: Sequence[str], out: np.ndarray | None = None) -> np.ndarray:
@@ -80,10 +84,10 @@ def overpasses(scenes: Iterable[Scene]) -> tuple[Observation, ...]:
 
 
 def _states(scene: Scene, box: GeoBox) -> np.ndarray:
-    if not scene.flags:
-        gaps = _values(scene, next(iter(scene.bands)), box) == NODATA
-        return np.where(gaps, np.uint8(quality.FILL), np.uint8(quality.CLEAR))
     layers = []
+    if not scene.flags.keys() & {"qa_pixel", "pixel_qa", "fmask", "bqa", "hls_fmask"}:  # no layer marks the fill
+        gaps = _values(scene, next(iter(scene.bands)), box) == NODATA
+        layers.append(gaps.view(np.uint8) * np.uint8(quality.FILL))
     for coding, band in scene.flags.items():
         stored, held, placement = band.patch(box)
         states = quality.decode(coding, stored)
@@ -96,7 +100,14 @@ def _states(scene: Scene, box: GeoBox) -> np.ndarray:
 def _values(scene: Scene, name: str, box: GeoBox) -> np.ndarray:
     if name not in scene.bands:
         return np.full(box.shape, NODATA, np.int16)
-    return scaled(scene.bands[name], box, *(_KELVIN if name == "thermal" else _REFLECTANCE))
+    band = scene.bands[name]
+    if scene.level == "digital" and name == "thermal":
+        stored, held, placement = band.patch(box)
+        tenths = np.nan_to_num(np.rint(10 * level1.kelvin(scene, band.physical(stored))), nan=NODATA)
+        return placement.take(tenths.astype(np.int16), held, NODATA)
+    if scene.level == "digital":
+        band = level1.reflectance(scene, name)
+    return scaled(band, box, *(_KELVIN if name == "thermal" else _REFLECTANCE))
 
 
 def scaled(band: Band, box: GeoBox, factor: float, low: int, high: int) -> np.ndarray:
@@ -111,4 +122,6 @@ def scaled(band: Band, box: GeoBox, factor: float, low: int, high: int) -> np.nd
     rescale(stored.ravel(), scale, offset, gap, low, high, values.ravel())
     for other in others[:-1]:
         values[stored == other] = NODATA
+    if band.valid:
+        values[(stored < band.valid[0]) | (stored > band.valid[1])] = NODATA
     return placement.take(values, held, NODATA)

@@ -18,7 +18,7 @@ def check_reflectance(scenes: Sequence[Scene]) -> None:
     groups: dict[tuple[str, float, float], list[Band]] = {}
     for scene in scenes:
         for name, band in scene.bands.items():
-            if not scene.satellite and name in REFLECTIVE:
+            if scene.level == "stated" and name in REFLECTIVE:
                 groups.setdefault((name, band.scale, band.offset), []).append(band)
     for (name, scale, offset), bands in groups.items():
         values = np.concatenate([_probe(band) for band in bands[:: -(-len(bands) // _FILES_PER_SCALING)]])

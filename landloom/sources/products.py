@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from landloom.core.files import File
 from landloom.core.rasters import Band
-from landloom.sources.scene import REFLECTIVE, Scene
+from landloom.sources.scene import REFLECTIVE, Level, Scene
 
 _COLLECTION = (
     r"L(?P<sensor>[COTEM])(?P<satellite>\d\d)_(?:(?P<level>L[12][A-Z]{2})_(?P<path>\d{3})(?P<row>\d{3})|"
@@ -17,6 +17,11 @@ _PRE_COLLECTION = (
 )
 _HLS = r"HLS\.(?P<level>[LS]30)\.(?P<tile>T\w{5})\.(?P<day>\d{7})T(?P<time>\d{6})\.V(?P<processed>\d\.\d)"
 _PATTERNS = [re.compile(pattern) for pattern in (_COLLECTION, _PRE_COLLECTION, _HLS)]
+
+
+def band_numbers(satellite: int) -> dict[str, int]:
+    """The sensor's number for each reflective band."""
+    return dict(zip(REFLECTIVE, (2, 3, 4, 5, 6, 7) if satellite >= 8 else (1, 2, 3, 4, 5, 7)))
 
 
 @dataclass
@@ -41,8 +46,11 @@ class Product:
 
     @property
     def numbers(self) -> dict[str, int]:
-        """The sensor's number for each reflective band."""
-        return dict(zip(REFLECTIVE, (2, 3, 4, 5, 6, 7) if self.oli else (1, 2, 3, 4, 5, 7)))
+        return band_numbers(self.satellite)
+
+    @property
+    def metadata(self) -> File | None:
+        return next(filter(None, map(self.layers.get, ("MTL.TXT", "MTL.XML", "MTL.JSON"))), None)
 
     def band(self, *names: str, scale: float = 1.0, offset: float = 0.0, nodata: float | None = None) -> Band | None:
         """The first of these layers that is present."""
@@ -51,13 +59,16 @@ class Product:
                 return Band(self.layers[name], 1, scale, offset, nodata)
         return None
 
-    def scene(self, bands: dict[str, Band | None], flags: dict[str, Band | None]) -> Scene | None:
+    def scene(
+        self, bands: dict[str, Band | None], flags: dict[str, Band | None], level: Level = "surface"
+    ) -> Scene | None:
         """A scene of the layers that are present, or None if no reflective band is."""
         if not any(bands.get(name) for name in REFLECTIVE):
             return None
         present = [{name: band for name, band in layers.items() if band} for layers in (bands, flags)]
-        metadata = next(filter(None, map(self.layers.get, ("MTL.TXT", "MTL.XML", "MTL.JSON"))), None)
-        return Scene(self.id, self.date, present[0], present[1], self.satellite, self.path, self.row, True, metadata)
+        return Scene(
+            self.id, self.date, present[0], present[1], self.satellite, self.path, self.row, True, self.metadata, level
+        )
 
 
 def parse_name(name: str) -> Product | None:

@@ -1,6 +1,6 @@
 """The quality codings of the products, reduced to one set of states."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 
 import numpy as np
@@ -22,6 +22,13 @@ def _fmask(values: np.ndarray) -> np.ndarray:
     return np.select([values <= 1, values == 2, values == 3, values == 4], [CLEAR, SHADOW, SNOW, CLOUD], FILL)
 
 
+def _bqa(values: np.ndarray) -> np.ndarray:
+    """Collection 1 Level-1, where shadow, snow and cirrus have only a confidence."""
+    shadow, snow, cirrus = (values >> bit & 3 == 3 for bit in (7, 9, 11))
+    conditions = [values & 1 > 0, (values & 16 > 0) | cirrus, shadow, values & 12 > 0, snow]
+    return np.select(conditions, [FILL, CLOUD, SHADOW, SATURATED, SNOW], CLEAR)
+
+
 CODINGS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     # Bit 6, "clear", is also set on shadow and snow, so it is never consulted.
     "qa_pixel": _bits((FILL, (0,)), (CLOUD, (1, 2, 3)), (SHADOW, (4,)), (SNOW, (5,))),
@@ -31,6 +38,11 @@ CODINGS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "radsat_qa_tm": _bits((SATURATED, (1, 2, 3, 4, 5, 7))),
     "radsat_qa_oli": _bits((SATURATED, (2, 3, 4, 5, 6, 7))),
     "fmask": _fmask,
+    "bqa": _bqa,
+    "hls_fmask": _bits((CLOUD, (1, 2)), (SHADOW, (3,)), (SNOW, (4,))),
+    "gweld_tree": lambda values: np.where((values == 1) | (values == 2), CLOUD, CLEAR),
+    "gweld_acca": lambda values: np.where(values == 1, CLOUD, CLEAR),
+    "gweld_saturation": _bits((SATURATED, (0, 1, 2, 3, 4, 7))),
 }
 
 
@@ -44,3 +56,7 @@ def decode(coding: str, values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "f":
         return np.where(np.isnan(values), np.uint8(FILL), decode(coding, np.nan_to_num(values).astype(np.int32)))
     return _table(coding).take(values if values.dtype == np.uint8 else values.astype(np.uint16, copy=False))
+
+
+def sees_cloud(codings: Iterable[str]) -> bool:
+    return any("sat" not in coding for coding in codings)

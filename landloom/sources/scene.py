@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from typing import Literal
 
 from landloom.core.files import File
 from landloom.core.geo import Box
@@ -12,6 +13,9 @@ from landloom.core.rasters import Band
 
 REFLECTIVE = ("blue", "green", "red", "nir", "swir1", "swir2")
 BANDS = (*REFLECTIVE, "thermal")
+
+Level = Literal["stated", "digital", "surface", "nadir"]
+"""Reflectance as a manifest states it; Level-1 numbers; surface reflectance; and that adjusted to a nadir view."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Scene:
     dated: bool = True
     """False if only the year is known."""
     metadata: File | None = None
+    level: Level = "stated"
     grid: Box | None = field(default=None, compare=False, repr=False)
     """Set by planning."""
 

@@ -8,10 +8,12 @@ import numpy as np
 import shapely
 
 from landloom.core import geo
+from landloom.core.archives import local_path
 from landloom.core.errors import InputError, suggestion
 from landloom.core.files import File
 from landloom.core.legends import as_code
 from landloom.core.text import fold, tidy
+from landloom.sources.points import is_bookkeeping, read_points
 
 ENDINGS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".zip", ".gdb", ".csv", ".tsv", ".txt")
 CLASS_FIELDS = ("class", "label", "reference", "landcover", "classname", "code")
@@ -33,8 +35,8 @@ class Features:
                 return self.columns[known[fold(candidate)]]
         if name:
             raise InputError(f"{self.file}: there is no field '{name}'. {suggestion(name, self.columns)}")
-        if len(known) == 1:
-            return next(iter(self.columns.values()))
+        if len(candidates := [column for column in self.columns if not is_bookkeeping(column)]) == 1:
+            return self.columns[candidates[0]]
         raise InputError(f"{self.file}: which field holds the class? Set `field` to one of: {', '.join(self.columns)}.")
 
     def lonlat(self) -> np.ndarray:
@@ -60,22 +62,29 @@ def stamped(file: File) -> File:
 
 
 @lru_cache(maxsize=4)
-def read_features(file: File) -> Features:
+def read_features(file: File, layer: str | None = None, crs: str | None = None) -> Features:
+    """`crs` is that of a CSV file, or of another that states none."""
+    if file.url.lower().endswith((".csv", ".tsv", ".txt")):
+        return Features(file, *read_points(file, crs))
     import pyogrio  # brings in pandas, which is slow, and most runs have no vectors
     from pyogrio.errors import DataLayerError, DataSourceError
 
     try:
-        meta, _, geometry, values = pyogrio.raw.read(file.url, layer=0, force_2d=True)
+        path = local_path(file, *(("shx", "dbf", "prj", "cpg") if file.url.endswith(".shp") else ()))
+        layers = [name for name, kind in pyogrio.list_layers(path) if kind]
+        if layer not in layers and (layer or len(layers) > 1):
+            raise InputError(f"{file}: which layer is meant? Set `layer`. {suggestion(layer or '', layers)}")
+        meta, _, geometry, values = pyogrio.raw.read(path, layer=layer or next(iter(layers), 0), force_2d=True)
     except (DataSourceError, DataLayerError) as error:
         raise InputError(f"{file}: cannot be read as points or polygons ({error}). Export it again.") from None
     if geometry is None or not len(geometry):
         raise InputError(f"{file}: it holds no points or polygons. Check that it is the right file.")
-    if not meta["crs"]:
+    if not (crs := meta["crs"] or crs):
         raise InputError(f"{file}: it has no CRS. Assign one, as with `ogr2ogr -a_srs`, or restore its .prj file.")
     shapes = shapely.make_valid(shapely.from_wkb(geometry, on_invalid="ignore"))
     present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
     columns = {name: [_text(value) for value in column[present]] for name, column in zip(meta["fields"], values)}
-    return Features(file, meta["crs"], shapes[present], columns)
+    return Features(file, crs, shapes[present], columns)
 
 
 def _text(value: object) -> str:

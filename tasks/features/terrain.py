@@ -6,8 +6,8 @@ from odc.geo.geobox import GeoBox
 
 from landloom.core import geo
 from landloom.core.artifacts import Bands
-from landloom.core.rasters import Band
 from landloom.core.steps import method
+from landloom.core.surfaces import Surface
 from landloom.core.windows import trim
 from landloom.core.work import Work
 from landloom.kernels.compiler import NODATA
@@ -53,7 +53,7 @@ def derivatives(elevation: np.ndarray, axes: np.ndarray) -> np.ndarray:
 
 
 @method("features", version=1)
-def terrain(work: Work, *, box: GeoBox, dem: Band) -> None:
+def terrain(work: Work, *, box: GeoBox, dem: Surface) -> None:
     axes = ground_axes(box)
     work.write(
         box,

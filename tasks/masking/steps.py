@@ -1,6 +1,6 @@
 """The masking stage. Its artifact holds one bit for each observation of each pixel."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,8 @@ from landloom.core.work import Work
 from landloom.kernels.compiler import NODATA
 from landloom.sources import quality
 from landloom.sources.observations import Observation
-from landloom.tasks.masking import screens
+from landloom.sources.scene import Scene
+from landloom.tasks.masking import detection, fmask, screens
 
 
 @dataclass(frozen=True)
@@ -59,16 +60,30 @@ def _packed(clear: np.ndarray) -> np.ndarray:
     return packed
 
 
+def needs_detection(scene: Scene, settings: Masking) -> bool:
+    wanted = settings.fmask == "always" or (settings.fmask == "level1" and scene.level == "digital")
+    return wanted and not quality.sees_cloud(scene.flags) and scene.bands.keys() >= set(fmask.NEEDS)
+
+
 @method("masking", version=1)
-def mask(work: Work, *, box: GeoBox, observations: tuple[Observation, ...], settings: Masking) -> Info:
+def mask(
+    work: Work, *, box: GeoBox, observations: tuple[Observation, ...], detected: Mapping[str, Ref], settings: Masking
+) -> Info:
+    """`detected` holds the masks that were made for scenes without one, by scene."""
     present = {name for observation in observations for name in observation.bands}
     names: list[str] = [name for name in ("blue", "nir", "swir1") if name in present]
     screened = settings.outliers and {"blue", "nir"} <= present and len(observations) >= screens.LEAST_FOR_OUTLIERS
 
     def block(window: Window) -> dict[str, np.ndarray]:
+        wide = window.pad(settings.buffer).of(box)
+
+        def made(scene: Scene) -> np.ndarray | None:
+            ref = detected.get(scene.id)
+            return detection.placed(work.raster(ref["states"]), work.info(ref)["grid"], wide) if ref else None
+
         states = np.empty((len(observations), *window.shape), np.uint8)
         for date, observation in enumerate(observations):
-            states[date] = screens.buffered(observation.states(window.pad(settings.buffer).of(box)), settings.buffer)
+            states[date] = screens.buffered(observation.states(wide, made), settings.buffer)
         if screened:
             values = _masked(observations, window.of(box), names, states == quality.CLEAR)
             for row in range(0, window.height, 16):  # a few rows at a time stay in the cache

@@ -1,0 +1,29 @@
+"""Getting started."""
+
+import os
+import re
+from pathlib import Path
+
+from landloom.core.errors import InputError
+from landloom.core.files import resolve
+from landloom.flows.loading import PathLike
+from landloom.flows.starter import look_around, run_file_text
+
+
+def init(*paths: PathLike, out: PathLike = "run.yaml", name: str | None = None, year: int | None = None) -> Path:
+    """Write a commented run file for the imagery and labels in some folders. `year` is that of the labels."""
+    target, places = Path(out), [resolve(os.fspath(path), os.getcwd()) for path in paths or ["."]]
+    if target.exists():
+        raise InputError(f"{target}: the file exists, and is left as it is. Choose another with --out.")
+    found = look_around(places)
+    if not found.years:
+        raise InputError(f"{', '.join(places)}: none of the imagery can be used. Landsat 4 to 9 is supported.")
+    if not found.labels:
+        raise InputError(f"{', '.join(places)}: no map, points or polygons to learn from. Name their folder too.")
+    usual = re.sub(r"[^\w.-]+", "-", os.path.basename(places[0].rstrip("/"))).strip(".-")[:80]
+    text = run_file_text(found, name or f"{usual or 'landloom'}-maps", str(target.absolute().parent), year)
+    try:
+        target.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written ({error.strerror}). Choose another with --out.") from None
+    return target

@@ -1,0 +1,96 @@
+"""Existing maps: a file, a stack with a band a year, or a folder of tiles and years."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from landloom.core import hdf4
+from landloom.core.errors import InputError, suggestion
+from landloom.core.files import File, find
+from landloom.core.rasters import Band, opened
+from landloom.core.surfaces import Surface
+from landloom.core.text import fold
+from landloom.sources import modis
+
+RASTER_ENDINGS = (".tif", ".tiff", ".gtif", ".img", ".vrt", ".hdf", ".nc", ".jp2", ".asc", ".bil", ".hgt", ".dem")
+_YEAR = re.compile(r"(?<!\d)(19[7-9]\d|20\d\d)(?!\d)")
+
+
+@dataclass
+class MapSeries:
+    """A map's bands by year; under None if the files do not say."""
+
+    bands: dict[int | None, list[Band]] = field(default_factory=lambda: defaultdict(list))
+    confidence: dict[int | None, list[Band]] = field(default_factory=lambda: defaultdict(list))
+    quality: dict[int | None, list[Band]] = field(default_factory=lambda: defaultdict(list))
+    product: str = ""
+    collection: int = 0
+    layer: str = ""
+    """These three are set for MODIS products."""
+
+
+def year_in(text: str) -> int | None:
+    years = set(_YEAR.findall(text))
+    return int(years.pop()) if len(years) == 1 else None
+
+
+def raster_files(path: str) -> list[File]:
+    files = find(path)
+    if len(files) > 1 or files[0].url != path:
+        files = [file for file in files if file.url.lower().endswith(RASTER_ENDINGS)]
+    if not files:
+        raise InputError(f"{path}: there is no raster here. Check the path.")
+    return [file.stamped() for file in files]
+
+
+def find_series(path: str, layer: str | None = None, band: int | None = None, usual: str = "type1") -> MapSeries:
+    """`usual` is the MODIS layer to take unless `layer` names one."""
+    files, series = raster_files(path), MapSeries()
+    if all(modis.is_modis(file.name) for file in files):
+        _add_modis(series, path, [granule for file in files for granule in modis.granules(file)], layer, usual)
+        return series
+    for file in files:
+        if file.url.lower().endswith((".hdf", ".nc")):
+            names = list(hdf4.variables(file)) if file.url.lower().endswith(".hdf") else modis.netcdf_layers(file)
+            chosen = [name for name in names if fold(name) == fold(layer)] if layer else names
+            if len(chosen) != 1:
+                raise InputError(f"{file}: which layer is the map? Set `layer`. {suggestion(layer or '', names)}")
+            file = file.part(chosen[0])
+        with opened(file) as dataset:
+            years = [year_in(name or "") for name in dataset.gdal.descriptions]
+        years = [day.year for day in modis.netcdf_dates(file)] or years
+        if len(years) > 1 and band is None and None not in years:
+            for index, year in enumerate(years, start=1):
+                series.bands[year].append(Band(file, index))
+        elif len(years) > 1 and band is None:
+            raise InputError(f"{file}: it has {len(years)} bands that are not named by year. Set `band` to the map's.")
+        else:
+            series.bands[year_in(file.outer.name) if len(files) > 1 else None].append(Band(file, band or 1))
+    return series
+
+
+def _add_modis(series: MapSeries, path: str, granules: list[modis.Granule], layer: str | None, usual: str) -> None:
+    present = {granule.layer for granule in granules}
+    named = {granule.layer for granule in granules if layer and fold(layer) in (fold(granule.original), granule.layer)}
+    chosen = named or (set() if layer else {usual} & present or (present if len(present) == 1 else set()))
+    if not chosen:
+        names = {granule.original for granule in granules}
+        raise InputError(f"{path}: which layer is the map? Set `layer`. {suggestion(layer or '', names)}")
+    series.layer = chosen.pop()
+    mine = [granule for granule in granules if granule.layer == series.layer]
+    series.product, series.collection = mine[0].product, mine[0].collection
+    if other := next((granule for granule in mine if granule.collection != series.collection), None):
+        raise InputError(f"{other.band.file}: Collections 5 and 6 code classes differently. Give each its own entry.")
+    for granule in granules:
+        target = {series.layer: series.bands, "confidence": series.confidence, "qc": series.quality}.get(granule.layer)
+        if target is not None:
+            target[granule.date.year].append(granule.band)
+
+
+def find_surface(path: str, usual: str = "") -> Surface:
+    """One layer, whatever years its files name; of a MODIS product, the latest."""
+    files = raster_files(path)
+    if any(modis.is_modis(file.name) or file.url.lower().endswith((".hdf", ".nc")) for file in files):
+        series = find_series(path, usual=usual).bands
+        return Surface.of(series[max(series, key=lambda year: year or 0)])
+    return Surface.of([Band(file) for file in files])

@@ -1,0 +1,74 @@
+"""A mask for a whole scene that has none. It is made on the scene's own grid, once for all tiles."""
+
+import numpy as np
+
+from landloom.core import geo, warp
+from landloom.core.artifacts import Bands, Raster
+from landloom.core.steps import Info, method
+from landloom.core.windows import Window, trim
+from landloom.core.work import Work
+from landloom.kernels.compiler import NODATA
+from landloom.kernels.focal import box_sum
+from landloom.sources import quality
+from landloom.sources.angles import sun_angles
+from landloom.sources.observations import Observation
+from landloom.sources.scene import Scene
+from landloom.tasks.features.terrain import ground_axes
+from landloom.tasks.masking import fmask, shadows
+
+_COARSE_PIXELS = 4_000_000  # statistics and shadows are worked out on a lattice of at most so many
+
+
+def _physical(scene: Scene, values: np.ndarray) -> dict[str, np.ndarray]:
+    names = [*fmask.NEEDS, *(["thermal"] if "thermal" in scene.bands else [])]
+    floats = np.where(values == NODATA, np.float32(np.nan), values)
+    return {name: band / 10 - 273.15 if name == "thermal" else band / 10_000 for name, band in zip(names, floats)}
+
+
+@method("masking", version=1)
+def detect(work: Work, *, scene: Scene) -> Info:
+    box, whole = scene.bands["nir"].grid(), Observation((scene,))
+    names = [*fmask.NEEDS, *(["thermal"] if "thermal" in scene.bands else [])]
+    step = int(np.ceil((box.height * box.width / _COARSE_PIXELS) ** 0.5))
+    coarse_box = box.zoom_out(step)
+    lattice = np.full((len(names), *coarse_box.shape), NODATA, np.int16)
+
+    def thin(window: Window) -> None:
+        part = whole.read(window.of(box), names)[:, ::step, ::step]
+        lattice[:, window.row // step :, window.col // step :][:, : part.shape[1], : part.shape[2]] = part
+
+    work.each(thin, list(Window.whole(box).blocks(256 * step)))
+    coarse = _physical(scene, lattice)
+    sky, tests = fmask.Sky.of(coarse), fmask.Tests.of(coarse)
+    cloud, unknown = sky.cloud(coarse, tests), np.isnan(coarse["nir"])
+    clear_land = coarse["nir"][~(cloud | unknown | tests.water)]
+    shadow = np.zeros_like(cloud)
+    if cloud.any() and len(clear_land):
+        zenith, azimuth = np.radians(sun_angles(scene, geo.centre(geo.footprint(box))[1]))
+        away = -np.tan(zenith) * np.array([np.sin(azimuth), np.cos(azimuth)])
+        cols, rows = np.linalg.solve(ground_axes(coarse_box).T, away)
+        dark = shadows.dark_hollows(coarse["nir"], float(np.percentile(clear_land, 17.5))) & ~tests.water
+        shadow = shadows.cast_shadows(cloud, dark, unknown, (rows, cols), coarse.get("thermal"), (sky.low, sky.high))
+
+    def block(window: Window) -> dict[str, np.ndarray]:
+        bands = _physical(scene, whole.read(window.pad(1).of(box), names))
+        own = fmask.Tests.of(bands)
+        clouded = box_sum(sky.cloud(bands, own), 1) >= 5
+        shaded = shadow[
+            np.ix_(*(np.arange(start, start + size) // step for start, size in zip(window[:2], window.shape)))
+        ]
+        return {
+            "states": np.select([clouded, shaded, trim(own.snow, 1)], [quality.CLOUD, quality.SHADOW, quality.SNOW])
+        }
+
+    work.write(box, {"states": Bands(("states",), "uint8", quality.FILL)}, block)
+    return {"grid": geo.box_values(box)}
+
+
+def placed(raster: Raster, grid: list, box: geo.Box) -> np.ndarray:
+    """A scene's states on another grid."""
+    placement = warp.place(box, geo.make_box(grid[0], tuple(grid[1]), tuple(grid[2])))
+    held = placement.window & raster.whole
+    if held.empty:
+        return np.full(box.shape, quality.FILL, np.uint8)
+    return placement.take(raster.band(held), held, quality.FILL)
