@@ -140,7 +140,7 @@ def add_corner_scene(folder):
     for path in source.glob("*.TIF"):
         with gdal_settings(), rasterio.open(path) as band:
             place = {"crs": band.crs, "transform": band.transform @ Affine.translation(112, 112), "nodata": band.nodata}
-            values = band.read(1)[112:, 112:] * 0 + 5440 if "QA_PIXEL" in path.name else band.read(1)[112:, 112:]
+            values = np.full((16, 16), 5440 if "PIXEL" in path.name else 0 if "RADSAT" in path.name else 9000, np.uint16)
         write_tif(Path(folder, "scenes", name, path.name.replace(source.name, name)), values, **place)
     return Path(folder, "scenes", name, f"{name}_SR_B4.TIF")
 

@@ -45,7 +45,7 @@ def site(tmp_path_factory):
 def archive(tmp_path_factory):
     """The run file of four tiles and one epoch, and the store that a local run makes of it."""
     folder = tmp_path_factory.mktemp("archive")
-    run_file = support.edit(support.small_archive(folder / "in", 72, size=128).run_file, epochs=[2010])
+    run_file = support.edit(support.small_archive(folder / "in", 76, size=128).run_file, epochs=[2010])
     support.add_corner_scene(folder / "in")
     return run_file, support.run_inline(run_file, folder / "local")
 

@@ -71,7 +71,7 @@ def test_a_click_on_retry_finishes_a_tile_whose_file_was_mended(site, archive, s
 
 def test_a_schedule_fires_and_adds_an_epoch(site, archive, start, tmp_path):
     run_file = shutil.copytree(archive[0].parent, tmp_path / "in") / "run.yaml"
-    run_file.write_text(run_file.read_text().replace("tile_size: 72", "tile_size: 200"))
+    run_file.write_text(run_file.read_text().replace("tile_size: 76", "tile_size: 200"))
     store = run_inline(run_file, tmp_path / "store")
     start("serve", run_file, "--store", store, "--cron", "* * * * *")
     wait_for(lambda: landloom.status(store).release == 2, 400)

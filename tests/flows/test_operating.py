@@ -29,7 +29,7 @@ def in_process(monkeypatch):
 
 
 def test_retry_finishes_failed_tiles_and_the_next_run_is_exact(tmp_path, in_process):
-    run_file = edit(small_archive(tmp_path / "in", 72, size=128, years=[2010]).run_file)
+    run_file = edit(small_archive(tmp_path / "in", 76, size=128, years=[2010]).run_file)
     damaged = add_corner_scene(tmp_path / "in")
     never_failed, whole = run_inline(run_file, tmp_path / "clean"), damaged.read_bytes()
     damaged.write_bytes(whole[:100])

@@ -55,7 +55,7 @@ def test_collection_5_netcdf_has_water_as_0_and_a_year_for_each_epoch(data):
     assert ([source.year for source in sources], legend.name(0)) == ([2001, 2006, 2013], "water")
     with netCDF4.Dataset(path) as file:
         expected, confidence = (file[name][5] for name in ("Land_Cover_Type_1", "Land_Cover_Type_1_Assessment"))
-        corner = file["xdim"][0], file["ydim"][0]
+        corner = float(file["xdim"][0]), float(file["ydim"][0])
     assert whole(legend, sources[1]) == Counter(expected.compressed().tolist())
     assert sources[1].grid.affine @ (0.5, 0.5) == pytest.approx(corner)
     assert sources[1].own.confidence.window(Window(40, 40, 1, 1)) == confidence[40, 40]
@@ -158,7 +158,7 @@ def test_continuous_layers(data):
         ("chiapas/training_data.shp", "barren forest herbaceous urban water", 30, (-93.32, 15.72)),
         ("para/training.gpkg", "cleared fallen_dry forest water", 36, (-49.89, -3.75)),
         ("gewata/trainingPoly.gpkg", "cropland forest wetland", 16, (35.99, 7.55)),
-        ("points/ceo_kenya_2019_set1.csv", "Crop Non-crop", 544, (38, 0.5)),
+        ("points/ceo_kenya_2019_set1.csv", "Crop Non-crop", 542, (38, 0.5)),  # two more are flagged
     ],
 )
 def test_points_and_polygons(data, name, classes, count, place):

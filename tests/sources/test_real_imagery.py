@@ -47,7 +47,7 @@ def test_the_clear_bit_is_not_trusted_on_shadow(data):
     (seen,), _ = observations(folder)
     qa, states = read(next(folder.glob("*QA_PIXEL.TIF"))), seen.states(seen.scenes[0].grid)
     assert set(states[qa == 23888]) == {quality.SHADOW}  # bit 6 is set in this value
-    assert set(qa[states == quality.CLEAR]) == {21824, 21952}
+    assert set(qa[states == quality.CLEAR]) == {21824, 21952, 22080}
 
 
 def test_level_1_oli_becomes_top_of_atmosphere(data):
