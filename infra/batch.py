@@ -11,10 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
-
-from dask_jobqueue import PBSCluster, SLURMCluster
-from dask_jobqueue.pbs import PBSJob
-from dask_jobqueue.slurm import SLURMJob
+from unittest import mock
 
 from landloom.core.errors import ClusterError
 from landloom.infra.connection import Keys
@@ -27,6 +24,13 @@ log = logging.getLogger(__name__)
 
 _WATCH_SECONDS = 5
 _FALSE_STARTS = 3
+
+
+def _cluster_class(profile: Profile) -> Any:
+    # Importing dask-jobqueue makes Ctrl-C exit with status 0, and fails outside the main thread.
+    with mock.patch("signal.signal"):
+        from dask_jobqueue import PBSCluster, SLURMCluster
+    return SLURMCluster if profile.scheduler == "slurm" else PBSCluster
 
 
 def _job_options(profile: Profile, keys: Keys, name: str, env: Mapping[str, str]) -> dict[str, Any]:
@@ -65,7 +69,7 @@ def _job_options(profile: Profile, keys: Keys, name: str, env: Mapping[str, str]
 
 def worker_script(profile: Profile, name: str, env: Mapping[str, str]) -> str:
     """What a worker's job looks like, with stand-ins for what is only known when a run starts."""
-    job = SLURMJob if profile.scheduler == "slurm" else PBSJob
+    job = _cluster_class(profile).job_cls
     options = _job_options(profile, Keys(profile.shared_folder() / "CLUSTER"), name, env)
     return str(job(scheduler="tls://SCHEDULER:PORT", name="WORKER", protocol="tls", **options).job_script())
 
@@ -128,7 +132,7 @@ def batch_cluster(
     """Jobs come and go with the work. `secrets` reach workers over the encrypted connection alone."""
     scheduler = SCHEDULERS[profile.scheduler]
     scheduler.require()
-    kind = SLURMCluster if profile.scheduler == "slurm" else PBSCluster
+    kind = _cluster_class(profile)
 
     class Job(kind.job_cls):  # type: ignore[name-defined]
         async def start(self) -> None:
