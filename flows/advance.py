@@ -1,5 +1,6 @@
 """Taking one tile as far as it can go."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Literal
 
@@ -52,7 +53,16 @@ def advance(run: Run, name: str, compute: Compute, driven: bool) -> Outcome:
 
 
 def finish(run: Run, wave: Wave) -> None:
-    run.mark(wave.tile.id, "provisional" if wave.lacking else "done", maps=wave.maps(run.store))
+    maps = wave.maps(run.store)
+    if run.tile(wave.tile.id).maps == maps:
+        return
+    seconds: dict[str, float] = defaultdict(float)
+    clear = []
+    for step in ordered(wave.roots):
+        if marker := run.store.load(marker_name(step.key), Marker):
+            seconds[marker.stage] += marker.seconds
+            clear += [marker.info["median_clear"]] if "median_clear" in marker.info else []
+    run.mark_finished(maps, dict(seconds), min(clear, default=0.0))
 
 
 def restamped(scenes: Sequence[Scene]) -> list[Scene]:

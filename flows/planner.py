@@ -6,6 +6,7 @@ import shapely
 
 from landloom.core import geo
 from landloom.core.errors import InputError
+from landloom.core.files import File
 from landloom.core.rasters import keep_open
 from landloom.core.runfile import RunFile
 from landloom.core.surfaces import Surface
@@ -39,6 +40,8 @@ def make_plan(run: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scen
     with keep_open():
         check_reflectance(scenes)
         legend, labels = join_labels(run.labels, ground, run.epochs, notes)
+        if run.reference:
+            File(run.reference).stamped()  # only the report reads it
         ancillary = {name: _layer(name, path, ground) for name, path in run.ancillary if path}
     if bare := [scene.id for scene in scenes if not (sees_cloud(scene.flags) or needs_detection(scene, run.masking))]:
         notes.append(

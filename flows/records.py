@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Literal
@@ -31,6 +31,10 @@ class TileRecord:
     state: State = "pending"
     error: str | None = None
     maps: TileMaps | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+    """By stage."""
+    clear: float = 0.0
+    """The median of clear observations, in the poorest epoch."""
 
 
 @dataclass(frozen=True)
@@ -112,8 +116,12 @@ class Run:
         with ThreadPoolExecutor(8) as pool:
             return dict(zip(self.plan.by_id, pool.map(self.tile, self.plan.by_id)))
 
-    def mark(self, name: str, state: State, error: str | None = None, maps: TileMaps | None = None) -> None:
-        self.store.save(f"tiles/{name}.json", TileRecord(self.plan.settings, state, error, maps))
+    def mark(self, name: str, state: State, error: str | None = None) -> None:
+        self.store.save(f"tiles/{name}.json", TileRecord(self.plan.settings, state, error))
+
+    def mark_finished(self, maps: TileMaps, seconds: dict[str, float], clear: float) -> None:
+        state: State = "provisional" if maps.lacking else "done"
+        self.store.save(f"tiles/{maps.tile.id}.json", TileRecord(self.plan.settings, state, None, maps, seconds, clear))
 
 
 @lru_cache(maxsize=4)

@@ -3,6 +3,7 @@
 from importlib.metadata import version
 
 from landloom.flows.records import Run, now
+from landloom.flows.reporting import refresh_report
 from landloom.tasks.publishing import pictures
 from landloom.tasks.publishing.catalogue import write_catalogue
 from landloom.tasks.publishing.mosaic import Mosaic, common_grid
@@ -18,7 +19,10 @@ def release(run: Run) -> None:
     missing = tuple(name for name, record in records.items() if not record.maps)
     number = current_number(store)
     current = load_release(store) if number else None
-    if not tiles or (current and (current.tiles, current.missing) == (tiles, missing)):
+    if not tiles:
+        return
+    if current and (current.tiles, current.missing) == (tiles, missing):
+        refresh_report(run, current)
         return
     settings = run.plan.run.model_dump(mode="json", exclude_none=True)
     new = Release(number + 1, now(), run.record.id, version("landloom"), settings, tiles, missing)
@@ -29,3 +33,4 @@ def release(run: Run) -> None:
         pictures.png(pictures.coloured(mosaic.whole(), mosaic.style)),
     )
     write_catalogue(store, new)
+    refresh_report(run, new)

@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any
 from landloom.core.errors import ClusterError, InputError, LandloomError, RunFileError, StoreError
 
 if TYPE_CHECKING:
+    from landloom.api.assessing import assess, report, sample
     from landloom.api.mapping import demo, export, plan, run, status
     from landloom.api.operating import clean, doctor, retry, serve, submit, update
-    from landloom.api.results import Cleaning, Finding, PlanSummary, Status, Submission, TileStatus, Update
+    from landloom.api.results import Cleaning, Finding, PlanSummary, Sample, Status, Submission, TileStatus, Update
     from landloom.api.starting import init
 
 _MODULES = {
+    "assessing": ("assess", "report", "sample"),
     "mapping": ("demo", "export", "plan", "run", "status"),
     "operating": ("clean", "doctor", "retry", "serve", "submit", "update"),
-    "results": ("Cleaning", "Finding", "PlanSummary", "Status", "Submission", "TileStatus", "Update"),
+    "results": ("Cleaning", "Finding", "PlanSummary", "Sample", "Status", "Submission", "TileStatus", "Update"),
     "starting": ("init",),
 }
 
@@ -30,19 +32,23 @@ __all__ = [
     "LandloomError",
     "PlanSummary",
     "RunFileError",
+    "Sample",
     "Status",
     "StoreError",
     "Submission",
     "TileStatus",
     "Update",
+    "assess",
     "clean",
     "demo",
     "doctor",
     "export",
     "init",
     "plan",
+    "report",
     "retry",
     "run",
+    "sample",
     "serve",
     "status",
     "submit",

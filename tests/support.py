@@ -19,11 +19,11 @@ from rasterio.vrt import WarpedVRT
 
 import landloom
 from landloom.core.rasters import gdal_settings
+from landloom.core.runfile import Imagery
 from landloom.flows.execution import execute
 from landloom.flows.loading import load_run
 from landloom.flows.planner import make_plan
 from landloom.simulate import simulate
-from landloom.core.runfile import Imagery
 from landloom.sources.inventory import take_inventory
 from landloom.sources.observations import overpasses
 
@@ -140,7 +140,9 @@ def add_corner_scene(folder):
     for path in source.glob("*.TIF"):
         with gdal_settings(), rasterio.open(path) as band:
             place = {"crs": band.crs, "transform": band.transform @ Affine.translation(112, 112), "nodata": band.nodata}
-            values = np.full((16, 16), 5440 if "PIXEL" in path.name else 0 if "RADSAT" in path.name else 9000, np.uint16)
+            values = np.full(
+                (16, 16), 5440 if "PIXEL" in path.name else 0 if "RADSAT" in path.name else 9000, np.uint16
+            )
         write_tif(Path(folder, "scenes", name, path.name.replace(source.name, name)), values, **place)
     return Path(folder, "scenes", name, f"{name}_SR_B4.TIF")
 

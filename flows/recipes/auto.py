@@ -13,5 +13,5 @@ def wire(imagery: Imagery) -> products.Graph:
     pool = yield {f"samples {epoch}": learning.samples(imagery, epoch) for epoch in epochs}
     learner = learning.Learning(imagery, pool)
     outputs = products.land_cover(imagery, {epoch: learner.probabilities(epoch) for epoch in epochs})
-    outputs.findings |= {f"model {epoch}": learner.model(epoch) for epoch in epochs}
+    outputs.findings |= learner.findings()
     return outputs

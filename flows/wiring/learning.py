@@ -5,6 +5,7 @@ from landloom.core.steps import Layer, Step
 from landloom.flows.pool import Pool
 from landloom.flows.wiring.imagery import Imagery, once
 from landloom.sources.labels import LabelMap, LabelSource
+from landloom.tasks.assessment.agreement import validate
 from landloom.tasks.classification.priors import Prior, compare
 from landloom.tasks.classification.refine import refine
 from landloom.tasks.classification.steps import classify, train
@@ -76,6 +77,12 @@ class Learning:
     def predicted(self, epoch: int) -> Layer:
         step = classify(box=self.imagery.box, stack=self.imagery.stack(epoch), model=self.model(epoch))
         return step.of(epoch)["probabilities"]
+
+    def findings(self) -> dict[str, Step]:
+        """What the report says of the models."""
+        epochs = self.run.epochs
+        models = {f"model {epoch}": self.model(epoch) for epoch in epochs}
+        return models | {f"validation {epoch}": validate(lesson=self.lesson(epoch)).of(epoch) for epoch in epochs}
 
     def priors(self, epoch: int) -> tuple[Prior, ...]:
         """From the label maps whose epoch is the nearest."""

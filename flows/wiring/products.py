@@ -7,8 +7,11 @@ from landloom.core.cog import Style
 from landloom.core.steps import Layer, Step
 from landloom.flows.pool import Pool
 from landloom.flows.wiring.imagery import Imagery
+from landloom.flows.wiring.learning import anchor
 from landloom.kernels.compiler import NODATA
+from landloom.sources.labels import LabelMap
 from landloom.sources.scene import REFLECTIVE
+from landloom.tasks.assessment.agreement import cross
 from landloom.tasks.filling.steps import FILLED
 from landloom.tasks.postprocessing.steps import CONFIDENCE, change_style, landcover_style, postprocess
 from landloom.tasks.publishing.products import Product
@@ -54,4 +57,7 @@ def land_cover(imagery: Imagery, probabilities: Mapping[int, Layer]) -> Outputs:
             Product("image", imagery.image(epoch), IMAGE),
             Product("observations", imagery.composites(epoch)["count"], Style("clear observations")),
         ]
+    source = next((each for each in imagery.plan.labels if isinstance(each, LabelMap)), imagery.plan.labels[0])
+    nearest = maps["landcover"].only(f"_{anchor(imagery, source)}")
+    outputs.findings["cross"] = cross(tile=imagery.tile, landcover=nearest, labels=source, legend=legend)
     return outputs

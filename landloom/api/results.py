@@ -85,3 +85,11 @@ class Cleaning:
     removed: bool
     busy: bool
     """Whether a job was at work on the store."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    folder: str
+    size: int
+    strata: dict[str, int]
+    """Points in each."""

@@ -22,6 +22,7 @@ def conclude(status: "Status") -> None:
         print(f"  {tile.id}: {tile.error}")
     if status.release:
         print(f"Quick look: {status.store}/releases/{status.release:04d}/quicklook.png")
+        print(f"Report:     {status.store}/report.html")
         print(f"Catalogue:  {status.store}/catalog.json")
         print(f"Maps:       {status.store}/products")
     if status.failed:

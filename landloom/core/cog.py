@@ -76,7 +76,7 @@ def sidecar(style: Style) -> bytes:
     assert style.legend is not None
     root = ElementTree.Element("PAMDataset")
     band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
-    if style.dtype == "uint8":
+    if style.dtype != "uint32":
         names = ElementTree.SubElement(band, "CategoryNames")
         known = {entry.code: entry.name for entry in style.legend.classes}
         for code in range(max(known) + 1):

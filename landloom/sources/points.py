@@ -16,7 +16,7 @@ _ALIASES = {
 }
 _BOOKKEEPING = {
     "lon", "lat", "id", "fid", "no", "row", "index", "unnamed0", "plotid", "sampleid", "email", "flagged",
-    "flaggedreason", "collectiontime", "analysisduration", "imagerytitle", "imageryattributions", "samplegeom", 
+    "flaggedreason", "collectiontime", "analysisduration", "imagerytitle", "imageryattributions", "samplegeom",
     "sampleinternalid", "confidence", "confidencecomment", "usedkml", "usedgeodash",
 }  # fmt: skip
 

@@ -59,5 +59,5 @@ def composite(work: Work, *, box: GeoBox, series: Series, summaries: Mapping[str
     counts = work.written("count").thinned(40_000)
     return {
         "observations": len(series.observations),
-        "clear": float(np.median(counts[counts > 0])) if counts.any() else 0,
+        "median_clear": float(np.median(counts[counts > 0])) if counts.any() else 0,
     }

@@ -1,7 +1,7 @@
 """A tile's products for one epoch, as Cloud Optimized GeoTIFFs."""
 
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from landloom.core.steps import Info, Layer, method
 from landloom.core.tiles import Tile
 from landloom.core.windows import Window
 from landloom.core.work import Work
+from landloom.tasks.assessment import areas
 from landloom.tasks.publishing import pictures
 
 PREVIEW = Style("imagery, stretched for viewing", "uint8", 0, bands=("red", "green", "blue"))
@@ -31,7 +32,8 @@ def file_name(tile: str, epoch: int, layer: str) -> str:
 
 @method("publishing", version=1)
 def publish(work: Work, *, tile: Tile, epoch: int, products: tuple[Product, ...], image: Layer | None) -> Info:
-    """The first product also makes the quick look. The marker counts each product's pixels by value."""
+    """The first product also makes the quick look. The marker holds the pixels and hectares of each class."""
+    hectares: dict[str, dict[str, float]] = {product.name: defaultdict(float) for product in products}
     with tempfile.TemporaryDirectory(prefix="landloom-") as folder:
 
         def one(product: Product) -> dict[str, int]:
@@ -41,7 +43,13 @@ def publish(work: Work, *, tile: Tile, epoch: int, products: tuple[Product, ...]
             for window in tile.core.blocks(1024):
                 block = np.where(tile.wanted(window), raster.band(window), style.nodata)
                 values[window.within(tile.core)] = block
-                counts.update(_counts(block[block != style.nodata], style))
+                if style.legend:
+                    known = block != style.nodata
+                    for value, (pixels, area) in areas.tally(
+                        block[known], areas.hectares(tile.box, window)[known]
+                    ).items():
+                        counts[value] += pixels
+                        hectares[product.name][str(value)] += area
             path, shown = Path(folder, file_name(tile.id, epoch, product.name)), style.showing(counts)
             write_cog(path, tile.core_box, shown, lambda window: values[window.within(Window(0, 0, *values.shape))])
             work.put_file(path)
@@ -55,14 +63,7 @@ def publish(work: Work, *, tile: Tile, epoch: int, products: tuple[Product, ...]
         counts = dict(zip((product.name for product in products), work.each(one, products)))
         if image:
             _preview(work, tile, image, Path(folder, file_name(tile.id, epoch, "preview")))
-    return {"counts": counts}
-
-
-def _counts(values: np.ndarray, style: Style) -> dict[int, int]:
-    if values.dtype == np.uint8:
-        counts = np.bincount(values)
-        return {int(value): int(counts[value]) for value in np.flatnonzero(counts)}
-    return dict(zip(*(part.tolist() for part in np.unique(values, return_counts=True)))) if style.legend else {}
+    return {"counts": counts, "hectares": hectares}
 
 
 def _preview(work: Work, tile: Tile, image: Layer, path: Path) -> None:

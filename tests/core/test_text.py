@@ -94,8 +94,7 @@ def test_written_text_stays_text(tmp_path):
     [
         ("a: " + "[" * 5000, "nested more than"),
         (
-            "a: &a [x, x]\n"
-            + "".join(f"{'a' * (n + 2)}: &{'a' * (n + 2)} [*{'a' * (n + 1)}, *{'a' * (n + 1)}]\n" for n in range(40)),
+            "n0: &n0 [x, x]\n" + "".join(f"n{n}: &n{n} [*n{n - 1}, *n{n - 1}]\n" for n in range(1, 40)),
             "expands to more",
         ),
         ("#" * 2**21, "over the limit"),

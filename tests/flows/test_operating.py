@@ -17,7 +17,15 @@ from landloom.flows import execution, updating
 from landloom.flows.loading import load_run
 from landloom.infra.profiles import load_profile
 from tests.support import (
-    ROOT, add_corner_scene, assert_same_pixels, copy_of, edit, layer, run_inline, small_archive, states,
+    ROOT,
+    add_corner_scene,
+    assert_same_pixels,
+    copy_of,
+    edit,
+    layer,
+    run_inline,
+    small_archive,
+    states,
 )  # fmt: skip
 
 
@@ -70,10 +78,7 @@ def test_clean_shows_first_spares_a_running_job_and_keeps_every_release(small, m
     store = run_inline(small.run_file, shutil.copytree(mapped, tmp_path / "store"), classification__trees=3)
     before = existing(Store.at(store))
     shown = landloom.clean(store)
-    assert shown.kinds.keys() == {"train", "classify", "compare", "refine", "postprocess"} | shown.kinds.keys() & {
-        "validate",
-        "cross",
-    }
+    assert shown.kinds.keys() == {"train", "classify", "compare", "refine", "postprocess", "cross"}
     with leases.visiting(Store.at(store), "tile"):
         assert landloom.clean(store, confirm=True).busy
     assert existing(Store.at(store)) == before

@@ -1,0 +1,150 @@
+"""Accuracy, area and the report."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from landloom.api.results import Sample
+from landloom.core.builtin import LEGENDS
+from landloom.core.errors import InputError
+from landloom.core.files import File, resolve
+from landloom.core.rasters import keep_open
+from landloom.core.store import Store
+from landloom.flows import reporting
+from landloom.flows.loading import PathLike
+from landloom.flows.records import Run
+from landloom.sources.maps import RASTER_ENDINGS
+from landloom.tasks.assessment import sample_files, sampling, subjects
+from landloom.tasks.assessment.accuracy import Assessment, ContinuousAssessment
+from landloom.tasks.assessment.reference import assess_map, read_reference
+from landloom.tasks.assessment.tabular import assess_tables
+from landloom.tasks.publishing.release import load_release
+
+
+def _at(path: PathLike) -> str:
+    return resolve(os.fspath(path), os.getcwd())
+
+
+def _subject(
+    source: PathLike, layer: str | None, epoch: int | None, legend: PathLike | None, since: PathLike | None
+) -> subjects.Subject:
+    if _at(source).lower().endswith(RASTER_ENDINGS) or os.path.isfile(source):
+        names = None if legend is None else str(legend).lower() if str(legend).lower() in LEGENDS else _at(legend)
+        return replace(subjects.from_file(_at(source), names, _at(since) if since else None), year=epoch)
+    store = Store.open(source)
+    release = load_release(store)
+    return subjects.from_release(store, release, layer or release.layers()[0], epoch)
+
+
+def sample(
+    source: PathLike,
+    out: PathLike,
+    *,
+    layer: str | None = None,
+    epoch: int | None = None,
+    legend: PathLike | None = None,
+    since: PathLike | None = None,
+    target_se: float = 0.01,
+    accuracy: float = 0.8,
+    size: int | None = None,
+    floor: int = 50,
+    tiles: int | None = None,
+    tile_size: int | None = None,
+    seed: int = 0,
+) -> Sample:
+    """Draw a stratified random sample of a store's map or of any raster, into the folder `out`.
+
+    The size gives the standard error `target_se` of overall accuracy if user's accuracies are `accuracy`. Changed
+    pixels are a stratum: those of a store's change layer, or those that differ from the earlier map `since`.
+    With `tiles`, that many squares of `tile_size` pixels are drawn first.
+    """
+    folder = Path(out)
+    if not (
+        0 < target_se < 1
+        and 0 < accuracy < 1
+        and floor >= 2
+        and min(size or 2, tiles or 2, tile_size or 2) >= 2
+        and seed >= 0
+    ):
+        raise InputError(
+            "--target-se and --accuracy lie between 0 and 1; --floor, --size, --tiles and --tile-size are at least 2."
+        )
+    for name in (sample_files.DESIGN, sample_files.POINTS, sample_files.GEOPACKAGE):
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder / name}: a sample is already here, and may have been interpreted. Choose another folder."
+            )
+    rng = np.random.default_rng(seed)
+    with keep_open():
+        subject = _subject(source, layer, epoch, legend, since)
+        side = tile_size or min(5000, -(-max(subject.grid.shape) // 8))
+        parts = -(-side // subjects.BLOCK)
+        frame = sampling.survey(subject, -(-side // parts) if tiles else subjects.BLOCK)
+        total = size or sampling.sample_size(np.ones(1), accuracy, target_se)
+        if tiles:
+            units = sampling.two_stage(subject, frame, -(-side // parts) * parts, tiles, total, floor, rng)
+        else:
+            units = sampling.one_stage(subject, frame, total, floor, rng)
+    try:
+        sample_files.write_sample(folder, [units[index] for index in rng.permutation(len(units))])
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.") from None
+    strata = {name: sum(unit.stratum == name for unit in units) for name in sorted({unit.stratum for unit in units})}
+    return Sample(str(folder), len(units), strata)
+
+
+def assess(
+    source: PathLike | None = None,
+    reference: PathLike | None = None,
+    *,
+    design: PathLike | None = None,
+    field: str | None = None,
+    crs: str | None = None,
+    layer: str | None = None,
+    epoch: int | None = None,
+    legend: PathLike | None = None,
+    since: PathLike | None = None,
+    change: bool = False,
+    continuous: bool = False,
+    samples: PathLike | None = None,
+    strata: PathLike | None = None,
+    pixel_size: float = 30.0,
+) -> Assessment | ContinuousAssessment:
+    """Accuracy and area of a store's map or any raster against reference points; or of a table of `samples`."""
+    if samples and not source and not reference:
+        return assess_tables(File(_at(samples)), File(_at(strata)) if strata else None, pixel_size**2 / 1e4, continuous)
+    if not source or not reference or samples or strata:
+        raise InputError("give a map and --reference, or else --samples with --strata.")
+    with keep_open():
+        subject = _subject(source, layer, epoch, legend, since)
+        subject = replace(subject, continuous=subject.continuous or continuous)
+        if change and not subject.changed and subject.legend and subject.legend.name(0) != "no change":
+            raise InputError(
+                f"{subject.name}: it does not say what changed. Give a later epoch, a change map or --since."
+            )
+        return assess_map(
+            subject, read_reference(_at(reference), field, crs), File(_at(design)) if design else None, change
+        )
+
+
+def report(
+    store: PathLike,
+    out: PathLike | None = None,
+    *,
+    reference: PathLike | None = None,
+    design: PathLike | None = None,
+    field: str | None = None,
+    epoch: int | None = None,
+) -> str:
+    """Write the current release's report anew, copy it to `out` if given, and say where it is."""
+    run = Run.latest(Store.open(store))
+    path = _at(reference) if reference else run.plan.run.reference
+    points = reporting.Points(path, _at(design) if design else None, field, epoch) if path else None
+    reporting.write_report(run, load_release(run.store), points, strict=True)
+    if out is None:
+        return run.store.path(reporting.REPORT)
+    folder, _, name = _at(out).rpartition("/")
+    Store(folder).write(name, run.store.read(reporting.REPORT))
+    return _at(out)

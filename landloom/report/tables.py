@@ -1,0 +1,202 @@
+"""The report's figures, as tables that serve both the page and the CSV files."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from landloom.core.legends import Legend
+from landloom.core.steps import Info, Ref
+from landloom.core.store import Store
+from landloom.core.tables import csv_bytes
+from landloom.core.work import Reader
+from landloom.tasks.assessment.accuracy import Assessment, ContinuousAssessment
+from landloom.tasks.assessment.subjects import from_release
+from landloom.tasks.publishing.release import Release
+
+_OVERLAP_SIDE = 4096
+
+Cell = str | float | int | None
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    """Of its CSV file."""
+    title: str
+    header: list[str]
+    rows: list[list[Cell]]
+    caption: str = ""
+    formats: Sequence[str] = ()
+    """For the columns after the first; the last serves the rest."""
+    shaded: bool = False
+    bar: int | None = None
+    """The column to draw as bars. The next, if it is a margin, gives their whiskers."""
+    colors: dict[str, str] = field(default_factory=dict)
+
+    def csv(self) -> bytes:
+        return csv_bytes(self.header, [[round(c, 6) if isinstance(c, float) else c for c in row] for row in self.rows])
+
+
+def _colors(legend: Legend) -> dict[str, str]:
+    return {entry.name: entry.color for entry in legend.classes}
+
+
+def hectares(store: Store, release: Release, layer: str, epoch: int) -> dict[int, float]:
+    """By value. WRS-2 scenes overlap, so theirs are counted on the mosaic."""
+    if release.settings["grid"]["name"] == "wrs2" and len(release.tiles) > 1:
+        return from_release(store, release, layer, epoch, _OVERLAP_SIDE).areas()
+    totals: dict[int, float] = defaultdict(float)
+    for maps in release.tiles:
+        if maps.has(epoch, layer):
+            for value, area in Reader(store).info(Ref(maps.editions[epoch].key))["hectares"].get(layer, {}).items():
+                totals[int(value)] += area
+    return totals
+
+
+def mapped_areas(store: Store, release: Release, layer: str, legend: Legend) -> Table:
+    areas = [hectares(store, release, layer, epoch) for epoch in release.epochs]
+    rows: list[list[Cell]] = [
+        [c.name, *(each.get(c.code, 0.0) for each in areas)]
+        for c in legend.classes
+        if any(c.code in each for each in areas)
+    ]
+    caption = "Hectares of mapped pixels. These carry the map's errors; only a reference sample gives unbiased areas."
+    return Table(
+        "areas",
+        "Mapped area",
+        ["class", *map(str, release.epochs)],
+        rows,
+        caption,
+        [",.0f"],
+        bar=len(areas),
+        colors=_colors(legend),
+    )
+
+
+def transitions(store: Store, release: Release) -> Table:
+    rows: list[list[Cell]] = []
+    for before, epoch in zip(release.epochs, release.epochs[1:]):
+        areas = hectares(store, release, "change", epoch)
+        names = release.styles["change"].showing(areas).legend or Legend(())
+        changes = [value for value in sorted(areas, key=lambda value: -areas[value]) if " to " in names.name(value)]
+        rows += [[names.name(value), f"{before}–{epoch}", areas[value]] for value in changes]
+    return Table("transitions", "Transitions", ["change", "period", "hectares"], rows, "", ["", ",.1f"], bar=2)
+
+
+def findings(store: Store, release: Release, kind: str) -> Iterator[tuple[str, Info]]:
+    """Each distinct artifact of a kind, with the rest of its name, such as its epoch."""
+    reader = Reader(store)
+    refs = {ref: name for maps in release.tiles for name, ref in maps.findings.items() if name.split()[0] == kind}
+    return ((name.partition(" ")[2], reader.info(ref)) for ref, name in refs.items())
+
+
+def agreement(store: Store, release: Release, legend: Legend, kind: str, title: str, caption: str) -> Table:
+    """Agreement by class and epoch, from confusion matrices whose columns are the labels."""
+    matrices: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((len(legend),) * 2))
+    for epoch, info in findings(store, release, kind):
+        matrices[epoch][np.ix_(info["classes"], info["classes"])] += info["counts"]
+    epochs = sorted(epoch for epoch, matrix in matrices.items() if matrix.any())
+    rows: list[list[Cell]] = (
+        [["all classes", *(float(np.trace(matrices[e]) / matrices[e].sum()) for e in epochs)]] if epochs else []
+    )
+    for n, entry in enumerate(legend.classes):
+        if any(matrices[epoch][:, n].any() for epoch in epochs):
+            rows.append(
+                [
+                    entry.name,
+                    *(
+                        float(m[n, n] / m[:, n].sum()) if m[:, n].any() else None
+                        for m in map(matrices.__getitem__, epochs)
+                    ),
+                ]
+            )
+    return Table(kind, title, ["class", *epochs], rows, caption, [".1%"], colors=_colors(legend))
+
+
+def cross_table(store: Store, release: Release, legend: Legend) -> Table:
+    counts = np.zeros((len(legend),) * 2)
+    for _, info in findings(store, release, "cross"):
+        for source, ours, pixels in info["pairs"]:
+            counts[source, ours] += pixels
+    used = np.flatnonzero(counts.any(axis=0) | counts.any(axis=1))
+    names = [legend.classes[n].name for n in used]
+    rows: list[list[Cell]] = [
+        [name, *(counts[n, used] / counts[n].sum()).tolist()] for name, n in zip(names, used) if counts[n].any()
+    ]
+    caption = (
+        "How the pixels of each class of the source map (rows) were mapped (columns), in the epoch nearest its year."
+    )
+    return Table(
+        "cross-table",
+        "Against the source map",
+        ["source", *names],
+        rows,
+        caption,
+        [".0%"],
+        True,
+        colors=_colors(legend),
+    )
+
+
+def importance(store: Store, release: Release) -> Table:
+    totals: dict[str, float] = defaultdict(float)
+    for _, info in findings(store, release, "model"):
+        for name, share in zip(info["features"], info.get("importance", ())):
+            totals[name] += share
+    rows: list[list[Cell]] = [
+        [name, share / (sum(totals.values()) or 1)] for name, share in Counter(totals).most_common()
+    ]
+    return Table(
+        "importance", "Feature importance", ["feature", "share"], rows, "Of all models together.", [".1%"], bar=1
+    )
+
+
+def accuracy(result: Assessment | ContinuousAssessment, epoch: int, legend: Legend | None) -> list[Table]:
+    notes = " ".join(result.notes)
+    if isinstance(result, ContinuousAssessment):
+        measures = {"MBE": result.mbe.estimate, "MAE": result.mae.estimate, "RMSE": result.rmse.estimate}
+        measures |= {"systematic RMSE": result.rmse_systematic, "unsystematic RMSE": result.rmse_unsystematic}
+        lines: list[list[Cell]] = [[name, value] for name, value in measures.items()]
+        return [Table(f"accuracy-{epoch}", f"Accuracy, {epoch}", ["measure", "value"], lines, notes, [".2f"])]
+    colors, factor, overall = _colors(legend) if legend else {}, result.interval_factor, result.overall_accuracy
+    rows: list[list[Cell]] = [
+        [
+            name,
+            *(
+                part
+                for e in (c.users_accuracy, c.producers_accuracy, c.area_ha)
+                for part in (e.estimate, e.times(factor).se)
+            ),
+        ]
+        for name, c in result.classes.items()
+    ]
+    caption = f"Overall accuracy {overall.estimate:.1%} ± {factor * (overall.se or 0):.1%} "
+    caption += f"from {result.samples} points; margins are 95 % intervals."
+    for other, what in ((result.with_alternate, "With alternate labels"), (result.level_1, "At Level I")):
+        caption += f" {what}, {other.overall_accuracy.estimate:.1%}." if other else ""
+    header = ["class", "user's", "±", "producer's", "±", "hectares", "±"]
+    matrix: list[list[Cell]] = [[name, *row] for name, row in zip(result.classes, result.counts)]
+    return [
+        Table(
+            f"accuracy-{epoch}",
+            f"Accuracy and area, {epoch}",
+            header,
+            rows,
+            f"{caption} {notes}",
+            [*[".1%"] * 4, ",.0f"],
+            bar=5,
+            colors=colors,
+        ),
+        Table(
+            f"confusion-{epoch}",
+            f"Confusion matrix, {epoch}",
+            ["map", *result.classes],
+            matrix,
+            "Points, by map (rows) and reference (columns).",
+            ["d"],
+            True,
+            colors=colors,
+        ),
+    ]

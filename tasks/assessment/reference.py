@@ -1,0 +1,157 @@
+"""Assessing a map against reference points."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from landloom.core import geo
+from landloom.core.errors import InputError, MissingFileError
+from landloom.core.files import File, parent
+from landloom.core.legends import as_code
+from landloom.core.text import fold
+from landloom.sources import vectors
+from landloom.tasks.assessment.accuracy import Assessment, ContinuousAssessment, assess_classes, assess_quantity
+from landloom.tasks.assessment.estimators import Design, numbered, stratified
+from landloom.tasks.assessment.sample_files import DESIGN, read_design
+from landloom.tasks.assessment.sampling import design_of
+from landloom.tasks.assessment.subjects import Subject
+from landloom.tasks.assessment.tabular import coverage_notes, speller
+
+_LABELS = ("reference", "primary", "class", "label", "landcover", "value")
+_ANSWERS = dict.fromkeys(("change", "changed", "yes", "true", "1"), "change")
+_ANSWERS |= dict.fromkeys(("nochange", "unchanged", "stable", "no", "false", "0"), "no change")
+
+
+@dataclass(frozen=True)
+class Reference:
+    file: File
+    crs: str
+    points: np.ndarray
+    """(2, points)."""
+    labels: np.ndarray
+    columns: dict[str, np.ndarray]
+    """By folded name."""
+
+    def take(self, which: np.ndarray) -> "Reference":
+        columns = {name: values[which] for name, values in self.columns.items()}
+        return Reference(self.file, self.crs, self.points[:, which], self.labels[which], columns)
+
+
+def read_reference(path: str, field: str | None = None, crs: str | None = None) -> Reference:
+    """Points, or polygons by a point within each."""
+    features = vectors.read_features(vectors.stamped(File(path)), None, crs)
+    labels = np.array(features.column(field, _LABELS))
+    columns = {fold(name): np.array(values) for name, values in features.columns.items()}
+    points = shapely.get_coordinates(shapely.point_on_surface(features.shapes)).T
+    return Reference(features.file, features.crs, points, labels, columns)
+
+
+def _design_beside(reference: Reference) -> File | None:
+    try:
+        return File(f"{parent(reference.file.url)}/{DESIGN}").stamped() if "plotid" in reference.columns else None
+    except MissingFileError:
+        return None
+
+
+def _drawn(reference: Reference, file: File, notes: list[str]) -> tuple[Design, float]:
+    """The design that `landloom sample` recorded, and the hectares that it covers."""
+    planned, plots = read_design(file), [as_code(plot) for plot in reference.columns.get("plotid", ())]
+    if not plots or not set(plots) <= set(planned) or len(set(plots)) < len(plots):
+        raise InputError(
+            f"{reference.file}: its `plotid` values must each name one plot of {file}, once. Correct them."
+        )
+    units = [planned[plot] for plot in plots if plot is not None]
+    lon, lat = geo.transform(reference.crs, geo.LONLAT, *reference.points)
+    if np.median(np.hypot(lon - [unit.lon for unit in units], lat - [unit.lat for unit in units])) > 1e-3:
+        raise InputError(f"{reference.file}: its plots are not where {file} has them. Give this sample's own --design.")
+    if len(units) < len(planned):
+        notes.append(
+            f"{len(planned) - len(units)} of {len(planned)} plots are missing; the rest of each stratum stand in."
+        )
+    sizes = {f"{unit.tile} {unit.stratum}".strip(): unit.stratum_ha for unit in planned.values()}
+    strata = [f"{unit.tile} {unit.stratum}".strip() for unit in units]
+    notes += coverage_notes(strata, sizes)
+    return design_of(units, list(planned.values())), units[0].map_ha * sum(sizes[name] for name in set(strata)) / sum(
+        sizes.values()
+    )
+
+
+def _usable(subject: Subject, reference: Reference, notes: list[str]) -> tuple[Reference, np.ndarray, np.ndarray]:
+    """The points that are labelled and on the map, with the map's values and its pixels' hectares."""
+    if subject.year and "year" in reference.columns:
+        reference = reference.take(np.array([as_code(year) == subject.year for year in reference.columns["year"]]))
+    values, sizes = subject.at(reference.crs, *reference.points)
+    blank, off = reference.labels == "", np.isnan(values)
+    if (blank | off).all():
+        swapped = len(off) and off.all() and not np.isnan(subject.at(reference.crs, *reference.points[::-1])[0]).all()
+        mend = "Longitude and latitude seem to be swapped." if swapped else "Check its labels, CRS and `year`."
+        raise InputError(f"{reference.file}: no labelled point lies on {subject.name}. {mend}")
+    for count, what in ((blank.sum(), "have no label"), ((off & ~blank).sum(), "are off the map")):
+        notes += [f"{count} point(s) {what}, and are left out."] * bool(count)
+    kept = ~(blank | off)
+    return reference.take(kept), values[kept], sizes[kept]
+
+
+def assess_map(
+    subject: Subject, reference: Reference, design_file: File | None, change: bool
+) -> Assessment | ContinuousAssessment:
+    """With `change`, any value but 0 is change, as is any pixel that the subject knows to have changed."""
+    notes: list[str] = []
+    reference, values, sizes = _usable(subject, reference, notes)
+    mapped_areas = {} if subject.continuous else subject.areas()
+    if design_file := design_file or _design_beside(reference):
+        design, hectares = _drawn(reference, design_file, notes)
+    elif subject.continuous or {"site", "cluster"} & reference.columns.keys():
+        sites = reference.columns.get("site", reference.columns.get("cluster"))
+        design = Design(sizes, np.zeros(len(sizes), int), clusters=None if sites is None else numbered(sites))
+        hectares = sum(mapped_areas.values())
+        notes.append("No design was given, so the points or their sites are taken as a simple random sample.")
+    else:
+        design = stratified(values, np.array([mapped_areas[int(value)] for value in values]), sizes)
+        hectares = sum(mapped_areas[int(value)] for value in set(values))
+        notes.append("No design was given, so the points are taken as random within each class of the map.")
+        notes += coverage_notes(
+            map(subject.label, values), {subject.label(v): area for v, area in mapped_areas.items()}
+        )
+    if subject.continuous:
+        return replace(assess_quantity(design, values, _numbers(reference)), notes=notes)
+    alternate = reference.columns.get("alternate", np.array([]))
+    if change:
+        flags = subject.at(reference.crs, *reference.points, subject.changed)[0] if subject.changed else values
+        names, mapped = ["no change", "change"], np.where(flags > 0, "change", "no change").tolist()
+        truth, other = ([_answer(reference, label) for label in side] for side in (reference.labels, alternate))
+    else:
+        names, mapped = [subject.label(value) for value in mapped_areas], [subject.label(value) for value in values]
+        spell, legend = speller(names), subject.legend
+
+        def named(label: str) -> str:
+            position = legend.position(label) if legend and label else None
+            return legend.classes[position].name if legend and position is not None else spell(label)
+
+        truth, other = ([named(label) for label in side.tolist()] for side in (reference.labels, alternate))
+        if not set(truth) & set(names):
+            raise InputError(
+                f"{reference.file}: none of its labels ({', '.join(sorted(set(truth))[:8])}) is a class of the map "
+                f"({', '.join(names[:8])}). Check --field, or give the map a --legend."
+            )
+        notes += [
+            f"{count} point(s) are '{name}', which the map lacks."
+            for name, count in Counter(truth).items()
+            if name not in names
+        ]
+    return replace(assess_classes(design, mapped, truth, other, names, hectares), notes=notes)
+
+
+def _answer(reference: Reference, label: str) -> str:
+    if label and fold(label) not in _ANSWERS:
+        raise InputError(f"{reference.file}: '{label}' does not say whether there was change. Write yes or no.")
+    return _ANSWERS.get(fold(label), "")
+
+
+def _numbers(reference: Reference) -> np.ndarray:
+    try:
+        return np.array([float(label.replace(",", ".").rstrip(" %")) for label in reference.labels.tolist()])
+    except ValueError as error:
+        raise InputError(f"{reference.file}: a reference value is not a number ({error}). Check --field.") from None

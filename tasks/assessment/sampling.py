@@ -1,0 +1,176 @@
+"""Probability samples of a map: stratified random, and tiles then pixels (Sexton et al. 2016, 3.1.3.3)."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from landloom.core import geo
+from landloom.core.errors import InputError
+from landloom.core.windows import Window
+from landloom.tasks.assessment import areas
+from landloom.tasks.assessment.estimators import Design, numbered, stratified
+from landloom.tasks.assessment.subjects import Subject
+
+CHANGE = 2**31
+_MOST_STRATA = 1000
+
+
+def sample_size(shares: np.ndarray, accuracies: np.ndarray | float, error: float) -> int:
+    """Units for a standard error of overall accuracy, given expected user's accuracies (Olofsson, equation 13)."""
+    return math.ceil((float(np.sum(shares * np.sqrt(accuracies * (1 - accuracies)))) / error) ** 2)
+
+
+def allocate(shares: np.ndarray, total: int, floor: int) -> np.ndarray:
+    """Rare strata get the floor, and the others share the rest by area."""
+    rare = np.zeros(len(shares), bool)
+    while not rare.all():
+        exact = np.where(rare, floor, shares / shares[~rare].sum() * (total - floor * rare.sum()))
+        if (exact >= floor).all():
+            whole = np.floor(exact).astype(int)
+            whole[np.argsort(whole - exact, kind="stable")[: total - whole.sum()]] += 1
+            return whole
+        rare |= exact < floor
+    return np.full(len(shares), floor)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A map's pixels, counted by block and stratum."""
+
+    blocks: list[Window]
+    strata: list[int]
+    pixels: np.ndarray
+    hectares: np.ndarray
+    """Both (blocks, strata)."""
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One pixel of a sample. This is a row of `design.csv`."""
+
+    lon: float
+    lat: float
+    stratum: str
+    probability: float
+    """Of being in the sample, through both stages if there are two."""
+    pixel_ha: float
+    stratum_ha: float
+    """Within its tile, if there are tiles."""
+    map_ha: float
+    tile: str = ""
+    tile_stratum: str = ""
+    tile_probability: float = 1.0
+
+
+def _strata(subject: Subject, window: Window) -> np.ndarray:
+    values = subject.classes(window)
+    return np.where(subject.changed(window) & (values >= 0), CHANGE, values) if subject.changed else values
+
+
+def survey(subject: Subject, side: int) -> Frame:
+    blocks, tallies = [], []
+    for window in Window.whole(subject.grid).blocks(side):
+        if (known := (values := _strata(subject, window)) >= 0).any():
+            blocks.append(window)
+            tallies.append(areas.tally(values[known], areas.hectares(subject.grid, window)[known]))
+            if len(tallies[-1]) > _MOST_STRATA:
+                raise InputError(f"{subject.name}: it has over {_MOST_STRATA} values. Sample a map of classes.")
+    if not blocks:
+        raise InputError(f"{subject.name}: the map holds only nodata. Check that it is the right one.")
+    strata = sorted({value for tally in tallies for value in tally})
+    table = np.array([[tally.get(value, (0, 0.0)) for value in strata] for tally in tallies])
+    return Frame(blocks, strata, table[..., 0].astype(np.int64), table[..., 1])
+
+
+def draw(
+    subject: Subject, frame: Frame, blocks: Sequence[int], sizes: np.ndarray, rng: np.random.Generator
+) -> list[Unit]:
+    """A simple random sample without replacement from each stratum, within some blocks."""
+    pixels, hectares = frame.pixels[blocks], frame.hectares[blocks].sum(axis=0)
+    ends = np.cumsum(pixels, axis=0)
+    ranks = [rng.choice(count, min(size, count), replace=False) for size, count in zip(sizes, ends[-1])]
+    found: list[tuple[int, int, int]] = []
+    for block, end, count in zip(blocks, ends, pixels):
+        window = frame.blocks[block]
+        own = [each[(each >= last - n) & (each < last)] - (last - n) for each, last, n in zip(ranks, end, count)]
+        if any(map(len, own)):
+            values = _strata(subject, window)
+            for stratum, chosen in enumerate(own):
+                rows, cols = np.divmod(np.flatnonzero(values == frame.strata[stratum])[chosen], window.width)
+                found += [(stratum, row + window.row, col + window.col) for row, col in zip(rows, cols)]
+    strata, rows, cols = np.array(found).T
+    grid = subject.grid
+    lon, lat = geo.transform(str(grid.crs), geo.LONLAT, *geo.apply(grid.affine, cols + 0.5, rows + 0.5))
+    names = ["change" if value == CHANGE else subject.label(value) for value in frame.strata]
+    names = [name if names.count(name) == 1 else f"{name} ({value})" for name, value in zip(names, frame.strata)]
+    total = float(frame.hectares.sum())
+    return [
+        Unit(x, y, names[s], len(ranks[s]) / int(ends[-1][s]), size, float(hectares[s]), total)
+        for s, x, y, size in zip(
+            strata, lon.tolist(), lat.tolist(), areas.hectares_at(grid, rows + 0.5, cols + 0.5).tolist()
+        )
+    ]
+
+
+def one_stage(subject: Subject, frame: Frame, total: int, floor: int, rng: np.random.Generator) -> list[Unit]:
+    shares = frame.hectares.sum(axis=0) / frame.hectares.sum()
+    return draw(subject, frame, list(range(len(frame.blocks))), allocate(shares, total, floor), rng)
+
+
+def two_stage(
+    subject: Subject, frame: Frame, side: int, tiles: int, total: int, floor: int, rng: np.random.Generator
+) -> list[Unit]:
+    """Squares of `side` pixels first: where change is known, two from above its median rate to one from below."""
+    members: dict[str, list[int]] = {}
+    for number, window in enumerate(frame.blocks):
+        members.setdefault(f"x{window.col // side:03d}y{window.row // side:03d}", []).append(number)
+    names = list(members)
+    groups = {"all": (names, tiles)}
+    if CHANGE in frame.strata and len(names) >= 4 and tiles >= 4:
+        order = sorted(
+            names, key=lambda name: frame.pixels[members[name], -1].sum() / frame.pixels[members[name]].sum()
+        )
+        low, half = max(2, tiles // 3), len(order) // 2
+        groups = {"low change": (order[:half], low), "high change": (order[half:], tiles - low)}
+    units = []
+    for group, (candidates, wanted) in groups.items():
+        chosen = rng.choice(candidates, min(wanted, len(candidates)), replace=False).tolist()
+        chance = len(chosen) / len(candidates)
+        for name in chosen:
+            present = frame.hectares[members[name]].sum(axis=0)
+            sizes = allocate(present / present.sum(), -(-total // tiles), max(2, -(-floor // tiles)))
+            for unit in draw(subject, frame, members[name], sizes, rng):
+                units.append(
+                    replace(
+                        unit,
+                        probability=unit.probability * chance,
+                        tile=name,
+                        tile_stratum=group,
+                        tile_probability=chance,
+                    )
+                )
+    return units
+
+
+def design_of(units: Sequence[Unit], drawn: Sequence[Unit] | None = None) -> Design:
+    """The design of the units that were interpreted. Those of `drawn` that were not are taken as missing at random."""
+
+    def column(name: str) -> np.ndarray:
+        return np.array([getattr(unit, name) for unit in units])
+
+    strata, chance = [f"{unit.tile}/{unit.stratum}" for unit in units], column("tile_probability")
+    planned = Counter(f"{unit.tile}/{unit.stratum}" for unit in drawn or units)
+    answered = Counter(strata)
+    fractions = column("probability") / chance * np.array([answered[name] / planned[name] for name in strata])
+    design = stratified(strata, column("stratum_ha") / chance, column("pixel_ha"), np.minimum(fractions, 1))
+    if not units[0].tile:
+        return design
+    return replace(
+        design,
+        clusters=numbered(column("tile")),
+        cluster_strata=numbered(column("tile_stratum")),
+        cluster_fractions=chance,
+    )

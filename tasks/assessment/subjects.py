@@ -1,0 +1,131 @@
+"""The map that is sampled or assessed: a layer of a store, or any raster."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from xml.etree import ElementTree
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+
+from landloom.core import geo
+from landloom.core.builtin import find_legend
+from landloom.core.errors import InputError
+from landloom.core.files import File
+from landloom.core.legends import Legend
+from landloom.core.rasters import Band, opened
+from landloom.core.store import Store
+from landloom.core.surfaces import Surface
+from landloom.core.windows import Window
+from landloom.tasks.assessment import areas
+from landloom.tasks.publishing.mosaic import Mosaic, common_grid
+from landloom.tasks.publishing.release import Release
+
+BLOCK = 1024
+Read = Callable[[Window], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    grid: GeoBox
+    read: Read
+    """Values in a window, NaN where there are none."""
+    legend: Legend | None = None
+    changed: Read | None = None
+    """Booleans, where it is known which pixels have changed."""
+    continuous: bool = False
+    year: int | None = None
+
+    def label(self, value: float) -> str:
+        return self.legend.name(int(value)) if self.legend else str(int(value))
+
+    def classes(self, window: Window) -> np.ndarray:
+        """Whole numbers, −1 where unmapped."""
+        values = self.read(window)
+        known = values[~np.isnan(values)]
+        if (known != np.rint(known)).any() or (known < 0).any():
+            raise InputError(f"{self.name}: its values are not class codes. Tag its nodata value, or use --continuous.")
+        return np.nan_to_num(values, nan=-1).astype(np.int64)
+
+    def at(self, crs: str, x: np.ndarray, y: np.ndarray, read: Read | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The value under each point, NaN off the map, and the hectares of its pixel."""
+        with np.errstate(invalid="ignore"):
+            place = geo.apply(~self.grid.affine, *geo.transform(crs, str(self.grid.crs), x, y))
+            cols, rows = np.floor(np.clip(np.nan_to_num(place, nan=-1), -1, 2**31)).astype(int)
+        values = np.full(len(x), np.nan)
+        for index in np.lexsort((cols, rows // 512)):
+            if 0 <= rows[index] < self.grid.height and 0 <= cols[index] < self.grid.width:
+                values[index] = (read or self.read)(Window(rows[index], cols[index], 1, 1))[0, 0]
+        return values, areas.hectares_at(self.grid, rows + 0.5, cols + 0.5)
+
+    def areas(self) -> dict[int, float]:
+        """Hectares by class."""
+        totals: dict[int, float] = {}
+        for window in Window.whole(self.grid).blocks(BLOCK):
+            if (known := (values := self.classes(window)) >= 0).any():
+                for value, (_, area) in areas.tally(values[known], areas.hectares(self.grid, window)[known]).items():
+                    totals[value] = totals.get(value, 0.0) + area
+        return dict(sorted(totals.items()))
+
+
+def from_release(store: Store, release: Release, layer: str, epoch: int | None, longest: int | None = None) -> Subject:
+    year, grid = release.choose(layer, epoch), common_grid(release, longest)
+
+    def reader(mosaic: Mosaic) -> Read:
+        def read(window: Window) -> np.ndarray:
+            values = mosaic.read(window)
+            return (
+                np.full(window.shape, np.nan)
+                if values is None
+                else np.where(values[0] == mosaic.style.nodata, np.nan, values[0])
+            )
+
+        return read
+
+    mosaic = Mosaic(store, release, layer, year, grid)
+    change = (
+        reader(Mosaic(store, release, "change", year, grid))
+        if layer == "landcover" and "change" in release.layers(year)
+        else None
+    )
+    changed = (lambda window: change(window) > 0) if change else None
+    return Subject(
+        f"{store.url} ({layer} {year})",
+        grid,
+        reader(mosaic),
+        mosaic.style.legend,
+        changed,
+        not mosaic.style.legend,
+        year,
+    )
+
+
+def from_file(path: str, legend: str | None = None, since: str | None = None) -> Subject:
+    """`since` is an earlier map, against which change is found."""
+    band = Band(File(path).stamped())
+    grid, earlier = band.grid(), Surface.of([Band(File(since).stamped())]) if since else None
+
+    def changed(window: Window) -> np.ndarray:
+        assert earlier is not None
+        before = earlier.nearest(window.of(grid))
+        return ~np.isnan(before) & (before != band.window(window))
+
+    return Subject(
+        path, grid, band.window, find_legend(legend) if legend else _own_legend(band), changed if earlier else None
+    )
+
+
+def _own_legend(band: Band) -> Legend | None:
+    """Class names from the file's tags, as Landloom writes them, or from GDAL's sidecar."""
+    with opened(band.file) as dataset:
+        tags = dataset.gdal.tags(1)
+    names = {int(key[6:]): name for key, name in tags.items() if key.startswith("CLASS_") and key[6:].isdigit()}
+    if not names and os.path.exists(sidecar := f"{band.file.url}.aux.xml"):
+        try:
+            names = {
+                code: item.text for code, item in enumerate(ElementTree.parse(sidecar).iter("Category")) if item.text
+            }
+        except ElementTree.ParseError:
+            names = {}
+    return Legend.of((code, name, None) for code, name in names.items()) if names else None
