@@ -55,6 +55,7 @@ def _resolve_paths(run: dict[str, Any], base: str, origin: str) -> None:
 
     absolute(run, "store", "reference", *(["cluster"] if run["cluster"] != "local" else []))
     absolute(run["area"], "path")
+    absolute(run["masking"], "polygons")
     absolute(run["ancillary"], *run["ancillary"])
     for entry in run["imagery"]:
         absolute(entry, "path", "manifest", "stac")

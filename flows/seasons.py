@@ -11,14 +11,15 @@ _WINTER_LATITUDE = 35.0
 
 
 def years(run: RunFile, epoch: int) -> range:
-    return range(epoch, epoch + 1)
+    return range(epoch - run.features.years // 2, epoch + run.features.years // 2 + 1)
 
 
 def months(run: RunFile, tile: Tile) -> list[int]:
     """The months of the season, from its first."""
     latitude = tile.lonlat[1]
     usual = (1, 12) if abs(latitude) < _WINTER_LATITUDE else (3, 11) if latitude > 0 else (9, 5)
-    first, last = run.features.season or usual
+    growing = (4, 10) if latitude >= 0 else (10, 4)
+    first, last = growing if run.features.season == "growing" else run.features.season or usual
     return [(first + step - 1) % 12 + 1 for step in range((last - first) % 12 + 1)]
 
 

@@ -75,7 +75,9 @@ def due_epochs(run: RunFile, today: date) -> tuple[list[int], str]:
     last = run.epochs[-1]
     every = run.update.every or min((b - a for a, b in pairwise(run.epochs)), default=1)
     area = search_area(run.grid, run.area)
-    scenes = take_inventory(run.imagery, range(seasons.years(run, last)[0], today.year + 1), area).scenes
+    scenes = take_inventory(
+        run.imagery, range(seasons.years(run, last)[0], today.year + 1), area, "modis" in run.features.methods
+    ).scenes
     laid = lay_out(run.grid, run.area, scenes)
     due, why = [], None
     for year in sorted({scene.date.year for _, own in laid for scene in own}):

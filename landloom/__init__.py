@@ -10,24 +10,48 @@ from typing import TYPE_CHECKING, Any
 from landloom.core.errors import ClusterError, InputError, LandloomError, RunFileError, StoreError
 
 if TYPE_CHECKING:
+    from landloom.api.analysing import Comparison, Trial, Zone, compare, fragmentation, study, summarise, zones
     from landloom.api.assessing import assess, report, sample
     from landloom.api.mapping import demo, export, plan, run, status
     from landloom.api.operating import clean, doctor, retry, serve, submit, update
-    from landloom.api.results import Cleaning, Finding, PlanSummary, Sample, Status, Submission, TileStatus, Update
+    from landloom.api.results import (
+        Cleaning,
+        Finding,
+        Fragmentation,
+        PlanSummary,
+        Sample,
+        Status,
+        Submission,
+        TileStatus,
+        Update,
+    )
     from landloom.api.starting import init
 
 _MODULES = {
+    "analysing": ("Comparison", "Trial", "Zone", "compare", "fragmentation", "study", "summarise", "zones"),
     "assessing": ("assess", "report", "sample"),
     "mapping": ("demo", "export", "plan", "run", "status"),
     "operating": ("clean", "doctor", "retry", "serve", "submit", "update"),
-    "results": ("Cleaning", "Finding", "PlanSummary", "Sample", "Status", "Submission", "TileStatus", "Update"),
+    "results": (
+        "Cleaning",
+        "Finding",
+        "Fragmentation",
+        "PlanSummary",
+        "Sample",
+        "Status",
+        "Submission",
+        "TileStatus",
+        "Update",
+    ),
     "starting": ("init",),
 }
 
 __all__ = [
     "Cleaning",
     "ClusterError",
+    "Comparison",
     "Finding",
+    "Fragmentation",
     "InputError",
     "LandloomError",
     "PlanSummary",
@@ -37,12 +61,16 @@ __all__ = [
     "StoreError",
     "Submission",
     "TileStatus",
+    "Trial",
     "Update",
+    "Zone",
     "assess",
     "clean",
+    "compare",
     "demo",
     "doctor",
     "export",
+    "fragmentation",
     "init",
     "plan",
     "report",
@@ -51,8 +79,11 @@ __all__ = [
     "sample",
     "serve",
     "status",
+    "study",
     "submit",
+    "summarise",
     "update",
+    "zones",
 ]
 
 

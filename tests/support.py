@@ -29,7 +29,7 @@ from landloom.sources.observations import overpasses
 
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("LANDLOOM_SHARED", ROOT.parent / "shared")).resolve()
-QUICK = {"training": {"samples": 2500}, "classification": {"trees": 12}}
+QUICK = {"training": {"samples": 2500}, "classification": {"rounds": 12}}
 UTM = Affine(30, 0, 500_010, 0, -30, 4_000_020)
 
 

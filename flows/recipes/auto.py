@@ -2,16 +2,11 @@
 
 from typing import Any
 
-from landloom.flows.wiring import learning, products
 from landloom.flows.wiring.imagery import Imagery
+from landloom.flows.wiring.products import Graph, land_cover
 
 DEFAULTS: dict[str, Any] = {}
 
 
-def wire(imagery: Imagery) -> products.Graph:
-    epochs = imagery.run.epochs
-    pool = yield {f"samples {epoch}": learning.samples(imagery, epoch) for epoch in epochs}
-    learner = learning.Learning(imagery, pool)
-    outputs = products.land_cover(imagery, {epoch: learner.probabilities(epoch) for epoch in epochs})
-    outputs.findings |= learner.findings()
-    return outputs
+def wire(imagery: Imagery) -> Graph:
+    return land_cover(imagery, unfamiliar=True)

@@ -9,24 +9,27 @@ from landloom.core.steps import Layer, Step
 from landloom.core.tiles import Tile
 from landloom.flows import seasons
 from landloom.flows.plan import Plan
+from landloom.flows.wiring.features import PEAK, YEAR, summaries
 from landloom.sources.observations import overpasses
 from landloom.sources.scene import Scene
+from landloom.tasks.atmosphere.checks import check
+from landloom.tasks.atmosphere.steps import atmosphere
 from landloom.tasks.change.miica import change
-from landloom.tasks.features.composites import MEDIAN, Summary, composite
+from landloom.tasks.features.composites import MEDIAN, Summary, composite, singly
 from landloom.tasks.features.context import context
-from landloom.tasks.features.indices import possible
+from landloom.tasks.features.modis import metrics
+from landloom.tasks.features.preparation import register, rotations
 from landloom.tasks.features.stack import Stack
 from landloom.tasks.features.terrain import terrain
+from landloom.tasks.filling.best_image import best_image
 from landloom.tasks.filling.steps import Gaps, fill
 from landloom.tasks.masking.detection import detect
-from landloom.tasks.masking.steps import Series, mask, needs_detection
+from landloom.tasks.masking.series import Series
+from landloom.tasks.masking.steps import choose, mask, needs_detection, recheck
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-YEAR = "year"
-"""The composite of all of an epoch's observations."""
-
-_LEAST_FOR_PERCENTILES = 4
+_MOST_REFERENCES = 3
 
 
 def once(function: F) -> F:
@@ -47,38 +50,71 @@ class Imagery:
 
     def __init__(self, plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> None:
         self.plan, self.run, self.tile, self.box, self.scenes = plan, plan.run, tile, tile.box, scenes
+        self.single_image = self.run.filling.method in ("ssg", "difference")
+        self.modis = "modis" in self.run.features.methods
+
+    @once
+    def masked(self, epoch: int) -> Series:
+        scenes, settings = seasons.select(self.run, self.tile, self.scenes, epoch)[0], self.run.masking
+        wanting = [scene for scene in scenes if needs_detection(scene, settings)]
+        detected = {scene.id: detect(scene=scene, detector=settings.detector).of(scene.id) for scene in wanting}
+        observations, own = overpasses(scenes), settings.model_copy(update={"two_date": False, "leaf_on": None})
+        step = mask(box=self.box, observations=observations, detected=detected, drawn=self.plan.drawn, settings=own)
+        series = Series(self.box, observations, step.of(epoch))
+        if settings.two_date:
+            series = series.with_masks(recheck(series=series).of(epoch))
+        if settings.leaf_on and {"red", "nir"} <= set(series.bands):
+            series = series.with_masks(choose(series=series, most=settings.leaf_on).of(epoch))
+        return series
 
     @once
     def series(self, epoch: int) -> Series:
-        scenes, settings = seasons.select(self.run, self.tile, self.scenes, epoch)[0], self.run.masking
-        detected = {scene.id: detect(scene=scene).of(scene.id) for scene in scenes if needs_detection(scene, settings)}
-        observations = overpasses(scenes)
-        return Series(
-            observations, mask(box=self.box, observations=observations, detected=detected, settings=settings).of(epoch)
+        """With its corrections."""
+        settings, series = self.run.features, self.masked(epoch)
+        if settings.registration:
+            shifts = register(series=series, base=self.masked(self.run.epochs[0])).of(epoch)
+            series = replace(series, shifts=shifts)
+        if settings.atmosphere:
+            air = {
+                name: self.plan.ancillary[name]
+                for name in ("dem", "ozone", "water_vapour", "pressure")
+                if name in self.plan.ancillary
+            }
+            level_1 = [scene for each in series.observations for scene in each.scenes if scene.level == "digital"]
+            series = replace(
+                series, atmospheres={scene.id: atmosphere(scene=scene, layers=air).of(scene.id) for scene in level_1}
+            )
+        series = replace(series, nbar=settings.nbar)
+        if settings.topographic and self.terrain():
+            series = replace(series, terrain=self.terrain())
+            series = replace(series, rotations=rotations(series=series).of(epoch))
+        return series
+
+    @once
+    def terrain(self) -> Layer | None:
+        return (
+            terrain(box=self.box, dem=self.plan.ancillary["dem"])["terrain"] if "dem" in self.plan.ancillary else None
         )
 
     @once
-    def summaries(self, epoch: int) -> dict[str, Summary]:
-        observations, bands, settings = (
-            self.series(epoch).observations,
-            self.plan.bands[epoch],
-            self.run.features,
-        )
-        spread = "percentiles" in settings.methods and len(observations) >= _LEAST_FOR_PERCENTILES
-        variables = possible((*bands, "ndvi", "nbr", "mndwi"), bands)
-        percentiles = tuple(sorted({50, *(settings.percentiles if spread else ())}))
-        summaries = {YEAR: Summary(tuple(range(len(observations))), variables, percentiles)}
-        quarters = {
-            name: tuple(number for number, seen in enumerate(observations) if seen.date.month in months)
-            for name, months in seasons.QUARTERS.items()
-        }
-        if "seasons" in settings.methods and sum(map(bool, quarters.values())) > 1:
-            summaries |= {name: Summary(members, variables) for name, members in quarters.items() if members}
-        return summaries
+    def summaries(self, epoch: int) -> tuple[dict[str, Summary], list[str]]:
+        if self.modis:
+            return {}, [YEAR]
+        observations, bands = self.masked(epoch).observations, self.plan.bands[epoch]
+        return summaries(self.run.features, observations, bands, seasons.months(self.run, self.tile))
 
     @once
     def composites(self, epoch: int) -> Step:
-        return composite(box=self.box, series=self.series(epoch), summaries=self.summaries(epoch)).of(epoch)
+        if self.modis:
+            scenes = tuple(seasons.select(self.run, self.tile, self.scenes, epoch)[0])
+            return metrics(box=self.box, scenes=scenes, bands=self.plan.bands[epoch]).of(epoch)
+        series, wanted = self.series(epoch), dict(self.summaries(epoch)[0])
+        if self.peak_wanted(epoch):
+            wanted[PEAK] = Summary(singly(range(len(series.observations))), ("ndvi",), (100,))
+        return composite(series=series, summaries=wanted).of(epoch)
+
+    def peak_wanted(self, epoch: int) -> bool:
+        return self.run.training.method == "homogeneous" and {"red", "nir"} <= set(self.plan.bands[epoch])
 
     def reserves(self, epoch: int) -> list[int]:
         """The epochs that fill pixels never seen in this one. They are earlier, so a new epoch changes no old one."""
@@ -86,27 +122,42 @@ class Imagery:
         return earlier[::-1][:2] or list(self.run.epochs[1:2])
 
     @once
+    def best(self, epoch: int, leaf_on: bool = True) -> Step:
+        """The epoch's best leaf-on or leaf-off image, filled."""
+        settings = self.run.filling
+        day = 30 * settings.month - 14 if settings.month else 200 if self.tile.lonlat[1] >= 0 else 18
+        return best_image(
+            series=tuple(map(self.series, (epoch, *self.reserves(epoch)))),
+            bands=self.plan.bands[epoch],
+            day=day if leaf_on else (day + 182) % 365,
+            by_groups=settings.method != "difference",
+            images=settings.images,
+        ).of(epoch if leaf_on else f"{epoch} leaf-off")
+
+    @once
     def filling(self, epoch: int) -> Step | None:
-        if self.run.filling.method == "none":
+        if self.single_image:
+            return self.best(epoch)
+        if self.run.filling.method == "none" or self.modis:
             return None
-        own, names = self.composites(epoch), list(self.summaries(epoch))
+        own, wanted = self.composites(epoch), self.summaries(epoch)[0]
+        names = [name for name, summary in wanted.items() if name != YEAR and summary.groups]
         reserves = tuple(self.composites(other)[YEAR].only(MEDIAN) for other in self.reserves(epoch))
         gaps = {YEAR: Gaps(own[YEAR], (), reserves)}
-        for name in names[1:]:
-            others = sorted(
-                set(names[1:]) - {name},
-                key=lambda other: (abs(names.index(other) - names.index(name)), other),
+        for name in names:
+            others = sorted(set(names) - {name}, key=lambda other: (abs(names.index(other) - names.index(name)), other))
+            gaps[name] = Gaps(
+                own[name], tuple(own[other].only(MEDIAN) for other in others[:_MOST_REFERENCES]), reserves
             )
-            gaps[name] = Gaps(own[name], tuple(own[other].only(MEDIAN) for other in others), reserves)
         return fill(box=self.box, gaps=gaps, image=YEAR).of(epoch)
 
     def composite(self, epoch: int, name: str) -> Layer:
         """A composite with its gaps filled."""
-        filling = self.filling(epoch)
+        filling = None if self.single_image else self.filling(epoch)
         return replace(self.composites(epoch)[name], patch=filling[name] if filling else None)
 
     def image(self, epoch: int) -> Layer:
-        return self.composite(epoch, YEAR).only(MEDIAN)
+        return (self.best(epoch)["image"] if self.single_image else self.composite(epoch, YEAR)).only(MEDIAN)
 
     def filled(self, epoch: int) -> Layer | None:
         filling = self.filling(epoch)
@@ -114,14 +165,27 @@ class Imagery:
 
     @once
     def stack(self, epoch: int) -> Stack:
-        methods = self.run.features.methods
-        layers = [self.composite(epoch, name) for name in self.summaries(epoch)]
+        methods, ground = self.run.features.methods, self.terrain()
+        layers = [self.composite(epoch, name) for name in self.summaries(epoch)[1]]
+        if not layers or ("image" in methods and (self.single_image or YEAR not in self.summaries(epoch)[1])):
+            layers.append(self.image(epoch).only(""))
         # Taught by coarse labels, a model would use the context to draw the coarse cells again.
         if "context" in methods and all(labels.kind(self.box) != "coarse" for labels in self.plan.labels):
             layers.append(context(box=self.box, image=self.image(epoch)).of(epoch)["context"])
-        if "terrain" in methods and "dem" in self.plan.ancillary:
-            layers.append(terrain(box=self.box, dem=self.plan.ancillary["dem"])["terrain"])
+        if ground and "terrain" in methods:
+            layers.append(ground)
+        if ground and "topography" in methods:
+            layers.append(ground.artifact["topography"])
         return Stack(tuple(layers), self.image(epoch))
+
+    def checks(self) -> dict[str, Step]:
+        """Findings: each epoch's reflectance against that of MODIS on the same days."""
+        found = {}
+        for epoch in () if self.modis else self.run.epochs:
+            days = {observation.date for observation in self.masked(epoch).observations}
+            if same := tuple(scene for scene in self.plan.checks if scene.date in days):
+                found[f"check {epoch}"] = check(series=self.series(epoch), modis=same).of(epoch)
+        return found
 
     @once
     def change(self, before: int, after: int) -> Layer:
@@ -132,4 +196,4 @@ class Imagery:
     def changes(self, first: int, last: int) -> tuple[Layer, ...]:
         """The change layers of the successive epochs between two, in either order."""
         between = [epoch for epoch in self.run.epochs if min(first, last) <= epoch <= max(first, last)]
-        return tuple(map(self.change, between, between[1:]))
+        return () if self.run.change.method == "none" else tuple(map(self.change, between, between[1:]))

@@ -23,16 +23,20 @@ from landloom.tasks.assessment.tabular import assess_tables
 from landloom.tasks.publishing.release import load_release
 
 
-def _at(path: PathLike) -> str:
+def absolute(path: PathLike) -> str:
     return resolve(os.fspath(path), os.getcwd())
 
 
-def _subject(
+def is_raster(source: PathLike) -> bool:
+    return absolute(source).lower().endswith(RASTER_ENDINGS) or os.path.isfile(source)
+
+
+def find_subject(
     source: PathLike, layer: str | None, epoch: int | None, legend: PathLike | None, since: PathLike | None
 ) -> subjects.Subject:
-    if _at(source).lower().endswith(RASTER_ENDINGS) or os.path.isfile(source):
-        names = None if legend is None else str(legend).lower() if str(legend).lower() in LEGENDS else _at(legend)
-        return replace(subjects.from_file(_at(source), names, _at(since) if since else None), year=epoch)
+    if is_raster(source):
+        names = None if legend is None else str(legend).lower() if str(legend).lower() in LEGENDS else absolute(legend)
+        return replace(subjects.from_file(absolute(source), names, absolute(since) if since else None), year=epoch)
     store = Store.open(source)
     release = load_release(store)
     return subjects.from_release(store, release, layer or release.layers()[0], epoch)
@@ -78,7 +82,7 @@ def sample(
             )
     rng = np.random.default_rng(seed)
     with keep_open():
-        subject = _subject(source, layer, epoch, legend, since)
+        subject = find_subject(source, layer, epoch, legend, since)
         side = tile_size or min(5000, -(-max(subject.grid.shape) // 8))
         parts = -(-side // subjects.BLOCK)
         frame = sampling.survey(subject, -(-side // parts) if tiles else subjects.BLOCK)
@@ -114,18 +118,20 @@ def assess(
 ) -> Assessment | ContinuousAssessment:
     """Accuracy and area of a store's map or any raster against reference points; or of a table of `samples`."""
     if samples and not source and not reference:
-        return assess_tables(File(_at(samples)), File(_at(strata)) if strata else None, pixel_size**2 / 1e4, continuous)
+        return assess_tables(
+            File(absolute(samples)), File(absolute(strata)) if strata else None, pixel_size**2 / 1e4, continuous
+        )
     if not source or not reference or samples or strata:
         raise InputError("give a map and --reference, or else --samples with --strata.")
     with keep_open():
-        subject = _subject(source, layer, epoch, legend, since)
+        subject = find_subject(source, layer, epoch, legend, since)
         subject = replace(subject, continuous=subject.continuous or continuous)
         if change and not subject.changed and subject.legend and subject.legend.name(0) != "no change":
             raise InputError(
                 f"{subject.name}: it does not say what changed. Give a later epoch, a change map or --since."
             )
         return assess_map(
-            subject, read_reference(_at(reference), field, crs), File(_at(design)) if design else None, change
+            subject, read_reference(absolute(reference), field, crs), File(absolute(design)) if design else None, change
         )
 
 
@@ -140,11 +146,11 @@ def report(
 ) -> str:
     """Write the current release's report anew, copy it to `out` if given, and say where it is."""
     run = Run.latest(Store.open(store))
-    path = _at(reference) if reference else run.plan.run.reference
-    points = reporting.Points(path, _at(design) if design else None, field, epoch) if path else None
+    path = absolute(reference) if reference else run.plan.run.reference
+    points = reporting.Points(path, absolute(design) if design else None, field, epoch) if path else None
     reporting.write_report(run, load_release(run.store), points, strict=True)
     if out is None:
         return run.store.path(reporting.REPORT)
-    folder, _, name = _at(out).rpartition("/")
+    folder, _, name = absolute(out).rpartition("/")
     Store(folder).write(name, run.store.read(reporting.REPORT))
-    return _at(out)
+    return absolute(out)

@@ -18,6 +18,7 @@ from landloom.flows.records import Run
 from landloom.flows.updating import with_added_epochs
 from landloom.infra.profiles import load_profile
 from landloom.simulate.demo import demo_run_file
+from landloom.tasks.publishing.gfcc_files import ENDINGS, write_gfcc
 from landloom.tasks.publishing.mosaic import Mosaic, common_grid
 from landloom.tasks.publishing.release import current_number, load_release
 
@@ -86,16 +87,32 @@ def status(store: PathLike) -> Status:
     )
 
 
-def export(store: PathLike, layer: str, out: PathLike, *, epoch: int | None = None, release: int | None = None) -> Path:
-    """Write one layer of all tiles as a Cloud Optimized GeoTIFF; by default the latest epoch of the current release."""
+def export(
+    store: PathLike,
+    layer: str,
+    out: PathLike,
+    *,
+    epoch: int | None = None,
+    release: int | None = None,
+    gfcc: bool = False,
+) -> Path:
+    """Write one layer of all tiles as a Cloud Optimized GeoTIFF; by default the latest epoch of the current release.
+
+    With `gfcc`, `out` is a folder, which gets each tile's `treecover` or `change` under the GFCC file names.
+    """
     source, path = Store.open(store), Path(out)
     chosen = load_release(source, release)
+    if gfcc and (layer not in ENDINGS or "forest" not in chosen.layers()):
+        raise InputError(f"{store}: --gfcc is for the layers treecover and change of the recipe `gfcc`.")
     mosaic = Mosaic(source, chosen, layer, chosen.choose(layer, epoch), common_grid(chosen))
-    if "://" in str(out) or path.is_dir():
+    if "://" in str(out) or (path.is_dir() and not gfcc):
         raise InputError(f"{out}: the output must be a local file, such as map.tif.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        mosaic.save(path)
+        if gfcc:
+            write_gfcc(source, chosen, layer, mosaic.epoch, path)
+        else:
+            mosaic.save(path)
     except OSError as error:
         raise InputError(f"{out}: cannot be written ({error.strerror or error}). Choose another path.") from None
     return path

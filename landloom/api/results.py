@@ -93,3 +93,11 @@ class Sample:
     size: int
     strata: dict[str, int]
     """Points in each."""
+
+
+@dataclass(frozen=True)
+class Fragmentation:
+    folder: str
+    patches: int
+    hectares: float
+    largest_ha: float

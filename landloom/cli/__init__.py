@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 
-from landloom.cli import assessing, mapping, operating  # noqa: F401  (each module adds its commands to the app)
+from landloom.cli import analysing, assessing, mapping, operating  # noqa: F401  (each adds its commands to the app)
 from landloom.cli.common import StderrHandler, app
 from landloom.core.errors import LandloomError
 

@@ -130,6 +130,7 @@ def export(
     out: Annotated[str, typer.Argument(metavar="OUT.tif")],
     epoch: cli.Epoch = None,
     release: Annotated[int | None, typer.Option(help="An earlier release.")] = None,
+    gfcc: Annotated[bool, typer.Option("--gfcc", help="Write a folder of tiles under the GFCC file names.")] = False,
 ) -> None:
     """Write one layer of all tiles as one GeoTIFF."""
-    print(landloom.export(store, layer, out, epoch=epoch, release=release))
+    print(landloom.export(store, layer, out, epoch=epoch, release=release, gfcc=gfcc))

@@ -81,7 +81,10 @@ MTBS = Legend.of(
     ]
 )
 
+TREECOVER = Legend.of((percent, f"{percent} %", "#1c5f2c") for percent in range(101))
+
 LEGENDS = {
+    "treecover": TREECOVER,
     "nlcd": NLCD,
     "igbp": IGBP,
     "umd": UMD,

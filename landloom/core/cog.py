@@ -30,6 +30,8 @@ class Style:
     """Names, where there are several."""
     transitions: bool = False
     """Whether values are changes from one class of the legend to another."""
+    flags: Legend | None = None
+    """For a quantity: values that stand for something else. Such a layer is never averaged."""
 
     def showing(self, values: Iterable[int]) -> "Style":
         """The style of a file that holds these values. Only the transitions that occur are named."""
@@ -65,7 +67,7 @@ def write_cog(path: Path, box: GeoBox, style: Style, read: Callable[[Window], np
         longest = max(box.height, box.width)
         rasterio.shutil.copy(
             draft, final, driver="COG", compress="deflate", level=3, bigtiff="if_safer",
-            overview_resampling="nearest" if style.legend else "average",
+            overview_resampling="average" if style.legend is None and style.flags is None else "nearest",
             overview_count=max(math.ceil(math.log2(longest / 512)), int(longest > 1)),
         )  # fmt: skip
         final.replace(path)

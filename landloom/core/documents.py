@@ -1,10 +1,10 @@
 """YAML documents that people write: reading them, overriding keys, and saying what is wrong."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from landloom.core.errors import RunFileError, suggestion
 from landloom.core.files import File
@@ -14,6 +14,16 @@ from landloom.core.text import read_text
 MAX_BYTES = 2**20
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
+
+
+def _without_secret(url: str) -> str:
+    if redact(url) != url:
+        raise ValueError("this address holds a password or token, which would be stored. Remove it.")
+    return url
+
+
+Location = Annotated[str, Field(min_length=1), AfterValidator(_without_secret)]
+"""A path or URL."""
 
 
 class Section(BaseModel):
@@ -96,7 +106,7 @@ def read_document(file: File) -> dict[str, Any]:
 
 def normalised(value: Any, key: str = "") -> Any:
     """A document with its keys in lower case and its empty keys left out. Users' own mappings stay as written."""
-    if isinstance(value, Mapping) and key not in ("crosswalk", "weights", "environment"):
+    if isinstance(value, Mapping) and key not in ("crosswalk", "fire_recovery"):
         pairs = ((str(name).strip().lower().replace("-", "_").replace(" ", "_"), v) for name, v in value.items())
         return {name: normalised(item, name) for name, item in pairs if item is not None}
     return [normalised(item) for item in value] if isinstance(value, list | tuple) else value

@@ -76,6 +76,15 @@ class Legend:
                 return names.index(plain(str(label)))
         return None
 
+    def matching(self, words: Iterable[str]) -> list[int]:
+        """The positions of the classes whose code is one of the words, or whose name holds one."""
+        words = [word.casefold() for word in words]
+        return [
+            position
+            for position, entry in enumerate(self.classes)
+            if any(word == str(entry.code) if word.isdigit() else word in entry.name.casefold() for word in words)
+        ]
+
     def name(self, code: int) -> str:
         return next((entry.name for entry in self.classes if entry.code == code), str(code))
 

@@ -155,6 +155,9 @@ class Band:
             if isinstance(value := getattr(self, name), int):
                 object.__setattr__(self, name, float(value))
 
+    def times(self, factor: float) -> "Band":
+        return Band(self.file, self.index, self.scale * factor, self.offset * factor, self.nodata, self.valid)
+
     def on(self, file: File) -> "Band":
         return Band(file, self.index, self.scale, self.offset, self.nodata, self.valid)
 

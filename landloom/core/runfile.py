@@ -3,17 +3,11 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from landloom.core import settings
-from landloom.core.documents import Section
-from landloom.core.remote import Access, redact
-
-
-def _without_secret(url: str) -> str:
-    if redact(url) != url:
-        raise ValueError("this address holds a password or token, which would be stored. Remove it.")
-    return url
+from landloom.core.documents import Location, Section
+from landloom.core.remote import Access
 
 
 def _listed(value: Any) -> Any:
@@ -28,9 +22,8 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-Location = Annotated[str, Field(min_length=1), AfterValidator(_without_secret)]
 Year = Annotated[int, Field(ge=1972, le=2200)]
-RecipeName = Literal["auto"]
+RecipeName = Literal["auto", "gweld", "monthly", "nlcd", "gfcc", "modis"]
 
 
 def _exactly_one(section: Section, *keys: str) -> None:
@@ -60,12 +53,15 @@ class Area(Section):
 
 
 class Grid(Section):
-    name: Annotated[Literal["custom", "wrs2", "gweld", "ard", "modis"], BeforeValidator(_lower)] = Field(
-        "custom", description="The tiling. `grid: wrs2` is short for `grid: {name: wrs2}`."
+    name: Annotated[Literal["custom", "wrs2", "gweld", "ard", "modis", "native"], BeforeValidator(_lower)] = Field(
+        "custom",
+        description="The tiling; `grid: wrs2` is short for `grid: {name: wrs2}`. `native` is `wrs2` or `modis` where all the "
+        "imagery comes in such tiles, and else `custom`.",
     )
     crs: str | None = Field(
         None,
-        description="For `custom`, by default the imagery's; for `wrs2`, by default each scene's UTM zone.",
+        description="For `custom`, by default the imagery's; for `wrs2`, by default each scene's UTM zone. "
+        "`albers` is NLCD's projection for WRS-2 scenes in the conterminous United States, and the default elsewhere.",
     )
     resolution: float | None = Field(
         None, gt=0, description="Pixel size in the CRS's units; for `custom`, by default the imagery's."
@@ -115,8 +111,52 @@ class Labels(Section):
 
 
 class Ancillary(Section):
-    dem: Location | None = Field(
-        None, description="Elevation in metres, in any CRS: a file, or a folder or glob of tiles."
+    """Each is a file, or a folder or glob of its tiles, in any CRS."""
+
+    dem: Location | None = Field(None, description="Elevation in metres.")
+    water: Location | None = Field(
+        None,
+        description="A water mask, 1 for water, such as MOD44W. It is laid over land cover, and is `gfcc`'s prior.",
+    )
+    urban: Location | None = Field(
+        None, description="An urban mask to lay over land cover: 1, or NLCD's codes 22 to 24."
+    )
+    nbar: Location | None = Field(None, description="For `monthly`: MCD43A4.")
+    prior: Location | None = Field(
+        None, description="For `modis`: an earlier map in the run's legend; by default the labels, if they are a map."
+    )
+    cropland: Location | None = Field(
+        None, description="For `modis` and `gfcc`: cropping intensity or probability, from 0 to 1 or to 100."
+    )
+    leaf_type: Location | None = Field(None, description="For `modis`: 1 needleleaf, 2 broadleaf.")
+    phenology: Location | None = Field(None, description="For `modis`: 1 evergreen, 2 deciduous.")
+    crop_type: Location | None = Field(None, description="For `modis`: 1 cereal, 2 broadleaf.")
+    cdl: Location | None = Field(None, description="For `nlcd`: the Cropland Data Layer, by year.")
+    cultivated: Location | None = Field(
+        None, description="For `nlcd`: NASS cultivated layers, in which 2 is cultivated."
+    )
+    nwi: Location | None = Field(
+        None, description="For `nlcd`: the National Wetlands Inventory's polygons, or a raster in NLCD's codes."
+    )
+    hydric: Location | None = Field(None, description="For `nlcd`: hydric soil, where above 0.")
+    evt: Location | None = Field(
+        None,
+        description="For `nlcd`: existing vegetation type; a raster in NLCD's codes, or any with a `.csv` crosswalk of its name.",
+    )
+    vct: Location | None = Field(
+        None,
+        description="For `nlcd`: Vegetation Change Tracker years of disturbance; 0 non-forest, 1 persistent forest.",
+    )
+    mtbs: Location | None = Field(None, description="For `nlcd`: burn severity, by year.")
+    zones: Location | None = Field(None, description="For `nlcd`: zone numbers, for fire recovery and regional rules.")
+    imperviousness: Location | None = Field(None, description="For `nlcd`: percent impervious, by year.")
+    ozone: Location | None = Field(None, description="For 6S: Dobson units; by default 320.")
+    water_vapour: Location | None = Field(None, description="For 6S: g/cm²; by default 2.")
+    pressure: Location | None = Field(
+        None, description="For 6S: surface pressure in hPa; by default that of the DEM's height."
+    )
+    modis_reflectance: Location | None = Field(
+        None, description="MOD09 or MCD43A4, to check same-day Landsat reflectance against."
     )
 
 

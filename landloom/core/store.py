@@ -117,7 +117,9 @@ class Store:
         except MissingFileError:
             return {}
         start = len(root.removeprefix("s3://")) + 1
-        return {path[start:]: info["size"] for path, info in found.items() if "/." not in path[start - 1 :]}
+        files = {path[start:]: info["size"] for path, info in found.items() if info["type"] == "file"}
+        # Some S3 servers list an emptied folder as if it were a blob.
+        return {name: size for name, size in files.items() if name[-1:] not in ("", "/") and "/." not in f"/{name}"}
 
     def remove(self, *names: str) -> None:
         """Remove blobs, and whole folders if their names end in a slash."""

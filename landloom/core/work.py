@@ -113,13 +113,15 @@ class Work(Reader):
         layers: Mapping[str, Bands],
         compute: Callable[[Window], Mapping[str, np.ndarray]],
         bytes_per_pixel: int = 0,
+        fixed: int | None = None,
     ) -> None:
         """Write rasters block by block, skipping blocks that an earlier attempt finished.
 
-        A method that holds many bytes for each pixel says how many, and is given smaller blocks.
+        A method that holds many bytes for each pixel says how many, and is given smaller blocks. One whose result
+        depends on its blocks has them `fixed`, whatever the run's block size.
         """
-        size = self.block_size
-        while size > 64 and size * size * bytes_per_pixel > _BLOCK_BYTES:
+        size = fixed or self.block_size
+        while not fixed and size > 64 and size * size * bytes_per_pixel > _BLOCK_BYTES:
             size //= 2
         finished = set(self.store.sizes(self._folder))
 

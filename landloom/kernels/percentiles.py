@@ -98,6 +98,7 @@ def percentiles(
     against: np.ndarray | None = None,
     members: Sequence[int] | None = None,
     least: int = 1,
+    out: np.ndarray | None = None,
 ) -> np.ndarray:
     """Percentiles along the first axis, interpolated linearly and rounded half up.
 
@@ -105,9 +106,10 @@ def percentiles(
     `members` chooses observations. Pixels with fewer than `least` values are NODATA.
     """
     chosen = np.arange(len(series)) if members is None else np.asarray(members, np.int64)
-    out = np.empty((len(wanted), *series.shape[1:]), np.int16)
+    out = np.empty((len(wanted), *series.shape[1:]), np.int16) if out is None else out
     if not len(chosen) or not out.size:
-        return np.full_like(out, NODATA)
+        out[:] = NODATA
+        return out
     first, second = (
         np.ascontiguousarray(a).reshape(len(series), -1) for a in (series, series if against is None else against)
     )

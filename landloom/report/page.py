@@ -20,7 +20,7 @@ _BLOCKED = (
     f"From {FOLDS}-fold cross-validation in spatial blocks, with a small model. The labels have errors of their own, "
     "so this is not a measure of how right the map is."
 )
-_OUT_OF_BAG = "Each sample is classified by the trees that did not learn from it. This too is only agreement."
+_OUT_OF_BAG = "Out of bag for a random forest, or else on held-out samples. This too is only agreement."
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,10 @@ def report_tables(store: Store, release: Release, context: Context) -> list[Tabl
         found.append(tables.transitions(store, release))
     found += [
         tables.agreement(store, release, context.legend, "validation", "Agreement with the training labels", _BLOCKED),
-        tables.agreement(store, release, context.legend, "out-of-bag", "Out-of-bag agreement", _OUT_OF_BAG),
+        tables.agreement(store, release, context.legend, "model", "Agreement on unseen samples", _OUT_OF_BAG),
+        tables.by_site(store, release, context.legend),
+        tables.cover_models(store, release),
+        tables.reflectance_checks(store, release),
         tables.cross_table(store, release, context.legend),
         tables.importance(store, release),
         context.tiles,

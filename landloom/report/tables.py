@@ -1,5 +1,6 @@
 """The report's figures, as tables that serve both the page and the CSV files."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -45,7 +46,7 @@ def _colors(legend: Legend) -> dict[str, str]:
 
 def hectares(store: Store, release: Release, layer: str, epoch: int) -> dict[int, float]:
     """By value. WRS-2 scenes overlap, so theirs are counted on the mosaic."""
-    if release.settings["grid"]["name"] == "wrs2" and len(release.tiles) > 1:
+    if release.tiles[0].tile.id.startswith("p") and len(release.tiles) > 1:
         return from_release(store, release, layer, epoch, _OVERLAP_SIDE).areas()
     totals: dict[int, float] = defaultdict(float)
     for maps in release.tiles:
@@ -80,7 +81,11 @@ def transitions(store: Store, release: Release) -> Table:
     for before, epoch in zip(release.epochs, release.epochs[1:]):
         areas = hectares(store, release, "change", epoch)
         names = release.styles["change"].showing(areas).legend or Legend(())
-        changes = [value for value in sorted(areas, key=lambda value: -areas[value]) if " to " in names.name(value)]
+        changes = [
+            value
+            for value in sorted(areas, key=lambda value: -areas[value])
+            if re.search(" to | loss| gain", names.name(value))
+        ]
         rows += [[names.name(value), f"{before}–{epoch}", areas[value]] for value in changes]
     return Table("transitions", "Transitions", ["change", "period", "hectares"], rows, "", ["", ",.1f"], bar=2)
 
@@ -96,7 +101,8 @@ def agreement(store: Store, release: Release, legend: Legend, kind: str, title: 
     """Agreement by class and epoch, from confusion matrices whose columns are the labels."""
     matrices: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((len(legend),) * 2))
     for epoch, info in findings(store, release, kind):
-        matrices[epoch][np.ix_(info["classes"], info["classes"])] += info["counts"]
+        if "counts" in info:
+            matrices[epoch][np.ix_(info["classes"], info["classes"])] += info["counts"]
     epochs = sorted(epoch for epoch, matrix in matrices.items() if matrix.any())
     rows: list[list[Cell]] = (
         [["all classes", *(float(np.trace(matrices[e]) / matrices[e].sum()) for e in epochs)]] if epochs else []
@@ -112,7 +118,37 @@ def agreement(store: Store, release: Release, legend: Legend, kind: str, title: 
                     ),
                 ]
             )
-    return Table(kind, title, ["class", *epochs], rows, caption, [".1%"], colors=_colors(legend))
+    return Table(
+        "out-of-bag" if kind == "model" else kind,
+        title,
+        ["class", *epochs],
+        rows,
+        caption,
+        [".1%"],
+        colors=_colors(legend),
+    )
+
+
+def by_site(store: Store, release: Release, legend: Legend) -> Table:
+    rows: list[list[Cell]] = []
+    for epoch, info in findings(store, release, "sites"):
+        rows.append([f"all classes, from {info['sites']:,} sites", epoch, *info["overall"], *info["overall"]])
+        rows += [
+            [legend.classes[int(position)].name, epoch, *figures] for position, figures in info["by_class"].items()
+        ]
+    header = ["class", "epoch", "user's", "standard error", "producer's", "standard error"]
+    caption = "Ten folds, each site held out whole, with the standard errors of a cluster sample."
+    return Table("sites", "Agreement by site", header, rows, caption, ["", ".1%"], colors=_colors(legend))
+
+
+def reflectance_checks(store: Store, release: Release) -> Table:
+    rows: list[list[Cell]] = [
+        [day, r2, "poor" if r2 < 0.8 else ""]
+        for _, info in findings(store, release, "check")
+        for day, r2 in info["r2"].items()
+    ]
+    caption = "R² of the reflective bands against MODIS of the same day. Look at the images under 0.8."
+    return Table("reflectance", "Reflectance against MODIS", ["image", "R²", "flag"], rows, caption, [".2f", ""])
 
 
 def cross_table(store: Store, release: Release, legend: Legend) -> Table:
@@ -200,3 +236,22 @@ def accuracy(result: Assessment | ContinuousAssessment, epoch: int, legend: Lege
             colors=colors,
         ),
     ]
+
+
+def cover_models(store: Store, release: Release) -> Table:
+    rows: list[list[Cell]] = [
+        [image["scenes"][0], image["cells"], image["added"], image["rmse"]]
+        for _, info in findings(store, release, "cover")
+        for image in info["images"]
+    ]
+    caption = (
+        "Each image's model against the coarse cells that it was not fitted to, in ten folds. This is not accuracy."
+    )
+    return Table(
+        "cover",
+        "Agreement with the training labels",
+        ["image", "cells", "added", "RMSE"],
+        rows,
+        caption,
+        [",d", ",d", ".1f"],
+    )

@@ -3,22 +3,21 @@
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import yaml
-from affine import Affine
-from odc.geo.geobox import GeoBox
 
-from landloom.core.errors import InputError
+from landloom.core.errors import InputError, suggestion
 from landloom.core.store import Store
-from landloom.simulate import maps, sky, surface
+from landloom.simulate import coarse, inputs, maps, sky, surface, viewing
 from landloom.simulate.files import write_raster
 from landloom.simulate.landscape import WATER, Landscape, make_landscape
 from landloom.simulate.scenes import Acquisition, acquisitions, write_scene
 
 GEORGIA = (-83.98, 33.2)
 """Between WRS-2 paths 18 and 19, and UTM zones 16 and 17."""
+_FROM_MODIS = ("gweld", "monthly", "modis")
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Simulation:
     folder: str
     run_file: str
     truth: dict[int, str]
-    """The true land cover of each year, in NLCD's codes."""
+    """The true land cover of each year, in the codes of the labels: IGBP's if they are MODIS's, or else NLCD's."""
 
 
 def simulate(
@@ -42,42 +41,48 @@ def simulate(
     cloudiness: float = 0.22,
     label_cell: int = 8,
     label_error: float = 0.15,
+    recipe: str = "auto",
+    drift: float = 0.0,
 ) -> Simulation:
     """Write a seeded landscape as Collection 2 Level-2 scenes, with its truth and a run file that maps it.
 
     The landscape is `size` pixels square, round the longitude and latitude `centre`. `cloudiness` is the mean
     cloud cover. The label map is of the first year, in cells of `label_cell` pixels, of which the share
-    `label_error` is wrong.
+    `label_error` is wrong. Seasons come `drift` days later at the northern edge than at the southern.
+
+    Another `recipe` gets the inputs of its paper instead. Those that learn from MODIS get a landscape of wider
+    fields and higher hills, seen with the effects of view angle and slope.
     """
     if size < 2 * max(label_cell, 16) or not years or scenes_per_year < 1 or not 0 <= cloudiness < 1:
         raise InputError(
             "simulate: give a size of at least 32 and two label cells, some years and scenes, and cloudiness below 1."
         )
-    out, landscape = Store.at(folder), make_landscape(size, years, seed, centre)
-    write_imagery(out, landscape, years, scenes_per_year, cloudiness)
+    if recipe not in inputs.WRITERS:
+        raise InputError(f"simulate: there is no recipe '{recipe}'. {suggestion(recipe, inputs.WRITERS)}")
+    out, years, wide = Store.at(folder), sorted(map(int, years)), recipe in _FROM_MODIS
+    landscape = replace(make_landscape(size, years, seed, centre, 3 if wide else 1), drift=drift)
+    if recipe == "gweld":
+        coarse.write_gweld(out, landscape, inputs.around(years), cloudiness)
+    elif recipe != "modis":
+        write_imagery(out, landscape, inputs.around(years) if wide else years, scenes_per_year, cloudiness, wide)
     for year in years:
-        write_raster(out, f"truth/landcover_{year}.tif", landscape.cover(year), landscape.box, 255)
+        cover = landscape.cover(year)
+        write_raster(out, f"truth/landcover_{year}.tif", maps.as_igbp(cover) if wide else cover, landscape.box, 255)
     write_raster(out, "dem.tif", landscape.elevation.astype(np.float32), landscape.box, None)
-    cells = maps.spoiled(
-        maps.majority(landscape.cover(min(years)), label_cell), label_error, np.random.default_rng([seed, 2])
-    )
-    coarse = GeoBox(cells.shape, landscape.box.affine @ Affine.scale(label_cell), landscape.box.crs)
-    write_raster(out, "labels.tif", cells, coarse, 255)
-    run = {
-        "name": "simulated",
-        "epochs": sorted(map(int, years)),
-        "imagery": [{"path": "scenes"}],
-        "labels": [{"path": "labels.tif", "year": int(min(years)), "legend": "nlcd"}],
-        "ancillary": {"dem": "dem.tif"},
-    }
+    keys = inputs.WRITERS[recipe](inputs.Order(out, landscape, years, label_cell, label_error))
+    run = {"name": "simulated", "recipe": recipe, "epochs": years, "imagery": [{"path": "scenes"}]} | keys
+    run["ancillary"] = {"dem": "dem.tif", **keys.get("ancillary", {})}
     out.write("run.yaml", yaml.safe_dump(run, sort_keys=False).encode())
     return Simulation(out.url, out.path("run.yaml"), {year: out.path(f"truth/landcover_{year}.tif") for year in years})
 
 
-def write_imagery(out: Store, landscape: Landscape, years: Sequence[int], per_year: int, cloudiness: float) -> None:
+def write_imagery(
+    out: Store, landscape: Landscape, years: Sequence[int], per_year: int, cloudiness: float, angles: bool = False
+) -> None:
     def write(acquisition: Acquisition) -> None:
         rng = np.random.default_rng([landscape.seed, acquisition.day.toordinal(), acquisition.path])
         ground = surface.reflectance(landscape, acquisition.day)
+        ground = viewing.as_seen(ground, landscape, acquisition) if angles else ground
         water = landscape.cover(acquisition.day.year) == WATER
         image, qa = sky.observed(ground, water, rng, cloudiness, acquisition.sun)
         write_scene(Store(out.path("scenes")), acquisition, landscape.box, image, qa, rng)

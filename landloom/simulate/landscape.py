@@ -39,6 +39,8 @@ class Landscape:
     burnt: np.ndarray
     built: np.ndarray
     flooded: np.ndarray
+    drift: float = 0.0
+    """The days by which seasons come later in the north than in the south."""
 
     def cover(self, year: int) -> np.ndarray:
         """The true classes."""
@@ -58,17 +60,22 @@ class Landscape:
         return np.random.default_rng([self.seed, year]).integers(0, 3, self.parcel.max() + 1, np.uint8)[self.parcel]
 
 
-def make_landscape(size: int, years: Sequence[int], seed: int, lonlat: tuple[float, float]) -> Landscape:
+def make_landscape(
+    size: int, years: Sequence[int], seed: int, lonlat: tuple[float, float], grain: int = 1
+) -> Landscape:
+    """Fields, rivers and hills are `grain` times their usual size."""
     rng = np.random.default_rng(seed)
     crs = geo.utm_zone(lonlat[0])
     x, y = (30 * round(float(value) / 30) + 15.0 for value in geo.transform(geo.LONLAT, crs, *lonlat))
     box = geo.make_box(crs, (30.0, 0.0, x - 30 * (size // 2), 0.0, -30.0, y + 30 * (size // 2)), (size, size))
-    scale = min(size / 3, 110)
+    scale = min(size / 3, 110 * grain)
     rows = np.arange(size, dtype=np.float32)[:, None]
-    spacing = min(size, 400)
+    spacing = min(size, 400 * grain)
     from_river: np.ndarray = np.abs((rows + scale / 5 * smooth(rng, size, scale, 2)) % spacing - 0.55 * spacing)
-    elevation: np.ndarray = 150 + 110 * np.tanh(from_river / scale) * (1.3 + 0.6 * smooth(rng, size, scale / 2.5))
-    parcel, middles = parcels(rng, size, 14)
+    elevation: np.ndarray = 150 + 110 * grain * np.tanh(from_river / scale) * (
+        1.3 + 0.6 * smooth(rng, size, scale / 2.5)
+    )
+    parcel, middles = parcels(rng, size, 14 * grain)
 
     def by_parcel(values: np.ndarray) -> np.ndarray:
         return values[*middles][parcel]
@@ -83,9 +90,9 @@ def make_landscape(size: int, years: Sequence[int], seed: int, lonlat: tuple[flo
     base[dry > np.quantile(dry, 0.988)] = BARREN
     farmed = (by_parcel(wild) + chance() < np.quantile(wild, 0.38) + 0.5) & ~by_parcel(rangeland)
     base[farmed] = np.where(by_parcel(smooth(rng, size, scale / 2)) + 2 * chance() > 0.8, CROPS, PASTURE)[farmed]
-    base[from_river < 5 + 3.5 * smooth(rng, size, scale / 3)] = WETLAND
-    base[from_river < 1.6] = WATER
-    dry_land = from_river > 8
+    base[from_river / grain < 5 + 3.5 * smooth(rng, size, scale / 3)] = WETLAND
+    base[from_river < 1.6 * grain**1.5] = WATER
+    dry_land = from_river > 8 * grain
 
     first, last = min(years), max(years)
 

@@ -42,14 +42,14 @@ for _code, (_foliage, _ground, *_season) in _KINDS.items():
     _TABLE[_code] = (*_foliage, *_ground, *_season)
 
 
-def reflectance(landscape: Landscape, day: date, drift: float = 0.0) -> np.ndarray:
-    """(6, rows, columns) float32. `drift` is the days by which seasons come later in the north than in the south."""
+def reflectance(landscape: Landscape, day: date) -> np.ndarray:
+    """(6, rows, columns) float32."""
     cover = landscape.cover(day.year)
     kind = np.where(cover == land.CROPS, cover + landscape.crop(day.year), cover)
     weather = np.random.default_rng([landscape.seed, day.year, 1]).normal(0, (5, 0.025))
     north = np.linspace(0.5, -0.5, len(cover), dtype=np.float32)[:, None]
     when = day.timetuple().tm_yday + 182 * (landscape.lonlat[1] < 0) + float(weather[0])
-    when = (when - drift * north + 60 * landscape.vigour) % 365
+    when = (when - landscape.drift * north + 60 * landscape.vigour) % 365
     low, high, greening, browning = (_TABLE[:, column][kind] for column in range(12, 16))
     season = (np.tanh((when - greening) / 16) - np.tanh((when - browning) / 20)) / 2
     green = np.clip((low + (high - low) * season) * (1 + landscape.vigour + float(weather[1])), 0, 1)

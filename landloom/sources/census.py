@@ -20,7 +20,14 @@ from landloom.sources.labels import MapYear
 
 _SCAN = 1024
 _PROBES = 48  # blocks that are looked at in a large map whose legend is known
-_MODIS_LEGENDS = {"type1": "igbp", "type2": "umd", "type3": "lai", "type4": "bgc", "type5": "pft"}
+_MODIS_LEGENDS = {
+    "type1": "igbp",
+    "type2": "umd",
+    "type3": "lai",
+    "type4": "bgc",
+    "type5": "pft",
+    "treecover": "treecover",
+}
 
 
 @dataclass
@@ -79,6 +86,11 @@ def _outside(name: object, bounds: Sequence[float], area: BaseGeometry) -> Input
     )
 
 
+def years_around(entry: Labels) -> int:
+    """How far on either side of a label year other years are kept: for the rules of stability, and for a median."""
+    return 5 if entry.legend == "treecover" else 2
+
+
 def _years(entry: Labels, series: maps.MapSeries, epochs: Sequence[int]) -> tuple[list[MapYear], list[int]]:
     known = sorted(year for year in series.bands if year is not None)
     if not known or None in series.bands or (len(known) == 1 and entry.year):
@@ -94,7 +106,7 @@ def _years(entry: Labels, series: maps.MapSeries, epochs: Sequence[int]) -> tupl
             f"{entry.path}: it has no map of {entry.year}. Set `year` to one of {', '.join(map(str, known))}."
         )
     used = sorted({entry.year or min(known, key=lambda year: abs(year - epoch)) for epoch in epochs})
-    near = [year for year in known if any(abs(year - other) <= 2 for other in used)]
+    near = [year for year in known if any(abs(year - other) <= years_around(entry) for other in used)]
     extras = [
         [Surface.of(layer[year]) if year in layer else None for layer in (series.confidence, series.quality)]
         for year in near
@@ -107,7 +119,7 @@ def _map(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[s
     series = maps.find_series(entry.path, entry.layer, entry.band, usual)
     years, used = _years(entry, series, epochs)
     name = entry.legend or (None if entry.crosswalk else _MODIS_LEGENDS.get(series.layer))
-    legend = builtin.find_legend(name) if name else None
+    legend = builtin.find_legend(name) if name else series.legend
     surface, counts, probed = years[0].classes, Counter[str](), False
     for each in years:
         if each.year in used:

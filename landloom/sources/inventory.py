@@ -14,7 +14,7 @@ from landloom.core.files import CATALOGUED, File, find
 from landloom.core.rasters import keep_open
 from landloom.core.remote import is_remote
 from landloom.core.runfile import Imagery
-from landloom.sources import formats, gweld, manifest, modis, stac
+from landloom.sources import formats, gweld, manifest, modis, modis_series, stac
 from landloom.sources.headers import Headers
 from landloom.sources.products import Product, layer_name, parse_name
 from landloom.sources.scene import Scene, Skipped
@@ -32,8 +32,9 @@ class Inventory:
 
 
 class _Search:
-    def __init__(self, years: Collection[int]) -> None:
-        self.years, self.found = years, Inventory()
+    def __init__(self, years: Collection[int], coarse: bool) -> None:
+        self.years, self.coarse, self.found = years, coarse, Inventory()
+        self.granules: list[modis.Granule] = []
         self.products: dict[str, Product] = {}
         self.composites: dict[tuple[object, ...], Scene] = {}
         self.grids: dict[str, GeoBox] = {}
@@ -93,6 +94,9 @@ class _Search:
                 product.layers.setdefault(layer_name(product, name), file)
             elif gweld.NAME.match(name):
                 self.add_composite(file, entry)
+            elif modis.is_modis(name) and self.coarse:
+                if modis.year_of(name) in (None, *self.years) and not self.excluded(name, entry):
+                    self.granules += modis.granules(file.stamped())
             elif modis.is_modis(name):
                 self.skip(file, "a MODIS product, which is not imagery for a 30 m map")
             elif name.lower().endswith(_IMAGE_ENDINGS):
@@ -112,13 +116,22 @@ class _Search:
         return None
 
 
-def take_inventory(entries: Sequence[Imagery], years: Collection[int], area: BaseGeometry | None = None) -> Inventory:
-    """The usable scenes of the wanted years, stamped, and with their grids where a file opens."""
-    search = _Search(years)
+def take_inventory(
+    entries: Sequence[Imagery], years: Collection[int], area: BaseGeometry | None = None, coarse: bool = False
+) -> Inventory:
+    """The usable scenes of the wanted years, stamped, and with their grids where a file opens.
+
+    With `coarse`, they are MODIS's and not Landsat's.
+    """
+    search = _Search(years, coarse)
     with keep_open():
         for entry in entries:
             search.add(entry, area)
-    inventory = search.found
+        inventory = search.found
+        if coarse:
+            scenes = modis_series.scenes_of(search.granules)
+            kept = sorted((scene for scene in scenes if scene.date.year in years), key=lambda s: (s.date, s.id))
+            return Inventory(kept, inventory.skipped, {scene.date.year for scene in scenes})
     inventory.years |= {product.date.year for product in search.products.values() if product.sensor != "M"}
     inventory.years |= {scene.date.year for scene in inventory.scenes}
     products = [product for product in search.products.values() if product.date.year in years]

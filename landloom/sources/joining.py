@@ -8,20 +8,24 @@ from landloom.core import builtin, geo
 from landloom.core.errors import InputError
 from landloom.core.legends import MAX_CODE, NO_CLASS, Legend, as_code
 from landloom.core.runfile import Labels
-from landloom.sources.census import Found, look
+from landloom.sources.census import Found, look, years_around
 from landloom.sources.labels import LabelMap, LabelShapes, LabelSource
 
 
 def join_labels(
-    entries: Sequence[Labels], area: BaseGeometry, epochs: Sequence[int], notes: list[str]
+    entries: Sequence[Labels], area: BaseGeometry, epochs: Sequence[int], notes: list[str], legend: Legend | None = None
 ) -> tuple[Legend, tuple[LabelSource, ...]]:
     """The run's legend, and its label sources in terms of that legend."""
     found = [look(entry, area, epochs, notes) for entry in entries]
-    legend = _joint_legend(found)
+    if legend:  # an ancillary layer, which comes under the labels' legend
+        for source in found:
+            source.legend = source.legend or legend
+    legend = legend or _joint_legend(found)
     sources: list[LabelSource] = []
     for number, source in enumerate(found):
         positions, entry = _positions(source, legend), source.entry
-        if strays := [value for value in source.counts if value not in positions]:
+        water = "200" if source.legend is builtin.TREECOVER else None
+        if strays := [value for value in source.counts if value not in positions and value != water]:
             listed = ", ".join(sorted(strays, key=lambda value: (len(value), value))[:12])
             if len(strays) == len(source.counts):
                 raise InputError(f"{source.name}: none of its values ({listed}) is in the legend. Correct `legend`.")
@@ -34,7 +38,7 @@ def join_labels(
         for own in source.years:
             if own.year in source.used:
                 codes = tuple(sorted((int(value), position) for value, position in positions.items()))
-                others = tuple(other for other in source.years if 0 < abs(other.year - own.year) <= 2)
+                others = tuple(other for other in source.years if 0 < abs(other.year - own.year) <= years_around(entry))
                 sources.append(
                     LabelMap(own, codes, geo.pixel_metres(own.classes.grid), number, others, source.collection)
                 )

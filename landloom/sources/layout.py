@@ -20,6 +20,7 @@ from landloom.sources.scene import Scene
 from landloom.sources.vectors import read_area
 
 MAX_TILES = 100_000
+_CONTERMINOUS = shapely.box(-125, 24, -66, 50)
 _WIDEST_UTM = 20.0  # degrees of longitude
 
 
@@ -76,6 +77,8 @@ def area_shape(area: Area | None) -> BaseGeometry | None:
 
 def named_tiling(grid: Grid) -> grids.Tiling | None:
     """The tiling, unless it is one that follows the imagery."""
+    if grid.crs == "albers":
+        grid = grid.model_copy(update={"crs": grids.ARD_ALBERS})
     if grid.crs:
         try:
             pyproj.CRS(grid.crs)
@@ -83,7 +86,7 @@ def named_tiling(grid: Grid) -> grids.Tiling | None:
             raise RunFileError(f"grid.crs: '{grid.crs}' is not a known CRS. Write it as EPSG:5070.") from None
     if grid.name == "wrs2":
         return grids.Wrs2(grid.crs, grid.resolution or 30.0)
-    if grid.name != "custom" and (grid.crs or grid.resolution):
+    if grid.name not in ("custom", "native") and (grid.crs or grid.resolution):
         raise RunFileError(f"grid: `{grid.name}` has its own CRS and resolution. Remove them, or use `custom`.")
     fixed: dict[str, grids.Tiling] = {"ard": grids.ARD, "modis": grids.MODIS, "gweld": grids.Gweld()}
     return fixed.get(grid.name)
@@ -113,6 +116,14 @@ def _custom(grid: Grid, area: BaseGeometry | None, scenes: Sequence[Scene]) -> g
     return grids.Squares(crs, anchor.c, anchor.f, pixel, grid.tile_size)
 
 
+def _native(grid: Grid, stacks: Sequence[_Stack]) -> Grid:
+    if all(stack.wrs for stack in stacks):
+        return grid.model_copy(update={"name": "wrs2"})
+    if all(stack.scenes[0].level == "modis" and geo.same_crs(stack.crs, grids.SINUSOIDAL) for stack in stacks):
+        return Grid(name="modis")
+    return grid.model_copy(update={"name": "custom"})
+
+
 def named_places(tiling: grids.Tiling, names: Sequence[str]) -> list[grids.Place]:
     for name in names:
         if tiling.place(name) is None:
@@ -124,7 +135,7 @@ def named_places(tiling: grids.Tiling, names: Sequence[str]) -> list[grids.Place
 
 def search_area(grid: Grid, area: Area | None) -> BaseGeometry | None:
     """Where to ask a catalogue for scenes, if that is known beforehand."""
-    tiling = named_tiling(grid)
+    tiling = grids.Wrs2() if grid.name == "native" else named_tiling(grid)
     if tiling and area and area.tiles:
         return shapely.union_all([geo.footprint(tiling.cell(place).box) for place in named_places(tiling, area.tiles)])
     return area_shape(area)
@@ -138,6 +149,11 @@ def lay_out(grid: Grid, area: Area | None, scenes: Sequence[Scene]) -> list[tupl
         scenes = sorted((scene for stack in stacks for scene in stack.scenes), key=lambda s: (s.date, s.id))
     if not stacks:
         return []
+    if grid.name == "native":
+        grid = _native(grid, stacks)
+    if grid.crs == "albers":
+        conterminous = grid.name == "wrs2" and all(stack.outline.intersects(_CONTERMINOUS) for stack in stacks)
+        grid = grid.model_copy(update={"crs": grids.ARD_ALBERS if conterminous else None})
     tiling = named_tiling(grid) or _custom(grid, shape, scenes)
     index = shapely.STRtree([stack.outline for stack in stacks])
     if area and area.tiles:

@@ -32,7 +32,9 @@ def read(product: Product) -> Scene | None:
     bands = {name: product.band(f"B{number}", nodata=0) for name, number in product.numbers.items()}
     bands["thermal"] = product.band(f"B{_thermal_band(product.satellite)}", nodata=0)
     flags = {"bqa": product.band("BQA")} if product.collection == 1 else collection2.flags(product)
-    return product.scene(bands, flags, "digital")
+    scene = product.scene(bands, flags, "digital")
+    angles = [product.band(name, scale=0.01) for name in ("SZA", "SAA", "VZA", "VAA")]
+    return replace(scene, angles=tuple(filter(None, angles))) if scene and all(angles) else scene
 
 
 def _radiance(mtl: Mtl, number: object) -> tuple[float, float]:

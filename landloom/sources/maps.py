@@ -1,13 +1,18 @@
 """Existing maps: a file, a stack with a band a year, or a folder of tiles and years."""
 
+import json
+import os
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import Any
 
 from landloom.core import hdf4
 from landloom.core.errors import InputError, suggestion
-from landloom.core.files import File, find
+from landloom.core.files import File, find, parent, resolve
+from landloom.core.legends import Legend
 from landloom.core.rasters import Band, opened
+from landloom.core.store import Store
 from landloom.core.surfaces import Surface
 from landloom.core.text import fold
 from landloom.sources import modis
@@ -27,6 +32,8 @@ class MapSeries:
     collection: int = 0
     layer: str = ""
     """These three are set for MODIS products."""
+    legend: Legend | None = None
+    """Set for another run's maps."""
 
 
 def year_in(text: str) -> int | None:
@@ -43,8 +50,34 @@ def raster_files(path: str) -> list[File]:
     return [file.stamped() for file in files]
 
 
+def _published(path: str, layer: str) -> MapSeries | None:
+    """A layer of another run's current release, if the path is its store. The catalogue says where the files are."""
+    if path.lower().endswith(RASTER_ENDINGS) or "*" in path or path.startswith("http") or os.path.isfile(path):
+        return None
+    store = Store.at(path)
+    if not store.exists() or (catalogue := store.load("catalog.json", dict[str, Any])) is None:
+        return None
+
+    def linked(url: str, document: dict[str, Any], kind: str) -> list[tuple[str, dict[str, Any]]]:
+        targets = [resolve(link["href"], parent(url)) for link in document["links"] if link["rel"] == kind]
+        return [(target, json.loads(File(target).read())) for target in targets]
+
+    series = MapSeries()
+    for url, item in linked(*linked(store.path("catalog.json"), catalogue, "child")[0], "item"):
+        if asset := item["assets"].get(layer):
+            file = File(resolve(asset["href"], parent(url))).stamped()
+            series.bands[int(item["properties"]["datetime"][:4])].append(Band(file))
+            classes = asset.get("classification:classes", ())
+            series.legend = Legend.of((c["value"], c["title"], f"#{c['color_hint'].lower()}") for c in classes) or None
+    if not series.bands:
+        raise InputError(f"{path}: its release has no layer '{layer}'. Correct `layer`.")
+    return series
+
+
 def find_series(path: str, layer: str | None = None, band: int | None = None, usual: str = "type1") -> MapSeries:
     """`usual` is the MODIS layer to take unless `layer` names one."""
+    if published := _published(path, layer or "landcover"):
+        return published
     files, series = raster_files(path), MapSeries()
     if all(modis.is_modis(file.name) for file in files):
         _add_modis(series, path, [granule for file in files for granule in modis.granules(file)], layer, usual)

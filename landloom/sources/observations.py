@@ -23,6 +23,9 @@ _REFLECTANCE = (
 )  # factor and valid range; older products mark saturation with 16,000 or 20,000
 _KELVIN = (10, 1000, 4000)
 
+Adjust = Callable[[Scene, str, np.ndarray], np.ndarray]
+"""Changes the values of a scene's band."""
+
 
 @dataclass(frozen=True)
 class Observation:
@@ -45,24 +48,33 @@ class Observation:
         """
         states = np.full(box.shape, quality.FILL, np.uint8)
         for scene in self._touching(box):
+            if not (states == quality.FILL).any():
+                break
             own, extra = _states(scene, box), also(scene)
             np.copyto(states, own if extra is None else np.maximum(own, extra), where=states == quality.FILL)
         return states
 
-    def read(self, box: GeoBox, names: Sequence[str], out: np.ndarray | None = None) -> np.ndarray:
+    def read(
+        self, box: GeoBox, names: Sequence[str], out: np.ndarray | None = None, adjust: Adjust | None = None
+    ) -> np.ndarray:
         """(bands, rows, columns) of int16: reflectance × 10,000 or kelvin × 10, with NODATA for gaps."""
+
+        def values(scene: Scene, name: str) -> np.ndarray:
+            return adjust(scene, name, _values(scene, name, box)) if adjust else _values(scene, name, box)
+
         out = np.empty((len(names), *box.shape), np.int16) if out is None else out
         scenes = self._touching(box)
         if len(scenes) == 1:
             for layer, name in zip(out, names):
-                layer[:] = _values(scenes[0], name, box)
+                layer[:] = values(scenes[0], name)
             return out
         out[:] = NODATA
         for scene in scenes:
-            seen = _states(scene, box) != quality.FILL
-            for layer, name in zip(out, names):
-                if (wanted := seen & (layer == NODATA)).any():
-                    np.copyto(layer, _values(scene, name, box), where=wanted)
+            if (out == NODATA).any():
+                seen = _states(scene, box) != quality.FILL
+                for layer, name in zip(out, names):
+                    if (wanted := seen & (layer == NODATA)).any():
+                        np.copyto(layer, values(scene, name), where=wanted)
         return out
 
     def _touching(self, box: GeoBox) -> list[Scene]:
@@ -94,6 +106,10 @@ def _states(scene: Scene, box: GeoBox) -> np.ndarray:
         if band.nodata is not None:
             states[stored == band.nodata] = quality.FILL
         layers.append(placement.take(states, held, quality.FILL))
+    if scene.flags.keys() >= {"gweld_tree", "gweld_acca"}:  # cloud is what both masks call cloud (Zhang & Roy 2017)
+        names = list(scene.flags)
+        tree, acca = (layers[names.index(name) - len(names)] for name in ("gweld_tree", "gweld_acca"))
+        tree[:] = acca[:] = np.minimum(tree, acca)
     return np.maximum.reduce(layers)
 
 

@@ -14,8 +14,8 @@ from landloom.core.rasters import Band
 REFLECTIVE = ("blue", "green", "red", "nir", "swir1", "swir2")
 BANDS = (*REFLECTIVE, "thermal")
 
-Level = Literal["stated", "digital", "surface", "nadir"]
-"""Reflectance as a manifest states it; Level-1 numbers; surface reflectance; and that adjusted to a nadir view."""
+Level = Literal["stated", "digital", "surface", "nadir", "modis"]
+"""Reflectance as a manifest states it; Level-1 numbers; surface reflectance; that adjusted to nadir; and MODIS's."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class Scene:
     """False if only the year is known."""
     metadata: File | None = None
     level: Level = "stated"
+    angles: tuple[Band, ...] = ()
+    """Solar zenith and azimuth, and the sensor's, if the product has them."""
     grid: Box | None = field(default=None, compare=False, repr=False)
     """Set by planning."""
 
@@ -43,7 +45,7 @@ class Scene:
     def fingerprint(self) -> str:
         layers = [
             (name, band.file.url, band.file.stamp, band.index, band.scale, band.offset, band.nodata)
-            for name, band in sorted((self.bands | self.flags).items())
+            for name, band in [*sorted((self.bands | self.flags).items()), *enumerate(self.angles)]
         ]
         identity = (self.id, str(self.date), self.dated, layers, self.metadata and self.metadata.stamp)
         return hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
@@ -56,7 +58,8 @@ class Scene:
             return {name: band.on(change(band.file)) for name, band in layers.items()}
 
         metadata = self.metadata and change(self.metadata)
-        return replace(self, bands=changed(self.bands), flags=changed(self.flags), metadata=metadata)
+        angles = tuple(band.on(change(band.file)) for band in self.angles)
+        return replace(self, bands=changed(self.bands), flags=changed(self.flags), metadata=metadata, angles=angles)
 
 
 @dataclass(frozen=True)

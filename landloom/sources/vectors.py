@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +13,7 @@ from landloom.core.archives import local_path
 from landloom.core.errors import InputError, suggestion
 from landloom.core.files import File
 from landloom.core.legends import as_code
-from landloom.core.text import fold, tidy
+from landloom.core.text import date_readings, fold, tidy
 from landloom.sources.points import is_bookkeeping, read_points
 
 ENDINGS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".zip", ".gdb", ".csv", ".tsv", ".txt")
@@ -108,3 +109,26 @@ def read_area(file: File) -> shapely.Geometry:
         shell, *holes = (geo.ring(*shapely.get_coordinates(ring).T) for ring in shapely.get_rings(polygon))
         outlines.append(shell - shapely.union_all(holes) if holes else shell)
     return shapely.union_all(outlines)
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Polygons that a user wants masked: each on the day in its `date` field, or always."""
+
+    file: File
+
+    def dates(self) -> list[date | None]:
+        features = read_features(self.file)
+        texts = next(
+            (values for name, values in features.columns.items() if fold(name) == "date"), [""] * len(features.shapes)
+        )
+        readings = [set(date_readings(text).values()) if text else {None} for text in texts]
+        for text, options in zip(texts, readings):
+            if len(options) != 1:
+                raise InputError(f"{self.file}: the date '{text}' is unreadable or ambiguous. Write it as 2001-03-24.")
+        return [options.pop() for options in readings]
+
+    def on(self, day: date, crs: str) -> shapely.Geometry:
+        features = read_features(self.file)
+        shapes = features.shapes[[own in (day, None) for own in self.dates()]]
+        return shapely.union_all(geo.moved(shapes, features.crs, crs))

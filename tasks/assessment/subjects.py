@@ -73,12 +73,14 @@ def from_release(store: Store, release: Release, layer: str, epoch: int | None, 
     year, grid = release.choose(layer, epoch), common_grid(release, longest)
 
     def reader(mosaic: Mosaic) -> Read:
+        gaps = [mosaic.style.nodata, *(mosaic.style.flags.codes if mosaic.style.flags else ())]
+
         def read(window: Window) -> np.ndarray:
             values = mosaic.read(window)
             return (
                 np.full(window.shape, np.nan)
                 if values is None
-                else np.where(values[0] == mosaic.style.nodata, np.nan, values[0])
+                else np.where(np.isin(values[0], gaps), np.nan, values[0])
             )
 
         return read

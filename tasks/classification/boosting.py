@@ -48,7 +48,7 @@ def fit(
         "verbose": -1,
     }
     data = lightgbm.Dataset(as_floats(features), targets.argmax(axis=1), feature_name=list(names))
-    return lightgbm.train(parameters, data, settings.trees).model_to_string()
+    return lightgbm.train(parameters, data, settings.rounds).model_to_string()
 
 
 def _sections(text: str) -> list[dict[str, str]]:

@@ -59,7 +59,7 @@ def compare(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, less
             sums[kind, :, rows, cols] = whole.reshape(*whole.shape[:2], -1, step).sum(axis=3) / 1024
 
     work.each(block, list(lattice.blocks(step * max(1, 512 // step))))
-    trust, pixels = work.info(lesson)["trust"][source], sums[1].sum(axis=0)
+    trust, pixels = dict(enumerate(work.info(lesson).get("trust", ()))).get(source, 1.0), sums[1].sum(axis=0)
     offsets = np.empty(sums.shape[1:], np.int8)
     for number, (labelled, mapped) in enumerate(zip(*sums)):
         near, wide = (log_ratio(labelled, mapped, pixels, sigma * cell / step) for sigma in (NEAR, WIDE))

@@ -7,7 +7,8 @@ import numpy as np
 from landloom.core.artifacts import Bands, Raster
 from landloom.core.windows import Window
 
-_DECODED = np.append((np.arange(255, dtype=np.float32) / 254) ** 2, np.float32(np.nan))
+DECODED = np.append((np.arange(255, dtype=np.float32) / 254) ** 2, np.float32(np.nan))
+PERCENT = np.nan_to_num(np.rint(100 * DECODED), nan=255).astype(np.uint8)
 
 
 def bands(classes: Sequence[int]) -> Bands:
@@ -15,15 +16,22 @@ def bands(classes: Sequence[int]) -> Bands:
 
 
 def encode(probabilities: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    return np.where(valid, np.rint(254 * np.sqrt(probabilities)), 255).astype(np.uint8)
+    return (254 * np.sqrt(probabilities) + np.float32(0.5)).astype(np.uint8) | ~valid * np.uint8(255)
 
 
 def classes_of(*rasters: Raster) -> list[int]:
     return sorted({int(name) for raster in rasters for name in raster.names})
 
 
-def read(raster: Raster, window: Window, classes: Sequence[int], unknown: float = 0.0) -> np.ndarray:
-    """(classes, rows, columns) float32, NaN where unmapped. Classes that the model never saw are `unknown`."""
-    stored = dict(zip(classes_of(raster), _DECODED.take(raster.read(window))))
-    absent = next(iter(stored.values())) * 0 + np.float32(unknown)
-    return np.stack([stored.get(position, absent) for position in classes])
+def stored(raster: Raster, window: Window, classes: Sequence[int], unknown: float = 0.0) -> np.ndarray:
+    """(classes, rows, columns) as stored. Classes that the model never saw have the probability `unknown`."""
+    values = raster.read(window)
+    if list(classes) == classes_of(raster):
+        return values
+    known, absent = dict(zip(classes_of(raster), values)), encode(np.float32(unknown), values[0] != 255)  # type: ignore[arg-type]
+    return np.stack([known.get(position, absent) for position in classes])
+
+
+def read(raster: Raster, window: Window, classes: Sequence[int]) -> np.ndarray:
+    """(classes, rows, columns) float32, NaN where unmapped."""
+    return DECODED.take(stored(raster, window, classes))

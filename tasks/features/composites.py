@@ -1,20 +1,20 @@
 """Percentiles and composites of an epoch's observations, all from one reading of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from odc.geo.geobox import GeoBox
 
 from landloom.core.artifacts import Bands
 from landloom.core.steps import Info, method
 from landloom.core.windows import Window
 from landloom.core.work import Work
 from landloom.kernels.compiler import NODATA
-from landloom.kernels.percentiles import percentiles
+from landloom.kernels.greenest import best_of
+from landloom.kernels.percentiles import normalised_difference, percentiles
 from landloom.sources.scene import BANDS
 from landloom.tasks.features.indices import operands
-from landloom.tasks.masking.steps import Series
+from landloom.tasks.masking.series import Series, SeriesReader
 
 MEDIAN = "_p50"
 
@@ -23,41 +23,59 @@ MEDIAN = "_p50"
 class Summary:
     """Percentiles of some variables over some observations."""
 
-    members: tuple[int, ...]
+    groups: tuple[tuple[int, ...], ...]
+    """Observations. Of each group, only a pixel's greenest counts."""
     variables: tuple[str, ...]
     percentiles: tuple[int, ...] = (50,)
     least: int = 1
-    """Pixels with fewer clear observations are gaps."""
+    """Pixels that are clear in fewer groups are gaps."""
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(f"{variable}_p{percent}" for variable in self.variables for percent in self.percentiles)
 
-    def of(self, series: Mapping[str, np.ndarray]) -> np.ndarray:
-        """(names, rows, columns) from each band's (dates, rows, columns)."""
-        layers = []
-        for variable in self.variables:
-            first, *second = (series[name] for name in operands(variable))
-            layers.append(percentiles(first, self.percentiles, next(iter(second), None), self.members, self.least))
-        return np.concatenate(layers)
+    def of(self, values: np.ndarray, bands: Sequence[str]) -> np.ndarray:
+        """(names, rows, columns) from (bands, dates, rows, columns)."""
+        members = [group[0] for group in self.groups]
+        if any(len(group) > 1 for group in self.groups):
+            values, members = greenest(values, bands, self.groups), list(range(len(self.groups)))
+        out = np.empty((len(self.variables), len(self.percentiles), *values.shape[2:]), np.int16)
+        for variable, layers in zip(self.variables, out):
+            first, *second = (values[bands.index(name)] for name in operands(variable))
+            percentiles(first, self.percentiles, next(iter(second), None), members, self.least, layers)
+        return out.reshape(-1, *values.shape[2:])
+
+
+def singly(members: Sequence[int]) -> tuple[tuple[int, ...], ...]:
+    return tuple((member,) for member in members)
+
+
+def greenest(values: np.ndarray, bands: Sequence[str], groups: Sequence[Sequence[int]]) -> np.ndarray:
+    """(bands, groups, rows, columns): each pixel's observation of highest NDVI; without NDVI, its darkest."""
+    flat = values.reshape(*values.shape[:2], -1)
+    if {"red", "nir"} <= set(bands):
+        merit = normalised_difference(flat[bands.index("nir")], flat[bands.index("red")])
+    else:
+        merit = -flat[0]  # NODATA is its own negative
+    out = np.empty((len(groups), len(bands), flat.shape[2]), np.int16)
+    for group, best in zip(groups, out):
+        best_of(flat, merit, np.array(group), best)
+    return out.swapaxes(0, 1).reshape(len(bands), len(groups), *values.shape[2:])
 
 
 @method("features", version=1)
-def composite(work: Work, *, box: GeoBox, series: Series, summaries: Mapping[str, Summary]) -> Info:
+def composite(work: Work, *, series: Series, summaries: Mapping[str, Summary]) -> Info:
     used = {name for summary in summaries.values() for variable in summary.variables for name in operands(variable)}
-    names = [name for name in BANDS if name in used]
+    names, source = [name for name in BANDS if name in used], SeriesReader(work, series)
 
     def block(window: Window) -> dict[str, np.ndarray]:
-        values = series.read(work, box, window, names)
-        layers = {name: summary.of(dict(zip(names, values))) for name, summary in summaries.items()}
+        values = source.read(window, names)
+        layers = {name: summary.of(values, names) for name, summary in summaries.items()}
         count = (values[0] != NODATA).sum(axis=0, dtype=np.uint16)
         return layers | {"count": np.minimum(count, 254)}
 
     layers = {name: Bands(summary.names) for name, summary in summaries.items()}
     layers["count"] = Bands(("count",), "uint8", 255)
-    work.write(box, layers, block, 2 * (len(names) + 1) * len(series.observations))
+    work.write(series.box, layers, block, 2 * (len(names) + 2) * len(series.observations))
     counts = work.written("count").thinned(40_000)
-    return {
-        "observations": len(series.observations),
-        "median_clear": float(np.median(counts[counts > 0])) if counts.any() else 0,
-    }
+    return {"median_clear": float(np.median(counts[counts > 0])) if counts.any() else 0.0}

@@ -8,7 +8,7 @@ from landloom.core import geo
 from landloom.core.artifacts import Bands
 from landloom.core.steps import method
 from landloom.core.surfaces import Surface
-from landloom.core.windows import trim
+from landloom.core.windows import Window, trim
 from landloom.core.work import Work
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import box_sum
@@ -55,8 +55,10 @@ def derivatives(elevation: np.ndarray, axes: np.ndarray) -> np.ndarray:
 @method("features", version=1)
 def terrain(work: Work, *, box: GeoBox, dem: Surface) -> None:
     axes = ground_axes(box)
-    work.write(
-        box,
-        {"terrain": Bands(NAMES)},
-        lambda window: {"terrain": derivatives(dem.bilinear(window.pad(_POSITION).of(box), EARTHLY), axes)},
-    )
+
+    def block(window: Window) -> dict[str, np.ndarray]:
+        layers = derivatives(dem.bilinear(window.pad(_POSITION).of(box), EARTHLY), axes)
+        aspect = np.rint(np.degrees(np.arctan2(layers[3], layers[2], dtype=np.float32))) % 360
+        return {"terrain": layers, "topography": np.stack([*layers[:2], np.where(layers[1] == NODATA, NODATA, aspect)])}
+
+    work.write(box, {"terrain": Bands(NAMES), "topography": Bands(("elevation", "slope", "aspect"))}, block)

@@ -14,7 +14,7 @@ from landloom.sources.angles import sun_angles
 from landloom.sources.observations import Observation
 from landloom.sources.scene import Scene
 from landloom.tasks.features.terrain import ground_axes
-from landloom.tasks.masking import fmask, shadows
+from landloom.tasks.masking import acca, fmask, shadows
 
 _COARSE_PIXELS = 4_000_000  # statistics and shadows are worked out on a lattice of at most so many
 
@@ -26,7 +26,7 @@ def _physical(scene: Scene, values: np.ndarray) -> dict[str, np.ndarray]:
 
 
 @method("masking", version=1)
-def detect(work: Work, *, scene: Scene) -> Info:
+def detect(work: Work, *, scene: Scene, detector: str) -> Info:
     box, whole = scene.bands["nir"].grid(), Observation((scene,))
     names = [*fmask.NEEDS, *(["thermal"] if "thermal" in scene.bands else [])]
     step = int(np.ceil((box.height * box.width / _COARSE_PIXELS) ** 0.5))
@@ -40,7 +40,11 @@ def detect(work: Work, *, scene: Scene) -> Info:
     work.each(thin, list(Window.whole(box).blocks(256 * step)))
     coarse = _physical(scene, lattice)
     sky, tests = fmask.Sky.of(coarse), fmask.Tests.of(coarse)
-    cloud, unknown = sky.cloud(coarse, tests), np.isnan(coarse["nir"])
+
+    def find(bands: fmask.Bands, tests: fmask.Tests) -> np.ndarray:
+        return acca.cloud(bands) if detector == "acca" and "thermal" in bands else sky.cloud(bands, tests)
+
+    cloud, unknown = find(coarse, tests), np.isnan(coarse["nir"])
     clear_land = coarse["nir"][~(cloud | unknown | tests.water)]
     shadow = np.zeros_like(cloud)
     if cloud.any() and len(clear_land):
@@ -53,7 +57,7 @@ def detect(work: Work, *, scene: Scene) -> Info:
     def block(window: Window) -> dict[str, np.ndarray]:
         bands = _physical(scene, whole.read(window.pad(1).of(box), names))
         own = fmask.Tests.of(bands)
-        clouded = box_sum(sky.cloud(bands, own), 1) >= 5
+        clouded = box_sum(find(bands, own), 1) >= 5
         shaded = shadow[
             np.ix_(*(np.arange(start, start + size) // step for start, size in zip(window[:2], window.shape)))
         ]

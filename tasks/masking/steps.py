@@ -1,98 +1,126 @@
-"""The masking stage. Its artifact holds one bit for each observation of each pixel."""
+"""The masking stage. Its artifacts hold one bit for each observation of each pixel."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from datetime import date as Date
 
 import numpy as np
+import shapely
 from odc.geo.geobox import GeoBox
+from rasterio.features import geometry_mask
 
+from landloom.core import geo
 from landloom.core.artifacts import Bands
 from landloom.core.settings import Masking
 from landloom.core.steps import Info, Ref, method
 from landloom.core.windows import Window
 from landloom.core.work import Work
 from landloom.kernels.compiler import NODATA
-from landloom.sources import quality
+from landloom.kernels.percentiles import normalised_difference
+from landloom.sources import angles, quality
 from landloom.sources.observations import Observation
 from landloom.sources.scene import Scene
-from landloom.tasks.masking import detection, fmask, screens
-
-
-@dataclass(frozen=True)
-class Series:
-    """Observations with their masks."""
-
-    observations: tuple[Observation, ...]
-    masks: Ref
-
-    def clear(self, work: Work, window: Window) -> np.ndarray:
-        """(dates, rows, columns) of booleans."""
-        packed = work.raster(self.masks["clear"]).read(window)
-        clear = np.empty((len(self.observations), *window.shape), bool)
-        for date in range(len(clear)):
-            np.not_equal(packed[date // 8] & np.uint8(1 << date % 8), 0, out=clear[date])
-        return clear
-
-    def read(self, work: Work, box: GeoBox, window: Window, names: Sequence[str]) -> np.ndarray:
-        """(bands, dates, rows, columns) of int16, with NODATA wherever masked."""
-        return _masked(self.observations, window.of(box), names, self.clear(work, window))
-
-
-def _masked(observations: Sequence[Observation], box: GeoBox, names: Sequence[str], clear: np.ndarray) -> np.ndarray:
-    values = np.empty((len(names), *clear.shape), np.int16)
-    for date, observation in enumerate(observations):
-        if not clear[date].any():
-            values[:, date] = NODATA
-            continue
-        bands = observation.read(box, names, out=values[:, date])
-        bad = ~clear[date]
-        for name, band in zip(names, bands):
-            if name in observation.bands and name != "thermal":
-                bad |= band == NODATA
-        np.minimum(bands, np.int16(32767) + bad.view(np.int8), out=bands)  # 32767 + 1 wraps round to NODATA
-    return values
-
-
-def _packed(clear: np.ndarray) -> np.ndarray:
-    packed = np.zeros((len(clear) // 8 + 1, *clear.shape[1:]), np.uint8)
-    for date, bits in enumerate(clear):
-        packed[date // 8] |= bits.view(np.uint8) * np.uint8(1 << date % 8)
-    return packed
+from landloom.sources.vectors import Drawn
+from landloom.tasks.features.terrain import ground_axes
+from landloom.tasks.masking import detection, fmask, leaf_on, screens, two_date
+from landloom.tasks.masking.series import Series, SeriesReader, blank, packed
 
 
 def needs_detection(scene: Scene, settings: Masking) -> bool:
-    wanted = settings.fmask == "always" or (settings.fmask == "level1" and scene.level == "digital")
+    wanted = settings.detect == "always" or (settings.detect == "level1" and scene.level == "digital")
     return wanted and not quality.sees_cloud(scene.flags) and scene.bands.keys() >= set(fmask.NEEDS)
+
+
+def _write(work: Work, box: GeoBox, dates: int, clear: Callable[[Window], np.ndarray], bytes_per_pixel: int) -> Info:
+    held = Bands(tuple(str(byte) for byte in range(dates // 8 + 1)), "uint8", 0)
+    work.write(box, {"clear": held}, lambda window: {"clear": packed(clear(window))}, bytes_per_pixel)
+    bits = np.unpackbits(work.written("clear").thinned(40_000), axis=0, count=dates, bitorder="little")
+    return {"clear": [round(float(date.mean()), 4) for date in bits]}
 
 
 @method("masking", version=1)
 def mask(
-    work: Work, *, box: GeoBox, observations: tuple[Observation, ...], detected: Mapping[str, Ref], settings: Masking
+    work: Work,
+    *,
+    box: GeoBox,
+    observations: tuple[Observation, ...],
+    detected: Mapping[str, Ref],
+    drawn: Drawn | None,
+    settings: Masking,
 ) -> Info:
     """`detected` holds the masks that were made for scenes without one, by scene."""
     present = {name for observation in observations for name in observation.bands}
     names: list[str] = [name for name in ("blue", "nir", "swir1") if name in present]
     screened = settings.outliers and {"blue", "nir"} <= present and len(observations) >= screens.LEAST_FOR_OUTLIERS
+    polygons: dict[Date, shapely.Geometry] = (
+        {each.date: drawn.on(each.date, str(box.crs)) for each in observations} if drawn else {}
+    )
 
-    def block(window: Window) -> dict[str, np.ndarray]:
-        wide = window.pad(settings.buffer).of(box)
+    def block(window: Window) -> np.ndarray:
+        place, wide = window.of(box), window.pad(settings.buffer).of(box)
 
         def made(scene: Scene) -> np.ndarray | None:
             ref = detected.get(scene.id)
             return detection.placed(work.raster(ref["states"]), work.info(ref)["grid"], wide) if ref else None
 
         states = np.empty((len(observations), *window.shape), np.uint8)
+        values = np.full((len(names) * screened, *states.shape), NODATA, np.int16)
         for date, observation in enumerate(observations):
             states[date] = screens.buffered(observation.states(wide, made), settings.buffer)
-        if screened:
-            values = _masked(observations, window.of(box), names, states == quality.CLEAR)
-            for row in range(0, window.height, 16):  # a few rows at a time stay in the cache
-                rows = states[:, row : row + 16]
-                series = {name: band[:, row : row + 16].reshape(len(rows), -1) for name, band in zip(names, values)}
-                rows[screens.outliers(series).reshape(rows.shape)] = quality.CLOUD
-        return {"clear": _packed(screens.usable(states, settings.snow))}
+            if polygons and polygons[observation.date].intersects(shapely.box(*geo.bounds_of(place))):
+                states[date][geometry_mask([polygons[observation.date]], window.shape, place.affine, invert=True)] = (
+                    quality.CLOUD
+                )
+            if screened and (clear := states[date] == quality.CLEAR).any():
+                blank(observation.read(place, names, values[:, date]), names, observation, clear)
+        for row in range(0, window.height * screened, 16):  # a few rows at a time stay in the cache
+            rows = states[:, row : row + 16]
+            series = {name: band[:, row : row + 16].reshape(len(rows), -1) for name, band in zip(names, values)}
+            rows[screens.outliers(series).reshape(rows.shape)] = quality.CLOUD
+        return screens.usable(states, settings.snow)
 
-    bytes_held = tuple(str(byte) for byte in range(len(observations) // 8 + 1))
-    work.write(box, {"clear": Bands(bytes_held, "uint8", 0)}, block, 10 * len(observations))
-    bits = np.unpackbits(work.written("clear").thinned(40_000), axis=0, count=len(observations), bitorder="little")
-    return {"clear": [round(float(date.mean()), 4) for date in bits]}
+    return _write(work, box, len(observations), block, (4 + 6 * screened) * len(observations))
+
+
+@method("masking", version=1)
+def recheck(work: Work, *, series: Series) -> Info:
+    """The masks with the two-date test added. Each image's reference is the nearest in date of the clearer ones."""
+    source, days = SeriesReader(work, series), [observation.date for observation in series.observations]
+    names = [name for name in ("blue", "nir", "swir1", "thermal") if name in series.bands]
+    good = [date for date, share in enumerate(source.shares) if share > 0.6 * max(source.shares)]
+    tests = {}
+    for date, day in enumerate(days):
+        others = [other for other in good if other != date and abs((days[other] - day).days) <= two_date.MOST_DAYS]
+        if others and source.shares[date] and {"blue", "nir"} <= set(names):
+            reference = min(others, key=lambda other: abs(days[other] - day))
+            azimuth = np.radians(angles.sun_angles(series.observations[date].scenes[0], source.latitude)[1])
+            cols, rows = np.linalg.solve(ground_axes(series.box).T, [np.sin(azimuth), np.cos(azimuth)])
+            offsets = two_date.usual_differences(dict(zip(names, source.sample(names, (date, reference)))))
+            tests[date] = reference, offsets, np.array([rows, cols]) / np.hypot(rows, cols)
+
+    def block(window: Window) -> np.ndarray:
+        clear = np.zeros((len(days), *window.shape), bool)
+        for date in range(len(days)):
+            clear[date] = source.clear(window, date)
+            if date in tests and clear[date].any():
+                reference, offsets, sunward = tests[date]
+                pair = dict(zip(names, source.read(window.pad(two_date.REACH), names, (date, reference))))
+                clear[date] &= ~two_date.spoiled(pair, offsets, sunward)
+        return clear
+
+    return _write(work, series.box, len(days), block, 2 * len(days))
+
+
+@method("masking", version=1)
+def choose(work: Work, *, series: Series, most: int) -> Info:
+    """The masks with all but the best leaf-on images masked whole."""
+    source, dates = SeriesReader(work, series), range(len(series.observations))
+    ndvi = [normalised_difference(*source.sample(("nir", "red"), [date])[:, 0]) for date in dates]
+    kept = leaf_on.chosen(np.array(ndvi), most) if ndvi else []
+
+    def block(window: Window) -> np.ndarray:
+        clear = np.zeros((len(dates), *window.shape), bool)
+        for date in kept:
+            clear[date] = source.clear(window, date)
+        return clear
+
+    return _write(work, series.box, len(dates), block, len(dates))

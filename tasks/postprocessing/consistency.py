@@ -1,31 +1,62 @@
-"""Each pixel's classes over all epochs, decoded as one series."""
+"""Each pixel's classes over all epochs, decoded as one series.
+
+Probabilities are (epochs, classes, rows, columns) as they are stored, with 255 where an epoch is unmapped.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from landloom.core.legends import NO_CLASS
+from landloom.core.legends import NO_CLASS, Legend
 from landloom.kernels.viterbi import decode
+from landloom.tasks.classification.probabilities import DECODED
 
-_DOUBT = 0.02  # the probability that any class keeps, so that one epoch cannot overrule the rest
-_QUIET, _SEEN = 7.0, 1.5  # the cost of a change of class, without and with change in the imagery
+DOUBT = 0.02
+"""The probability that any class keeps, so that one epoch cannot overrule the rest."""
+
+QUIET, SEEN = 5.0, 1.5
+"""The cost of a change of class, in nats: where the imagery shows no change, and where it does."""
+
+UNLIKELY = 3.0
+"""Added for developed land going back, and for one kind of forest turning into another."""
+
+_EVIDENCE = np.log(np.nan_to_num(DECODED) + np.float32(DOUBT))
 
 
-def evidence(probabilities: np.ndarray) -> np.ndarray:
-    """Log probabilities; equal for all classes where an epoch is unmapped."""
-    return np.log(np.nan_to_num(probabilities) + np.float32(_DOUBT))
+def most_likely(stored: np.ndarray) -> np.ndarray:
+    """(epochs, rows, columns) class numbers, each epoch by itself."""
+    best, numbers = stored[:, 0].copy(), np.zeros_like(stored[:, 0])
+    for number in range(1, stored.shape[1]):
+        numbers = np.maximum(numbers, (stored[:, number] > best).view(np.uint8) * np.uint8(number))
+        np.maximum(best, stored[:, number], out=best)
+    return numbers | (stored[:, 0] == 255).view(np.uint8) * np.uint8(NO_CLASS)
 
 
-def most_likely(probabilities: np.ndarray) -> np.ndarray:
-    """(epochs, rows, columns) class numbers from (epochs, classes, rows, columns), each epoch by itself."""
-    return np.where(np.isnan(probabilities[:, 0]), NO_CLASS, probabilities.argmax(axis=1)).astype(np.uint8)
+def transition_costs(legend: Legend, classes: Sequence[int]) -> np.ndarray:
+    """(quiet or seen, from, to). What is plausible is told from the classes' names, as far as they say."""
+    built, forest = (
+        np.isin(classes, legend.matching(words)) for words in (("urban", "developed", "built"), ("forest",))
+    )
+    forest &= ~np.isin(classes, legend.matching(("non-forest", "nonforest", "deforest")))
+    unlikely = np.outer(built, ~built) | np.outer(forest, forest)
+    return ((np.array([QUIET, SEEN])[:, None, None] + UNLIKELY * unlikely) * (1 - np.eye(len(classes)))).astype(
+        np.float32
+    )
 
 
-def decoded(probabilities: np.ndarray, changed: np.ndarray) -> np.ndarray:
-    """Like `most_likely`, but a change of class needs far more evidence where the imagery shows none.
+def decoded(
+    stored: np.ndarray, changed: np.ndarray | None, blind: np.ndarray | None, legend: Legend, classes: Sequence[int]
+) -> np.ndarray:
+    """Like `most_likely`, but a change of class has a cost.
 
-    `changed` is (epochs − 1, rows, columns) of booleans.
+    `changed` is (epochs − 1, rows, columns). Where `blind`, an epoch's pixel was never seen, and counts for little.
     """
-    epochs, classes, *shape = probabilities.shape
-    costs = np.multiply.outer([_QUIET, _SEEN], 1 - np.eye(classes)).astype(np.float32)
-    flat = evidence(probabilities).reshape(epochs, classes, -1)
-    path = decode(flat, costs, changed.reshape(epochs - 1, -1).astype(np.uint8)).reshape(epochs, *shape)
-    return np.where(np.isnan(probabilities[:, 0]), np.uint8(NO_CLASS), path)
+    epochs, count, *shape = stored.shape
+    evidence = _EVIDENCE.take(stored)
+    if blind is not None:
+        evidence *= np.where(blind, np.float32(0.2), np.float32(1))[:, None]
+    situations = np.zeros((epochs - 1, *shape), np.uint8) if changed is None else changed.view(np.uint8)
+    path = decode(
+        evidence.reshape(epochs, count, -1), transition_costs(legend, classes), situations.reshape(epochs - 1, -1)
+    )
+    return np.where(stored[:, 0] == 255, np.uint8(NO_CLASS), path.reshape(epochs, *shape))

@@ -10,7 +10,7 @@ _NEIGHBOURS = [(row, col) for row in (-1, 0, 1) for col in (-1, 0, 1) if row or 
 
 def reach(mmu: int) -> int:
     """The halo that `sieved` needs for a result that does not depend on the block."""
-    return 2 * mmu
+    return 2 * mmu * (mmu > 1)
 
 
 def histories(maps: np.ndarray) -> np.ndarray:
@@ -35,7 +35,7 @@ def sieved(maps: np.ndarray, mmu: int, support: np.ndarray) -> np.ndarray:
     """Maps in which pixels of small patches have joined a neighbouring large patch.
 
     A patch is pixels with one history, so that sieving makes neither specks of change nor flicker.
-    `support` is (epochs, classes, rows, columns), and a pixel joins the neighbour that it supports most.
+    `support` is (epochs, classes, rows, columns) of whole numbers, and a pixel joins the neighbour that it supports most.
     """
     sizes = np.pad(patch_sizes(histories(maps)), 1)
     out, settled = np.pad(maps, ((0, 0), (1, 1), (1, 1)), constant_values=NO_CLASS), sizes >= mmu
@@ -46,7 +46,7 @@ def sieved(maps: np.ndarray, mmu: int, support: np.ndarray) -> np.ndarray:
         for down, right in _NEIGHBOURS:
             offer = out[:, rows + down, cols + right]
             score = support[epochs, np.minimum(offer, support.shape[1] - 1), rows - 1, cols - 1]
-            score = np.rint(1000 * np.where(offer == NO_CLASS, 0, score)).sum(axis=0)
+            score = np.where(offer == NO_CLASS, 0, score).sum(axis=0)
             same_gaps = ((offer == NO_CLASS) == (chosen == NO_CLASS)).all(axis=0)
             better = settled[rows + down, cols + right] & same_gaps & (score > best)
             best[better], chosen[:, better] = score[better], offer[:, better]

@@ -1,6 +1,7 @@
 """The postprocessing stage. Its layers have a band for each epoch, named like `_2001`."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from odc.geo.geobox import GeoBox
@@ -10,11 +11,14 @@ from landloom.core.cog import Style
 from landloom.core.legends import NO_CLASS, Legend
 from landloom.core.settings import Postprocessing
 from landloom.core.steps import Layer, method
+from landloom.core.surfaces import Surface
 from landloom.core.windows import Window, trim
 from landloom.core.work import Work
+from landloom.sources.labels import LabelMap
 from landloom.tasks.change.miica import changed
 from landloom.tasks.classification import probabilities
-from landloom.tasks.postprocessing import consistency, sieve
+from landloom.tasks.filling.steps import WHOLLY_FILLED
+from landloom.tasks.postprocessing import consistency, sieve, stabilise
 
 _UNSEEN = 0.15  # the probability given to a class that an epoch had no samples of
 
@@ -23,20 +27,21 @@ def yearly(epochs: Sequence[int], dtype: str = "uint8") -> Bands:
     return Bands(tuple(f"_{epoch}" for epoch in epochs), dtype, int(np.iinfo(dtype).max))
 
 
-def landcover_style(legend: Legend) -> Style:
+def landcover_style(legend: Legend, description: str = "land cover") -> Style:
     dtype = legend.to_codes(np.zeros(0, np.uint8)).dtype
-    return Style("land cover", dtype.name, int(np.iinfo(dtype).max), legend)
+    return Style(description, dtype.name, int(np.iinfo(dtype).max), legend)
 
 
 def change_style(legend: Legend) -> Style:
     dtype = "uint16" if legend.base == 100 else "uint32"
     return Style(
-        "land cover change since the previous epoch",
-        dtype,
-        int(np.iinfo(dtype).max),
-        legend,
-        transitions=True,
+        "land cover change since the previous epoch", dtype, int(np.iinfo(dtype).max), legend, transitions=True
     )
+
+
+def change_year_style(epochs: Sequence[int]) -> Style:
+    legend = Legend.of([(0, "no change", "#f2f2f2"), *((epoch, str(epoch), None) for epoch in epochs[1:])])
+    return Style("the epoch in which the class last changed", "uint16", 65535, legend)
 
 
 CONFIDENCE = Style("confidence in the mapped class, %")
@@ -52,6 +57,23 @@ def from_to(maps: np.ndarray, legend: Legend) -> np.ndarray:
     return change
 
 
+def change_year(maps: np.ndarray, epochs: Sequence[int]) -> np.ndarray:
+    year, last = np.zeros(maps.shape[1:], np.uint16), maps[0].copy()
+    for epoch, classes in zip(epochs[1:], maps[1:]):
+        year[(classes != last) & (classes != NO_CLASS) & (last != NO_CLASS)] = epoch
+        np.copyto(last, classes, where=classes != NO_CLASS)
+    return np.where(last == NO_CLASS, np.uint16(65535), year)
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """A mask that sets a class, whatever was classified."""
+
+    surface: Surface
+    values: tuple[int, ...]
+    position: int
+
+
 @method("postprocessing", version=1)
 def postprocess(
     work: Work,
@@ -60,36 +82,55 @@ def postprocess(
     epochs: tuple[int, ...],
     series: tuple[Layer, ...],
     changes: tuple[Layer, ...],
+    filled: tuple[Layer, ...],
+    overlays: tuple[Overlay, ...],
+    earlier: LabelMap | None,
     legend: Legend,
+    second: bool,
     settings: Postprocessing,
 ) -> None:
+    """`earlier` labels pixels that cannot be mapped in the first epoch. `second` adds the next most likely class."""
     rasters = [work.raster(layer) for layer in series]
     classes = probabilities.classes_of(*rasters)
     positions = np.full(256, NO_CLASS, np.uint8)
     positions[: len(classes)] = classes
-    halo = sieve.reach(settings.mmu)
+    halo, decoding = sieve.reach(settings.mmu), settings.temporal == "decode" and len(series) > 1
 
     def block(window: Window) -> dict[str, np.ndarray]:
         wide = window.pad(halo)
-        together = settings.consistency and len(series) > 1
-        chances = np.stack([probabilities.read(raster, wide, classes, _UNSEEN * together) for raster in rasters])
-        if together:
-            maps = consistency.decoded(chances, np.stack([changed(work.raster(layer).band(wide)) for layer in changes]))
-        else:
-            maps = consistency.most_likely(chances)
+        stored = np.stack([probabilities.stored(raster, wide, classes, _UNSEEN * decoding) for raster in rasters])
+        maps = consistency.most_likely(stored)
+        if decoding:
+            seen = np.array([changed(work.raster(layer).band(wide)) for layer in changes])
+            blind = np.array([work.raster(layer).band(wide) == WHOLLY_FILLED for layer in filled])
+            maps = consistency.decoded(stored, seen if changes else None, blind if filled else None, legend, classes)
+        elif settings.temporal == "stabilise":
+            maps = stabilise.stabilised(maps, stored.max(axis=1))
         if settings.mmu > 1:
-            maps = sieve.sieved(maps, settings.mmu, consistency.evidence(chances))
-        maps, chances = trim(maps, halo), trim(chances, halo)
-        chosen = np.take_along_axis(chances, np.minimum(maps, len(classes) - 1)[:, None], axis=1)[:, 0]
-        return {
-            "landcover": legend.to_codes(positions[maps]),
-            "confidence": np.nan_to_num(np.rint(100 * chosen), nan=255),
-            "change": from_to(positions[maps], legend),
-        }
+            maps = sieve.sieved(maps, settings.mmu, stored)
+        maps, stored = trim(maps, halo), trim(stored, halo)
+        index = np.minimum(maps, len(classes) - 1)[:, None]
+        confidence, final = probabilities.PERCENT[np.take_along_axis(stored, index, axis=1)[:, 0]], positions[maps]
+        if settings.carry:
+            final = stabilise.carried_forward(
+                final, earlier.read(window.of(box)) if earlier else np.full(window.shape, NO_CLASS)
+            )
+        for overlay in overlays:
+            masked = np.isin(overlay.surface.nearest(window.of(box)), overlay.values)
+            final[:, masked], confidence[:, masked] = overlay.position, 100
+        layers = {"landcover": legend.to_codes(final), "confidence": confidence}
+        if len(epochs) > 1:
+            layers |= {"change": from_to(final, legend), "change_year": change_year(final, epochs)}
+        if second:
+            rest = stored.astype(np.int16)
+            np.put_along_axis(rest, index, -1, axis=1)
+            layers["second"] = legend.to_codes(
+                np.where(maps == NO_CLASS, np.uint8(NO_CLASS), positions[rest.argmax(axis=1)])
+            )
+        return layers
 
-    layers = {
-        "landcover": yearly(epochs, landcover_style(legend).dtype),
-        "confidence": yearly(epochs),
-        "change": yearly(epochs, change_style(legend).dtype),
-    }
-    work.write(box, layers, block, 16 * len(epochs) * len(classes))
+    codes = yearly(epochs, landcover_style(legend).dtype)
+    layers = {"landcover": codes, "confidence": yearly(epochs)} | ({"second": codes} if second else {})
+    if len(epochs) > 1:
+        layers |= {"change": yearly(epochs, change_style(legend).dtype), "change_year": yearly(epochs[-1:], "uint16")}
+    work.write(box, layers, block, 6 * len(epochs) * len(classes))

@@ -82,15 +82,20 @@ class Mosaic:
             box, place = part.of(self.grid), part.within(window)
             values = self._tile(maps, self.layer, box, self.style)
             merit = np.zeros(part.shape, np.int16)
-            if maps.has(self.epoch, "confidence") and any(
-                not (part & other).empty for rival, other in parts if rival is not maps
-            ):
-                confidence = self._tile(maps, "confidence", box, maps.styles["confidence"])[0]
-                merit += np.where(confidence == maps.styles["confidence"].nodata, 0, confidence)
+            if any(not (part & other).empty for rival, other in parts if rival is not maps):
+                merit += self._merit(maps, box)
             wins = (values != self.style.nodata).any(axis=0) & (merit > best[place])
             np.copyto(out[:, *place], values, where=wins)
             np.copyto(best[place], merit, where=wins)
         return out
+
+    def _merit(self, maps: TileMaps, box: GeoBox) -> np.ndarray | int:
+        """Tree cover goes by its least uncertainty, and all else by confidence."""
+        if maps.has(self.epoch, "uncertainty"):
+            return 255 - self._tile(maps, "uncertainty", box, maps.styles["uncertainty"])[0]
+        if maps.has(self.epoch, "confidence"):
+            return self._tile(maps, "confidence", box, maps.styles["confidence"])[0] % 255
+        return 0
 
     def whole(self) -> np.ndarray:
         """(rows, columns), or (bands, rows, columns) if there are several."""

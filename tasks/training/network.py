@@ -78,7 +78,7 @@ def learn(x: np.ndarray, sources: Sequence[Bags], classes: int, seed: int) -> np
     weights = [first, *(np.zeros(shape, np.float32) for shape in (_HIDDEN, (_HIDDEN, classes), classes))]
     usual = [np.bincount(bags.labels, bags.chances, classes).astype(np.float32) for bags in sources]
     wheels = [np.cumsum(bags.chances)[:-1] for bags in sources]
-    for steps, warm in ((_WARM_STEPS, True), (_STEPS, False)):
+    for steps, warm in ((_WARM_STEPS, True), (int(np.clip(len(x) // 8, _WARM_STEPS, _STEPS)), False)):
         means, squares = ([np.zeros_like(part) for part in weights] for _ in range(2))
         for step in range(1, steps + 1):
             turn = step % len(sources)

@@ -33,7 +33,7 @@ class Carried:
 
 @dataclass(frozen=True)
 class Samples:
-    """Columns of equal length. `facts` always has label, lon, lat, site and priority (drawn first when low)."""
+    """Columns of equal length. `facts` always has label, source, site, lon and lat."""
 
     facts: dict[str, np.ndarray]
     names: tuple[str, ...]
@@ -65,7 +65,7 @@ class Samples:
 
     @classmethod
     def join(cls, parts: Sequence["Samples"]) -> "Samples":
-        facts = {name: np.concatenate([part[name] for part in parts]) for name in parts[0].facts}
+        facts = joined([part.facts for part in parts])
         return cls(facts, parts[0].names, np.concatenate([part.features for part in parts], axis=1))
 
 
@@ -82,8 +82,21 @@ def extract(work: Work, tile: Tile, stack: Stack, facts: dict[str, np.ndarray]) 
             features[:, inside] = stack.read(work, window)[:, row[inside], col[inside]]
 
     work.each(block, list(Window.whole(tile.box).blocks(work.block_size)))
-    lon, lat = geo.transform(str(tile.box.crs), geo.LONLAT, *geo.apply(tile.box.affine, cols + 0.5, rows + 0.5))
-    return Samples(facts | {"lon": lon, "lat": lat}, tuple(names), features)
+    return located(Samples(facts, tuple(names), features), tile)
+
+
+def located(samples: Samples, tile: Tile) -> Samples:
+    place = geo.apply(tile.box.affine, samples["col"] + 0.5, samples["row"] + 0.5)
+    lon, lat = geo.transform(str(tile.box.crs), geo.LONLAT, *place)
+    return Samples(
+        {"source": np.zeros(len(lon), np.int16), **samples.facts, "lon": lon, "lat": lat},
+        samples.names,
+        samples.features,
+    )
+
+
+def joined(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def first_of_each(groups: np.ndarray, priority: np.ndarray, quota: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from landloom.kernels.hashing import uniform
 from landloom.sources.labels import LabelMap
 from landloom.tasks.features.stack import Stack
 from landloom.tasks.filling.steps import WHOLLY_FILLED
-from landloom.tasks.training.samples import Carried, Samples, extract, first_of_each
+from landloom.tasks.training.samples import Carried, Samples, extract, first_of_each, joined
 
 FLOOR = 0.02
 """The least share of a source's samples that a class is given, if it has that many."""
@@ -83,7 +83,7 @@ def sample(
                     "priority": priority,
                 }
             )
-        facts = _joined(parts)
+        facts = joined(parts)
         return _drawn(facts, most), np.bincount(_strata(facts), minlength=len(most))
 
     kept, available = candidates(Window(tile.core.row, tile.core.col, 1, 1))
@@ -91,7 +91,7 @@ def sample(
     blocks = list(tile.core.blocks(work.block_size))
     for start in range(0, len(blocks), 8):  # a few blocks at a time bound the memory
         results = work.each(candidates, blocks[start : start + 8])
-        kept = _drawn(_joined([kept, *(facts for facts, _ in results)]), most)
+        kept = _drawn(joined([kept, *(facts for facts, _ in results)]), most)
         available += sum(counts for _, counts in results)
     drawn = extract(work, tile, stack, _drawn(kept, quotas(available.reshape(-1, 256), samples)))
     work.put_table("samples", drawn.table())
@@ -104,10 +104,6 @@ def sample(
 
 def _strata(facts: dict[str, np.ndarray]) -> np.ndarray:
     return facts["source"].astype(np.int32) * 256 + facts["label"]
-
-
-def _joined(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _drawn(facts: dict[str, np.ndarray], quota: np.ndarray) -> dict[str, np.ndarray]:
@@ -126,6 +122,6 @@ def pooled(
     quota = quotas(available, samples)
     parts: list[Samples] = []
     for ref in tiles:
-        joined = Samples.join([*parts, Samples.from_table(reader.table(ref, "samples"), names)])
-        parts = [joined.take(first_of_each(_strata(joined.facts), joined["priority"], quota))]
+        both = Samples.join([*parts, Samples.from_table(reader.table(ref, "samples"), names)])
+        parts = [both.take(first_of_each(_strata(both.facts), both["priority"], quota))]
     return parts[0], available

@@ -108,7 +108,7 @@ def test_a_task_longer_than_a_workers_life_finishes(site, start, tmp_path):
         (tmp_path / "images.csv").write_text("\n".join(["path,date,band,index,scale", *rows]))
         run_file = edit(
             tmp_path / "run.yaml", name="slow", epochs=[2010], imagery=[{"manifest": "images.csv"}], block_size=64,
-            labels=[{"path": "labels.tif", "year": 2010}], training={"samples": 500}, classification={"trees": 3},
+            labels=[{"path": "labels.tif", "year": 2010}], training={"samples": 500}, classification={"rounds": 3},
         )  # fmt: skip
         local, store = run_inline(run_file, tmp_path / "local"), tmp_path / "store"
         run = start(

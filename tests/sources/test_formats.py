@@ -87,7 +87,7 @@ def test_gweld(tmp_path):
         "Band3_SRF_REF": [400, 400, 400, 400, -32768],
         "Band61_TOA_BT": [2001] * 5,
         "DT_Cloud_State": [0, 1, 0, 200, 0],
-        "ACCA_State": [0, 0, 1, 0, 0],
+        "ACCA_State": [0, 1, 1, 0, 0],
         "Saturation_Flag": [32, 0, 0, 4, 0],
     }
     for name, values in layers.items():
@@ -96,11 +96,12 @@ def test_gweld(tmp_path):
     (seen,), _ = observations(tmp_path)
     box = seen.scenes[0].grid
     assert (box.affine.c, box.affine.f) == pytest.approx((-9054454.678, 5400902.599), abs=0.01)
-    assert seen.states(box).tolist() == [[CLEAR, CLOUD, CLOUD, SATURATED, FILL]]
+    assert seen.states(box).tolist() == [[CLEAR, CLOUD, CLEAR, SATURATED, FILL]]  # cloud needs both masks
     assert seen.read(box, ["red", "thermal"])[:, 0, 0].tolist() == [400, 2932]
 
 
-def test_fmask_finds_a_cloud_and_its_shadow_but_not_bright_sand_or_a_dark_stand(tmp_path):
+@pytest.mark.parametrize("detector", ["fmask", "acca"])
+def test_a_cloud_and_its_shadow_are_found_but_not_bright_sand_or_a_dark_stand(tmp_path, detector):
     def disc(row, col):
         return np.hypot(*(np.indices((200, 200)) - np.array([row, col])[:, None, None])) < 12
 
@@ -122,7 +123,7 @@ def test_fmask_finds_a_cloud_and_its_shadow_but_not_bright_sand_or_a_dark_stand(
     ]
     (tmp_path / f"{name}_MTL.txt").write_text("\n".join(keys))
     (seen,), _ = observations(tmp_path)
-    store, step = Store.at(tmp_path / "store"), detect(scene=seen.scenes[0])
+    store, step = Store.at(tmp_path / "store"), detect(scene=seen.scenes[0], detector=detector)
     Job(store, step, 64).run()
     found = Reader(store).raster(step["states"]).band(Window(0, 0, 200, 200))
     assert np.mean(found[cloud] == CLOUD) > 0.95

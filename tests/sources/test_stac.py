@@ -141,7 +141,7 @@ def test_a_run_stores_no_token_and_names_a_file_that_does_not_open(api, data, tm
         imagery=[api.entry | {"access": "planetary_computer"}],
         labels=[{"path": "map.tif", "year": 2019}],
         training={"samples": 500},
-        classification={"trees": 2},
+        classification={"rounds": 2},
         area={"bbox": [-75.6, 1.0, -74.6, 2.0]},
     )
     api.gone = "SR_B6"

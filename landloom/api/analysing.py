@@ -1,0 +1,192 @@
+"""Analyses of finished maps, and of a run's samples."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from landloom.api.assessing import absolute, find_subject, is_raster
+from landloom.api.results import Fragmentation
+from landloom.core.errors import InputError
+from landloom.core.files import File
+from landloom.core.rasters import keep_open
+from landloom.core.store import Store
+from landloom.core.windows import Window
+from landloom.flows.loading import PathLike, load_run
+from landloom.flows.planner import make_plan
+from landloom.flows.studying import studied_samples
+from landloom.sources import vectors
+from landloom.tasks.assessment import study as studies
+from landloom.tasks.assessment.study import Trial
+from landloom.tasks.assessment.subjects import Subject
+from landloom.tasks.forest import change
+from landloom.tasks.landscape import comparison
+from landloom.tasks.landscape import zones as zonal
+from landloom.tasks.landscape.comparison import Comparison
+from landloom.tasks.landscape.fragmentation import Fragments, forest_codes
+from landloom.tasks.landscape.zones import Zone
+from landloom.tasks.publishing.release import load_release
+
+
+@contextmanager
+def _writing(out: PathLike, folder: Path) -> Iterator[None]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written ({error.strerror or error}). Choose another path.") from None
+
+
+def _classes(source: PathLike, layer: str | None, epoch: int | None, legend: PathLike | None) -> Subject:
+    """A raster, or a store's map of classes."""
+    if not layer and not is_raster(source):
+        layer = "forest" if "forest" in load_release(Store.open(source)).layers() else "landcover"
+    return find_subject(source, layer, epoch, legend, None)
+
+
+def fragmentation(
+    source: PathLike,
+    out: PathLike,
+    *,
+    epoch: int | None = None,
+    legend: PathLike | None = None,
+    classes: Sequence[int | str] = (),
+    resolution: float = 90.0,
+    mmu_ha: float = 1.0,
+    tile_size: int = 2048,
+) -> Fragmentation:
+    """Write the forest's patches, their areas and isolation, and the distance to their edges, into the folder `out`.
+
+    Forest is the given `classes`, or else those called forest. `tile_size` bounds the memory and changes no result.
+    """
+    if resolution <= 0 or mmu_ha < 0 or tile_size < 2:
+        raise InputError("--resolution must be above 0, --mmu-ha at least 0, and --tile-size at least 2.")
+    with keep_open():
+        subject = _classes(source, None, epoch, legend)
+        codes = forest_codes(subject, [str(each) for each in classes])
+        with _writing(out, Path(out)), tempfile.TemporaryDirectory(dir=out, prefix=".landloom-") as scratch:
+            fragments = Fragments.of(subject, codes, resolution, mmu_ha, tile_size, Path(scratch))
+            fragments.save(Path(out))
+    areas = fragments.hectares[1:]
+    return Fragmentation(
+        os.fspath(out), len(areas), round(float(areas.sum()), 4), round(float(areas.max(initial=0)), 4)
+    )
+
+
+def _dynamics(
+    source: PathLike, now: Subject, codes: list[int], since: PathLike | None, legend: PathLike | None
+) -> zonal.Dynamics | None:
+    """Since the given map, or else since the store's epoch before."""
+    if since:
+        before = _classes(since, None, None, legend)
+        if before.grid != now.grid:
+            raise InputError(f"{since}: it is not on the grid of {now.name}. Warp it to that grid.")
+    elif is_raster(source) or not (
+        earlier := [y for y in load_release(Store.open(source)).epochs if y < (now.year or 0)]
+    ):
+        return None
+    elif now.legend == change.STATES:
+        changes = _classes(source, "change", now.year, None)
+        return lambda window: (changes.classes(window) == change.LOSS, changes.classes(window) == change.GAIN)
+    else:
+        before = _classes(source, None, earlier[-1], None)
+
+    def differences(window: Window) -> tuple[np.ndarray, np.ndarray]:
+        both = np.array([before.classes(window), now.classes(window)])
+        (then, since), known = np.isin(both, codes), (both >= 0).all(axis=0)
+        return known & then & ~since, known & since & ~then
+
+    return differences
+
+
+def zones(
+    source: PathLike,
+    polygons: PathLike,
+    *,
+    field: str | None = None,
+    buffers: Sequence[float] = (),
+    epoch: int | None = None,
+    since: PathLike | None = None,
+    legend: PathLike | None = None,
+    classes: Sequence[int | str] = (),
+) -> list[Zone]:
+    """Forest cover, loss, gain and fragmentation in each polygon, and in belts of `buffers` kilometres round it."""
+    if any(not 0 < distance <= 1000 for distance in buffers):
+        raise InputError("--buffer: give kilometres, above 0 and up to 1,000.")
+    features = vectors.read_features(vectors.stamped(File(absolute(polygons))))
+    usual = field or next((name for name in features.columns if name.lower() in ("name", "zone", "id")), None)
+    names = features.column(usual) if usual else [str(number + 1) for number in range(len(features.shapes))]
+    if not shapely.area(features.shapes).all():
+        raise InputError(f"{polygons}: zones must be polygons, and it has points or lines. Remove or buffer them.")
+    with keep_open(), tempfile.TemporaryDirectory(prefix="landloom-") as scratch:
+        forest = _classes(source, None, epoch, legend)
+        codes = forest_codes(forest, [str(each) for each in classes])
+        measured = not is_raster(source) and "treecover" in load_release(Store.open(source)).layers(forest.year)
+        cover = _classes(source, "treecover", forest.year, None) if measured else None
+        dynamics, fragments = (
+            _dynamics(source, forest, codes, since, legend),
+            Fragments.of(forest, codes, 90, 1, 2048, Path(scratch)),
+        )
+        return [
+            zonal.describe(name, distance, shape, forest, codes, cover, dynamics, fragments)
+            for name, lonlat in zip(names, features.lonlat())
+            for distance, shape in zonal.with_belts(lonlat, buffers, str(forest.grid.crs))
+        ]
+
+
+def summarise(
+    source: PathLike,
+    out: PathLike,
+    *,
+    layer: str | None = None,
+    epoch: int | None = None,
+    legend: PathLike | None = None,
+    degrees: float = 0.05,
+) -> Path:
+    """Write a map's commonest class, and each class's share, in cells of longitude and latitude."""
+    if not 0.001 <= degrees <= 90:
+        raise InputError("--degrees: give a cell size from 0.001 to 90.")
+    with keep_open(), _writing(out, Path(out).parent):
+        comparison.write_summary(_classes(source, layer, epoch, legend), degrees, Path(out))
+    return Path(out)
+
+
+def compare(
+    first: PathLike,
+    second: PathLike,
+    *,
+    layer: str | None = None,
+    epoch: int | None = None,
+    second_epoch: int | None = None,
+    legend: PathLike | None = None,
+) -> Comparison:
+    """Two maps, class by class. Each is a store or a raster."""
+    with keep_open():
+        return comparison.compare(
+            _classes(first, layer, epoch, legend), _classes(second, layer, second_epoch or epoch, legend)
+        )
+
+
+def study(
+    run_file: PathLike,
+    *,
+    store: PathLike | None = None,
+    epoch: int | None = None,
+    tiles: Sequence[str] | None = None,
+    repeats: int = 3,
+    overrides: Mapping[str, Any] | None = None,
+) -> list[Trial]:
+    """How agreement with the labels depends on the set of features and the size of the sample, by `monthly`'s rules."""
+    wanted = {"recipe": "monthly", "training.method": "homogeneous", "features.methods": [*studies.SETS, "topography"]}
+    settings = load_run(run_file, {**(overrides or {}), **wanted}, store)
+    if epoch not in (None, *settings.epochs) or repeats < 1:
+        raise InputError(
+            f"{run_file}: choose --epoch from {', '.join(map(str, settings.epochs))}, and --repeats of at least 1."
+        )
+    lesson = studied_samples(*make_plan(settings), epoch or settings.epochs[-1], tiles)
+    return list(studies.trials(lesson, settings.classification.learner, repeats))

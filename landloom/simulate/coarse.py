@@ -1,0 +1,125 @@
+"""What MODIS and GWELD would have made of the landscape, in their own formats."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+
+from landloom.core import geo, grids, sun, warp
+from landloom.core.store import Store
+from landloom.core.windows import Window
+from landloom.simulate import maps, sky, surface
+from landloom.simulate.hdf import write_hdf
+from landloom.simulate.landscape import WATER, Landscape
+
+_MODIS_ORDER = (2, 3, 0, 1, 3, 4, 5)  # the Landsat band nearest each of MODIS's seven
+
+
+def parts(landscape: Landscape, tiling: grids.Tiling, finer: float = 1) -> Iterator[tuple[str, GeoBox]]:
+    """The landscape's part of each tile that it meets."""
+    ground = geo.footprint(landscape.box)
+    for cell in map(tiling.cell, sorted(set(tiling.near(ground)))):
+        box = cell.box.zoom_to([round(side * finer) for side in cell.box.shape])
+        if not (part := Window.covering(box, geo.projected(ground, str(box.crs)).bounds) & Window.whole(box)).empty:
+            yield cell.id, part.of(box)
+
+
+def cell_means(landscape: Landscape, values: np.ndarray, box: GeoBox) -> np.ndarray:
+    """(layers, ...) on a coarse grid; NaN in cells that are not mostly within the landscape."""
+    rows, cols = warp.place(landscape.box, box).cells()
+    inside = (rows >= 0) & (rows < box.height) & (cols >= 0) & (cols < box.width)
+    index, size = (rows * box.width + cols)[inside], box.height * box.width
+    count = np.bincount(index, minlength=size)
+    count = np.where(count > 0.8 * (geo.pixel_metres(box) / 30) ** 2, count, np.nan)
+    return np.array([np.bincount(index, layer[inside], size) / count for layer in values]).reshape(-1, *box.shape)
+
+
+def _stored(values: np.ndarray, dtype: type, fill: int) -> tuple[np.ndarray, int]:
+    return np.nan_to_num(np.rint(values), nan=fill).astype(dtype), fill
+
+
+def _name(product: str, day: date, tile: str) -> str:
+    return f"{product}/{product}.A{day:%Y%j}.{tile}.061.2022001000000.hdf"
+
+
+def igbp_cells(landscape: Landscape, year: int, box: GeoBox) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's true class, 255 outside, and that class's share. Cells half cropped are mosaics."""
+    truth = maps.as_igbp(landscape.cover(year))
+    codes = np.union1d(truth, [12])
+    shares = cell_means(landscape, truth == codes[:, None, None], box)
+    classes = np.where(np.abs(shares[codes == 12][0] - 0.5) < 0.1, 14, codes[np.nan_to_num(shares).argmax(axis=0)])
+    return np.where(np.isnan(shares[0]), 255, classes).astype(np.uint8), shares.max(axis=0)
+
+
+def write_mcd12q1(out: Store, landscape: Landscape, years: Sequence[int], wrong: float) -> None:
+    """A third of the errors are the same every year."""
+    for tile, box in parts(landscape, grids.MODIS):
+        for year in years:
+            classes, share = igbp_cells(landscape, year, box)
+            land = classes != 255
+            for part, seed in ((wrong / 3, 0), (2 * wrong / 3, year)):
+                classes[land] = maps.spoiled(classes[land], part, np.random.default_rng([landscape.seed, seed]))
+            layers = {
+                "LC_Type1": (classes, 255),
+                "LC_Prop1_Assessment": _stored(30 + 65 * share, np.uint8, 255),
+                "QC": (np.select([~land, classes == 17], [255, 2], 0).astype(np.uint8), 255),
+            }
+            write_hdf(out, _name("MCD12Q1", date(year, 1, 1), tile), box, layers)
+
+
+def write_mcd43a4(out: Store, landscape: Landscape, days: Sequence[date], temperature: bool = False) -> None:
+    """With gaps under lasting cloud; with `temperature`, MOD11A2 too."""
+    for day in days:
+        rng, ground = np.random.default_rng([landscape.seed, day.toordinal()]), surface.reflectance(landscape, day)
+        for tile, box in parts(landscape, grids.MODIS):
+            bands = cell_means(landscape, ground, box)[list(_MODIS_ORDER)] + rng.normal(0, 0.004, (7, *box.shape))
+            bands[:, rng.random(box.shape) < 0.1 * temperature] = np.nan
+            layers = {}
+            for number, band in enumerate(bands, start=1):
+                layers[f"Nadir_Reflectance_Band{number}"] = _stored(10_000 * band, np.int16, 32767)
+                quality = _stored(0 * band + (rng.random(box.shape) < 0.2), np.uint8, 255)
+                layers[f"BRDF_Albedo_Band_Mandatory_Quality_Band{number}"] = quality
+            write_hdf(out, _name("MCD43A4", day, tile), box, layers)
+        for tile, box in parts(landscape, grids.MODIS, 0.5) if temperature else ():
+            warmth = 12 * np.sin((day.timetuple().tm_yday - 105) / 58) * np.sign(landscape.lonlat[1])
+            kelvin = 290 + warmth + 35 * cell_means(landscape, ground[5:], box)[0] + rng.normal(0, 1, box.shape)
+            layers = {"LST_Day_1km": _stored(50 * kelvin, np.uint16, 0), "QC_Day": _stored(0 * kelvin, np.uint8, 2)}
+            write_hdf(out, _name("MOD11A2", day, tile), box, layers)
+
+
+def write_mod44b(out: Store, landscape: Landscape, years: Sequence[int]) -> None:
+    """Noisy, too high where cover is low and too low where it is high, as the real one is."""
+    for tile, box in parts(landscape, grids.MODIS, 2):
+        for year in years:
+            cover, wet = cell_means(
+                landscape, np.array([maps.tree_cover(landscape, year), landscape.cover(year) == WATER]), box
+            )
+            cover = 3 + 0.92 * cover + np.random.default_rng([landscape.seed, year, 4]).normal(0, 5, box.shape)
+            layer = _stored(np.where(wet > 0.5, 200, np.clip(cover, 0, 100)), np.uint8, 253)
+            write_hdf(out, _name("MOD44B", date(year, 1, 1) + timedelta(64), tile), box, {"Percent_Tree_Cover": layer})
+
+
+def write_gweld(out: Store, landscape: Landscape, years: Sequence[int], cloudiness: float) -> None:
+    """Monthly composites of the growing season. ACCA flags more than the decision tree does."""
+    months = range(4, 11) if landscape.lonlat[1] >= 0 else (1, 2, 3, 4, 10, 11, 12)
+    whole = Window.whole(landscape.box)
+    for day in (date(year, month, 15) for year in years for month in months):
+        rng, (zenith, azimuth) = (
+            np.random.default_rng([landscape.seed, day.toordinal()]),
+            sun.at_overpass(day, landscape.lonlat[1]),
+        )
+        water = landscape.cover(day.year) == WATER
+        image, qa = sky.observed(
+            surface.reflectance(landscape, day), water, rng, cloudiness / 2, (azimuth, 90 - zenith)
+        )
+        layers = {
+            f"Band{n}_SRF_REF": _stored(10_000 * band, np.int16, -32768) for n, band in zip((1, 2, 3, 4, 5, 7), image)
+        }
+        layers["DT_Cloud_State"] = _stored(1.0 * (qa == sky.CLOUD), np.uint8, 255)
+        layers["ACCA_State"] = _stored(1.0 * ((qa == sky.CLOUD) | (image[0] > 0.15)), np.uint8, 255)
+        layers["Saturation_Flag"] = _stored(1.0 * (image[0] > 0.5), np.uint8, 0)
+        for tile, box in parts(landscape, grids.Gweld()):
+            placement = warp.place(box, landscape.box)
+            placed = {name: (placement.take(values, whole, fill), fill) for name, (values, fill) in layers.items()}
+            write_hdf(out, f"scenes/L57.Globe.month{day:%m.%Y}.{tile}.doy{day:%j}to{day:%j}.NBAR.v3.0.hdf", box, placed)

@@ -1,0 +1,60 @@
+"""The comparisons of Xie et al. 2019, 4.1 and 4.4: sets of features, and sizes of the training sample."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from landloom.core.settings import Learner
+from landloom.tasks.assessment.estimators import numbered
+from landloom.tasks.classification.models import Model
+from landloom.tasks.training.lessons import Lesson
+from landloom.tasks.training.samples import Samples
+
+SETS = {"monthly_median": "median", "monthly_ndvi": "greenest", "annual_percentiles": "year."}
+"""How the names of each set's features begin."""
+_SIZES, _HALF = range(5, 100, 10), 50
+_PERCENTILES = ("p50", "p25", "p75", "p10", "p90", "p20", "p80")  # the order in which they are added
+
+
+@dataclass(frozen=True)
+class Trial:
+    features: str
+    parts: int
+    """Months or percentiles."""
+    percent: int
+    """Of the label map's cells that were learnt from. The rest were checked against."""
+    agreement: float
+    deviation: float
+
+
+def columns(names: Sequence[str], features: str) -> list[list[int]]:
+    """A set's features by month, from the middle of the season outwards, or by percentile."""
+    own = [n for n, name in enumerate(names) if name.startswith(SETS[features])]
+    if features == "annual_percentiles":
+        return [[n for n in own if names[n].endswith(ending)] for ending in _PERCENTILES]
+    months = list(dict.fromkeys(names[n].partition(".")[0] for n in own))
+    order = sorted(months, key=lambda month: abs(months.index(month) - len(months) // 2))
+    return [[n for n in own if names[n].startswith(month)] for month in order]
+
+
+def trials(lesson: Lesson, settings: Learner, repeats: int) -> Iterator[Trial]:
+    """Samples are split by cell, so that none is checked against its next-door neighbour."""
+    samples, sites, labels = lesson.samples, numbered(lesson.samples["site"]), lesson.targets.argmax(axis=1)
+    terrain = [n for n, name in enumerate(samples.names) if name.startswith("topography.")]
+    for features in SETS:
+        groups = columns(samples.names, features)
+        for parts, percent in [*((n, _HALF) for n in range(1, len(groups) + 1)), *((len(groups), p) for p in _SIZES)]:
+            used = [*(n for group in groups[:parts] for n in group), *terrain]
+            own = Lesson(
+                Samples(samples.facts, tuple(samples.names[n] for n in used), samples.features[used]),
+                lesson.classes,
+                lesson.targets,
+            )
+            scores = []
+            for repeat in range(repeats):
+                count = int(np.clip(round(percent / 100 * (sites.max() + 1)), 1, sites.max()))
+                taught = np.random.default_rng(repeat).permutation(sites.max() + 1)[sites] < count
+                predicted = Model.fit(own.take(taught), settings, repeat).predict(own.samples.features[:, ~taught])
+                scores.append((predicted.argmax(axis=0) == labels[~taught]).mean())
+            yield Trial(features, parts, percent, round(float(np.mean(scores)), 4), round(float(np.std(scores)), 4))

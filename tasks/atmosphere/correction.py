@@ -1,0 +1,32 @@
+"""Applying a scene's atmosphere to its pixels, on any grid."""
+
+from functools import lru_cache
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+from scipy import ndimage
+
+from landloom.core import geo, warp
+from landloom.core.steps import Ref
+from landloom.core.work import Reader
+from landloom.tasks.atmosphere.aerosol import CELL
+from landloom.tasks.atmosphere.sixs import THICKNESS, inverted
+
+
+class Corrector:
+    def __init__(self, reader: Reader, ref: Ref) -> None:
+        self._arrays = {name: values.astype(np.float32) for name, values in reader.arrays(ref, "atmosphere").items()}
+        crs, transform, shape = reader.info(ref)["grid"]
+        self._grid = geo.make_box(crs, tuple(transform), tuple(shape))
+
+    def surface(self, name: str, top: np.ndarray, box: GeoBox) -> np.ndarray:
+        return inverted(top, self._arrays[name][:, _columns(self, box)])
+
+    def thickness(self, box: GeoBox) -> np.ndarray:
+        at = (np.array(warp.place(box, self._grid).cells()) + 0.5) / CELL - 0.5
+        return ndimage.map_coordinates(self._arrays["thickness"], at, order=1, mode="nearest")
+
+
+@lru_cache(maxsize=8)  # the bands of a block come one after another
+def _columns(corrector: Corrector, box: GeoBox) -> np.ndarray:
+    return np.searchsorted((THICKNESS[1:] + THICKNESS[:-1]) / 2, corrector.thickness(box)).astype(np.uint8)

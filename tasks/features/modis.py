@@ -1,0 +1,78 @@
+"""The features of MCD12Q1 Collection 5 (Friedl et al. 2010, 3.2): 32-day means, with annual metrics."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+
+from landloom.core.artifacts import Bands
+from landloom.core.steps import Info, method
+from landloom.core.windows import Window
+from landloom.core.work import Work
+from landloom.kernels.compiler import NODATA
+from landloom.sources import modis_series
+from landloom.sources.scene import Scene
+
+PERIODS, DAYS = 12, 32
+METRICS = (*(f"d{1 + DAYS * period:03d}" for period in range(PERIODS)), "min", "max", "p50")
+"""The last is the annual mean. It has the name that an epoch's picture has in every recipe."""
+
+MOST_MISSING = 84 / 135
+
+
+def evi(blue: np.ndarray, red: np.ndarray, nir: np.ndarray) -> np.ndarray:
+    return np.clip(2.5 * (nir - red) / np.maximum(nir + 6 * red - 7.5 * blue + 1, 0.1), -0.2, 1)
+
+
+def weighted_mean(values: Sequence[np.ndarray], weights: Sequence[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    """NaN where nothing has weight."""
+    total, weight = np.zeros((2, *shape), np.float32)
+    for layer, own in zip(values, weights):
+        total += np.nan_to_num(layer) * own
+        weight += ~np.isnan(layer) * own
+    return np.where(weight > 0, total / np.maximum(weight, 1e-9), np.float32(np.nan))
+
+
+def with_annual_metrics(means: np.ndarray) -> np.ndarray:
+    """(METRICS, ...) from (PERIODS, ...)."""
+    mean = weighted_mean(list(means), [np.float32(1)] * len(means), means.shape[1:])  # type: ignore[list-item]
+    return np.concatenate([means, [np.fmin.reduce(means), np.fmax.reduce(means), mean]])
+
+
+def feature_stack(means: Mapping[str, np.ndarray]) -> np.ndarray:
+    """(variables × METRICS, ...) int16 from physical 32-day means. A pixel that lacks too many has none."""
+    layers = np.concatenate(
+        [with_annual_metrics(m) * (50 if name == "thermal" else 10_000) for name, m in means.items()]
+    )
+    too_few = np.isnan(layers).sum(axis=0) > MOST_MISSING * len(layers) + 1e-9
+    return np.where(np.isnan(layers) | too_few, NODATA, np.rint(np.nan_to_num(layers))).astype(np.int16)
+
+
+def variables_of(bands: Sequence[str]) -> list[str]:
+    derived = ["evi"] if {"blue", "red", "nir"} <= set(bands) else []
+    return [name for name in modis_series.VARIABLES if name in (*bands, *derived)]
+
+
+@method("features", version=1)
+def metrics(work: Work, *, box: GeoBox, scenes: tuple[Scene, ...], bands: tuple[str, ...]) -> Info:
+    variables = variables_of(bands)
+    periods = [
+        [s for s in scenes if min((s.date.timetuple().tm_yday - 1) // DAYS, PERIODS - 1) == n] for n in range(PERIODS)
+    ]
+
+    def block(window: Window) -> dict[str, np.ndarray]:
+        place, means = window.of(box), {}
+        for name in (name for name in variables if name in bands):
+            pairs = [
+                [modis_series.weighted(scene, name, place) for scene in period if name in scene.bands]
+                for period in periods
+            ]
+            means[name] = np.stack(
+                [weighted_mean([v for v, _ in pair], [w for _, w in pair], window.shape) for pair in pairs]
+            )
+        if "evi" in variables and "evi" not in means:
+            means["evi"] = evi(means["blue"], means["red"], means["nir"])
+        return {"year": feature_stack({name: means[name] for name in variables})}
+
+    work.write(box, {"year": Bands(tuple(f"{name}_{metric}" for name in variables for metric in METRICS))}, block, 2000)
+    return {"median_clear": float(sum(map(bool, periods)))}

@@ -1,0 +1,72 @@
+"""An epoch's best single image, with its gaps filled from the next best."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from landloom.core.artifacts import Bands
+from landloom.core.steps import Info, method
+from landloom.core.windows import Window
+from landloom.core.work import Work
+from landloom.kernels.compiler import NODATA
+from landloom.kernels.percentiles import normalised_difference
+from landloom.sources.observations import Observation
+from landloom.tasks.features.composites import MEDIAN
+from landloom.tasks.filling.groups import MeanDifference, SimilarityGroups
+from landloom.tasks.filling.steps import FILLED_BANDS, OBSERVED, PARTLY_FILLED, WHOLLY_FILLED
+from landloom.tasks.masking.series import Series, SeriesReader
+
+_SEASON = 110  # days from the wanted one that cost as much as a wholly cloudy sky
+_LEAST_SHARED = 200  # pixels that a fill image must have in common with the target
+
+
+def ranked(observations: Sequence[Observation], shares: Sequence[float], day: int) -> list[int]:
+    """The observations that see anything, best first: clear, and near a day of the year."""
+
+    def merit(date: int) -> float:
+        apart = abs((observations[date].date.timetuple().tm_yday - day + 182) % 365 - 182)
+        return shares[date] - (apart / _SEASON) ** 2 * observations[date].scenes[0].dated
+
+    return sorted((date for date, share in enumerate(shares) if share > 0), key=merit, reverse=True)
+
+
+@method("filling", version=1)
+def best_image(
+    work: Work, *, series: tuple[Series, ...], bands: tuple[str, ...], day: int, by_groups: bool, images: int
+) -> Info:
+    """The first series is the epoch's own. The others fill only what none of its images has seen."""
+    sources, choices = [SeriesReader(work, each) for each in series], []
+    for number, source in enumerate(sources):
+        observations = source.series.observations
+        shares = [share * (set(bands) <= set(each.bands)) for share, each in zip(source.shares, observations)]
+        choices += [(number, date) for date in ranked(observations, shares, day)[: images + (number == 0)]]
+    target = sources[choices[0][0]].sample(bands, [choices[0][1]])[:, 0] if choices else np.zeros(0)
+
+    def fitted(choice: tuple[int, int]) -> Callable[[np.ndarray], np.ndarray]:
+        reference = sources[choice[0]].sample(bands, [choice[1]])[:, 0]
+        both, gaps = (target[0] != NODATA) & (reference[0] != NODATA), (target[0] == NODATA) & (reference[0] != NODATA)
+        predict: Callable[[np.ndarray], np.ndarray] = np.asarray
+        if both.sum() >= _LEAST_SHARED:
+            predict = (SimilarityGroups if by_groups else MeanDifference)(target[:, both], reference[:, both], bands)
+        if (target[0] != NODATA).sum() < 10 * _LEAST_SHARED:  # the next image may share only what this one fills
+            target[:, gaps] = predict(reference[:, gaps])
+        return predict
+
+    predictors = [np.asarray, *map(fitted, choices[1:])]
+    names = (*bands, "ndvi") if {"red", "nir"} <= set(bands) else bands
+
+    def block(window: Window) -> dict[str, np.ndarray]:
+        image, filled = np.full((len(names), *window.shape), NODATA, np.int16), np.full(window.shape, 255, np.uint8)
+        for rank, ((number, date), predict) in enumerate(zip(choices, predictors)):
+            if (wanted := (filled == 255) & sources[number].clear(window, date)).any():
+                values = sources[number].read(window, bands, [date])[:, 0]
+                wanted &= values[0] != NODATA
+                image[: len(bands), wanted] = np.rint(np.clip(predict(values[:, wanted]), -2000, 16_000))
+                filled[wanted] = WHOLLY_FILLED if number else PARTLY_FILLED if rank else OBSERVED
+        if "ndvi" in names:
+            image[-1] = normalised_difference(image[bands.index("nir")], image[bands.index("red")])
+        return {"image": image, "filled": filled}
+
+    work.write(series[0].box, {"image": Bands(tuple(name + MEDIAN for name in names)), "filled": FILLED_BANDS}, block)
+    used = [series[number].observations[date].scenes[0].id for number, date in choices]
+    return {"images": used, "median_clear": round(sum(sources[0].shares), 1)}

@@ -1,0 +1,106 @@
+"""Forest and its change, from probabilities (3.1.3.2.1 and 3.1.3.2.3). Codes are those of table 16."""
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+from scipy.special import ndtr
+
+from landloom.core.artifacts import Bands
+from landloom.core.legends import NO_CLASS, Legend
+from landloom.core.steps import Ref, method
+from landloom.core.windows import Window, trim
+from landloom.core.work import Work
+from landloom.kernels.focal import box_sum
+from landloom.tasks.forest import cover
+from landloom.tasks.postprocessing import sieve
+
+NO_DATA, SHADOW, CLOUD, WATER, FOREST, LOSS, GAIN, NON_FOREST = 0, 2, 3, 4, 11, 19, 91, 99
+_UNSEEN = [(SHADOW, "shadow", "#555555"), (CLOUD, "cloud", "#ffffff"), (WATER, "water", "#466b9f")]
+STATES = Legend.of([*_UNSEEN, (FOREST, "forest", "#1c5f2c"), (NON_FOREST, "non-forest", "#efe6c0")])
+DYNAMICS = Legend.of(
+    [
+        *_UNSEEN,
+        (FOREST, "persistent forest", "#1c5f2c"),
+        (LOSS, "forest loss", "#d7191c"),
+        (GAIN, "forest gain", "#2cb7e6"),
+        (NON_FOREST, "persistent non-forest", "#efe6c0"),
+    ]
+)
+CHANCE = Bands(("probability", "flag"), "uint8", 255)
+"""The probability of forest in percent; and where there is none, why."""
+_CODES = np.array([FOREST, NON_FOREST, GAIN, LOSS], np.uint8)
+_NEIGHBOURHOOD = 3
+
+
+def forest_probability(percent: np.ndarray, rmse: np.ndarray, threshold: float) -> np.ndarray:
+    """Equations 17 and 20."""
+    return ndtr((percent - np.float32(threshold)) / rmse)
+
+
+def joint(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Equations 21 to 24: FF, NN, NF and FN."""
+    return np.array([first * second, (1 - first) * (1 - second), (1 - first) * second, first * (1 - second)])
+
+
+def hedged(chances: np.ndarray, hedge: float) -> np.ndarray:
+    """The likeliest of the four; but a loss or gain below the hedge yields to the likelier persistent class."""
+    best = chances.argmax(axis=0)
+    return np.where((best > 1) & (chances.max(axis=0) < hedge), chances[:2].argmax(axis=0), best).astype(np.uint8)
+
+
+def with_mapping_unit(classes: np.ndarray, mmu: int) -> np.ndarray:
+    """A small patch joins the neighbouring class that is largest round it. The input has a halo of `reach`."""
+    around = box_sum(classes == np.arange(4)[:, None, None], _NEIGHBOURHOOD).astype(np.uint8)
+    return trim(sieve.sieved(trim(classes, _NEIGHBOURHOOD)[None], mmu, around[None])[0], sieve.reach(mmu))
+
+
+def reach(mmu: int) -> int:
+    return sieve.reach(mmu) + _NEIGHBOURHOOD
+
+
+@method("classification", version=1)
+def weigh(work: Work, *, box: GeoBox, estimated: Ref, threshold: float) -> None:
+    def block(window: Window) -> dict[str, np.ndarray]:
+        percent, rmse = (work.raster(estimated[name]).band(window) for name in ("treecover", "uncertainty"))
+        flag = np.select([percent == code for code in (cover.WATER, cover.CLOUD, cover.SHADOW)], [WATER, CLOUD, SHADOW])
+        return {
+            "chance": np.array(
+                [np.where(percent > 100, 255, np.rint(100 * forest_probability(percent, rmse, threshold))), flag]
+            )
+        }
+
+    work.write(box, {"chance": CHANCE}, block)
+
+
+@method("postprocessing", version=1)
+def dynamics(work: Work, *, box: GeoBox, before: Ref | None, after: Ref, hedge: float, mmu: int) -> None:
+    """An epoch's forest, and its change since the epoch `before`, each with its probability."""
+
+    def block(window: Window) -> dict[str, np.ndarray]:
+        def mapped(classes: np.ndarray, chances: np.ndarray, unseen: np.ndarray, flag: np.ndarray) -> np.ndarray:
+            final, unseen, flag = (
+                with_mapping_unit(np.where(unseen, np.uint8(NO_CLASS), classes), mmu),
+                trim(unseen, halo),
+                trim(flag, halo),
+            )
+            chance = np.take_along_axis(trim(chances, halo), final[None] % len(chances), axis=0)[0]
+            return np.where(unseen, [flag % 255, np.full_like(flag, 255)], [_CODES[final % 4], np.rint(100 * chance)])
+
+        halo = reach(mmu)
+        percent, flag = work.raster(after["chance"]).read(window.pad(halo))
+        now = percent / np.float32(100)
+        layers = dict(
+            zip(
+                ("forest", "confidence"),
+                mapped((now < 0.5).view(np.uint8), np.array([now, 1 - now]), percent == 255, flag),
+            )
+        )
+        if before:
+            earlier, its_flag = work.raster(before["chance"]).read(window.pad(halo))
+            chances, why = joint(earlier / np.float32(100), now), np.where(percent == 255, flag, its_flag)
+            layers["change"], layers["change_probability"] = mapped(
+                hedged(chances, hedge), chances, (percent == 255) | (earlier == 255), why
+            )
+        return layers
+
+    names = {"forest": NO_DATA, "confidence": 255} | ({"change": NO_DATA, "change_probability": 255} if before else {})
+    work.write(box, {name: Bands((name,), "uint8", nodata) for name, nodata in names.items()}, block)

@@ -1,0 +1,89 @@
+"""Tree cover at 30 m: the least uncertain estimate among an epoch's images (3.1.2.2.2)."""
+
+import numpy as np
+from scipy import ndimage
+
+from landloom.core import geo, warp
+from landloom.core.artifacts import Bands
+from landloom.core.legends import Legend
+from landloom.core.steps import Layer, Ref, method
+from landloom.core.tiles import Tile
+from landloom.core.windows import Window
+from landloom.core.work import Work
+from landloom.kernels.compiler import NODATA
+from landloom.sources import quality
+from landloom.sources.labels import LabelMap
+from landloom.tasks.classification.boosting import compile_trees
+from landloom.tasks.forest.models import predictors, yearly_cover
+from landloom.tasks.forest.trees import ModelTree
+from landloom.tasks.masking.series import Series, SeriesReader
+from landloom.tasks.training.cells import Patch
+
+WATER, CLOUD, SHADOW, FILL = 200, 210, 211, 220
+FLAGS = Legend.of([(WATER, "water", "#466b9f"), (CLOUD, "cloud", "#ffffff"), (SHADOW, "shadow", "#555555")])
+"""Table 15."""
+_HUNDREDTHS = Bands(("estimate", "error", "day"))
+_MOST_RESIDUAL = 25.0  # a cell that the imagery contradicts by more has changed, and says nothing of this epoch
+
+
+def with_residuals(estimate: np.ndarray, patch: Patch, labels: LabelMap, box: geo.Box) -> np.ndarray:
+    """Estimates moved smoothly, until each cell's mean is near its label. NaN stays."""
+    wanted, known = yearly_cover(labels, patch.cells, own_year=True)[0], ~np.isnan(estimate)
+    count, size = patch.total(known), patch.total(np.ones_like(known))
+    at = np.round(np.array(warp.coordinates(patch.window.of(box), labels.grid)) * 1024) / 1024
+    at -= np.array(patch.cells[:2])[:, None, None] + 0.5
+    usable = None
+    for _ in range(2):
+        residual = wanted - patch.total(np.rint(100 * np.nan_to_num(estimate))) / np.maximum(100 * count, 1)
+        usable = (count > 0.9 * size) & (np.abs(residual) < _MOST_RESIDUAL) if usable is None else usable
+        estimate = estimate + ndimage.map_coordinates(np.where(usable, residual, 0), at, order=1, mode="nearest")
+        estimate = np.clip(estimate, 0, 100)
+    return estimate
+
+
+@method("classification", version=1)
+def estimate(work: Work, *, tile: Tile, series: Series, models: Ref, water: Layer, labels: LabelMap | None) -> None:
+    """With `labels` of the epoch's own year, what the model misses in each of their cells is added back."""
+    source, info, images = SeriesReader(work, series), work.info(models), []
+    for image in info["images"]:
+        stored = work.arrays(models, f"model-{image['date']}")
+        extra = compile_trees(work.get(models, f"model-{image['date']}.txt").decode()) if info["best"] else None
+        images.append((image, ModelTree(stored["nodes"], stored["weights"]), stored["errors"], extra))
+
+    def compare(window: Window) -> dict[str, np.ndarray]:
+        chosen = np.full((3, *window.shape), NODATA, np.int16)
+        for image, tree, errors, extra in images:
+            values = source.read(window, image["bands"], [image["date"]])[:, 0]
+            clear = (values != NODATA).all(axis=0)
+            x = predictors(values[:, clear], image["bands"])
+            cover = np.clip(tree(x) + extra.scores(x)[0], 0, 100) if extra else tree(x)
+            own, old = (
+                np.rint([100 * cover, 100 * errors[tree.leaves(x)], np.full(len(cover), image["day"])]),
+                chosen[:, clear],
+            )
+            chosen[:, clear] = np.where((old[1] == NODATA) | (own[1] < old[1]), own, old)
+        return {"chosen": chosen}
+
+    def code(window: Window) -> dict[str, np.ndarray]:
+        patch = Patch.round(window, tile, labels, rings=2) if labels else None
+        hundredths = work.written("chosen").band(patch.window if patch else window)
+        cover = np.where(hundredths == NODATA, np.nan, hundredths / 100)
+        if labels and patch:
+            cover = (cover if patch.cells.empty else with_residuals(cover, patch, labels, tile.box))[
+                window.within(patch.window)
+            ]
+        error, day = work.written("chosen").read(window, ("error", "day"))
+        wet, missing = work.raster(water).band(window) == 1, np.isnan(cover)
+        state = np.full(window.shape, quality.FILL, np.uint8)
+        for observation in series.observations if (missing & ~wet).any() else ():
+            np.minimum(state, observation.states(window.of(tile.box)), out=state)
+        flags = np.select([wet, state == quality.FILL, state == quality.SHADOW], [WATER, FILL, SHADOW], CLOUD)
+        return {
+            "treecover": np.where(wet | missing, flags, np.rint(cover)),
+            "uncertainty": np.where(wet | missing, 255, np.clip(np.rint(error / 100), 1, 100)),
+            "source": np.maximum(day, 0),
+        }
+
+    work.write(tile.box, {"chosen": _HUNDREDTHS}, compare)
+    layers = {"treecover": Bands(("treecover",), "uint8", FILL), "uncertainty": Bands(("uncertainty",), "uint8", 255)}
+    work.write(tile.box, layers | {"source": Bands(("source",), "uint16", 0)}, code)

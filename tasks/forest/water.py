@@ -1,0 +1,71 @@
+"""Water in two stages (3.1.2.2.1): reference pixels of varying certainty, and then a tree fitted to them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from landloom.core import geo
+from landloom.core.artifacts import Bands
+from landloom.core.steps import Layer, method
+from landloom.core.surfaces import Surface
+from landloom.core.windows import Window
+from landloom.core.work import Work
+from landloom.kernels.compiler import NODATA
+from landloom.kernels.percentiles import normalised_difference
+from landloom.sources.angles import sun_angles
+from landloom.tasks.features.illumination import relative_illumination
+from landloom.tasks.forest.trees import Classifier
+from landloom.tasks.masking.series import Series
+
+_FREEZING = 2746  # 1.5 °C, in tenths of a kelvin
+
+
+def deduced(image: Mapping[str, np.ndarray], prior: np.ndarray, shaded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Stage one: whether each pixel is taken as water, and its weight by table 4."""
+    ndwi = normalised_difference(image["green"], image["nir"])
+    mndwi = normalised_difference(image["green"], image.get("swir1", image["nir"]))
+    snow = (mndwi > ndwi + 7000) & (image.get("thermal", 0) < _FREEZING) & (image["nir"] > 1100)
+    sure, maybe = (np.minimum(ndwi, mndwi) > threshold for threshold in (1000, -1000))
+    weight = np.select([snow | shaded, sure & prior, sure, maybe & prior, maybe], [0.3, 1.0, 0.5, 0.1, 0.05], 0.1)
+    return maybe & ~snow & ~shaded, weight
+
+
+def terrain_shadow(terrain: np.ndarray, zenith: float, azimuth: float) -> np.ndarray:
+    """A hill-shade under 150 of 255 on a slope over 20°, from the terrain layer's slope, northness and eastness."""
+    north, east = np.where(terrain[1:] == NODATA, 0, terrain[1:]) / 10_000
+    light = relative_illumination(north, east, zenith, azimuth) + np.cos(np.radians(zenith))
+    return (terrain[0] > 2000) & (255 * light < 150)
+
+
+@method("classification", version=1)
+def waters(work: Work, *, series: Series, image: Layer, terrain: Layer | None, prior: Surface, value: int) -> None:
+    """In `prior`, water has `value`."""
+    box, raster, shares = series.box, work.raster(image), work.info(series.masks)["clear"]
+    latitude = geo.centre(geo.footprint(box))[1]
+    sun = sun_angles(series.observations[int(np.argmax(shares))].scenes[0], latitude) if shares else (0.0, 0.0)
+
+    def features(window: Window) -> np.ndarray:
+        ground = [work.raster(terrain).read(window, ("elevation", "slope"))] if terrain else []
+        return np.concatenate([raster.read(window), *ground])
+
+    def deduce(window: Window) -> dict[str, np.ndarray]:
+        bands, shaded = dict(zip(raster.names, raster.read(window))), np.zeros(window.shape, bool)
+        if terrain:
+            shaded = terrain_shadow(work.raster(terrain).read(window, ("slope", "northness", "eastness")), *sun)
+        if not {"green", "nir"} <= bands.keys():
+            return {"deduced": np.array([prior.nearest(window.of(box), False) == value, ~shaded])}
+        water, weight = deduced(bands, prior.nearest(window.of(box), False) == value, shaded)
+        return {"deduced": np.array([water, np.rint(100 * weight)])}
+
+    work.write(box, {"deduced": Bands(("water", "weight"), "uint8", 255)}, deduce)
+    (water, weight), sample = work.written("deduced").thinned(), raster.thinned()
+    x = np.concatenate([sample, work.raster(terrain).thinned()[:2]]) if terrain else sample
+    seen = (sample[0] != NODATA) & (weight > 0)
+    tree = Classifier.fit(x[:, seen], water[seen], weight[seen], 10) if water[seen].any() else None
+
+    def induce(window: Window) -> dict[str, np.ndarray]:
+        values = features(window)
+        wet = tree(values.reshape(len(values), -1)).reshape(window.shape) > 0.5 if tree else False
+        return {"water": np.where(values[0] == NODATA, 255, wet)}
+
+    work.write(box, {"water": Bands(("water",), "uint8", 255)}, induce)

@@ -1,0 +1,134 @@
+"""A map's forest at a coarser grain, with its patches, edges and isolation."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+
+from landloom.core import geo
+from landloom.core.cog import Style, write_cog
+from landloom.core.errors import InputError
+from landloom.core.tables import csv_bytes
+from landloom.core.windows import Window
+from landloom.tasks.assessment.subjects import Subject
+from landloom.tasks.landscape import patches
+from landloom.tasks.landscape.patches import UNKNOWN
+
+_NODATA = -1
+_NOT_FOREST = ("non-forest", "nonforest", "deforest", "forest loss")
+
+
+def forest_codes(subject: Subject, classes: Collection[str]) -> list[int]:
+    """The given codes or names; by default the classes that are called forest."""
+    legend = subject.legend
+    if all(name.isdigit() for name in classes) and classes:
+        return [int(name) for name in classes]
+    found = (
+        set(legend.matching(classes or ["forest"])) - set(legend.matching(() if classes else _NOT_FOREST))
+        if legend
+        else set()
+    )
+    if not legend or not found:
+        raise InputError(f"{subject.name}: which classes are forest? Give their codes, as in --classes 41,42,43.")
+    return [legend.codes[position] for position in sorted(found)]
+
+
+def unseen_codes(subject: Subject) -> list[int]:
+    return [c.code for c in subject.legend.classes if c.name in ("cloud", "shadow")] if subject.legend else []
+
+
+def _sums(values: np.ndarray, factor: int) -> np.ndarray:
+    return values.reshape(len(values) // factor, factor, -1, factor).sum(axis=(1, 3))
+
+
+@dataclass(frozen=True)
+class Fragments:
+    grid: GeoBox
+    ids: np.ndarray
+    edge: np.ndarray
+    """These two are on disk. Distances are in pixels."""
+    hectares: np.ndarray
+    isolation: np.ndarray
+    """By patch, with NaN at 0. Isolation is in metres."""
+
+    @classmethod
+    def of(
+        cls, subject: Subject, codes: list[int], metres: float, least_ha: float, side: int, scratch: Path
+    ) -> "Fragments":
+        """A coarse pixel is forest if most of its mapped pixels are."""
+        if geo.is_geographic(str(subject.grid.crs)):
+            raise InputError(
+                f"{subject.name}: it is in degrees, and distances need metres. Warp it to an equal-area CRS."
+            )
+        factor = max(1, round(metres / geo.pixel_metres(subject.grid)))
+        grid, whole = subject.grid.zoom_out(factor), Window.whole(subject.grid)
+        forest, ids, edge = (
+            np.memmap(scratch / name, dtype, "w+", shape=(grid.height, grid.width))
+            for name, dtype in (("forest", np.uint8), ("ids", np.uint32), ("edge", np.float32))
+        )
+        for window in Window.whole(grid).blocks(max(1, min(side, 2048 // factor))):
+            fine = Window(*(factor * part for part in window))
+            classes = np.full(fine.shape, -1)
+            classes[(fine & whole).within(fine)] = subject.classes(fine & whole)
+            wooded, known = (
+                _sums(a, factor) for a in (np.isin(classes, codes), ~np.isin(classes, [-1, *unseen_codes(subject)]))
+            )
+            forest[window.within(Window.whole(grid))] = np.where(known > 0, 2 * wooded > known, UNKNOWN)
+        pixel = geo.pixel_metres(grid)
+        pixels = patches.label_patches(forest, ids, side, int(np.ceil(least_ha * 1e4 / pixel**2 - 1e-6)))
+        patches.edge_distances(forest, edge, side)
+        hectares = np.append(np.nan, pixels[1:] * pixel**2 / 1e4)
+        return cls(grid, ids, edge, hectares, pixel * patches.isolations(ids, len(pixels) - 1, side))
+
+    def layers(self) -> dict[str, tuple[str, int, Callable[[Window], np.ndarray]]]:
+        """Each with its description, the kilometres of its summary, and its values in a window."""
+        whole, pixel = Window.whole(self.grid), geo.pixel_metres(self.grid)
+        return {
+            "edge": ("distance to the forest's edge, m", 1, lambda window: pixel * self.edge[window.within(whole)]),
+            "patch_area": ("area of the patch, ha", 5, lambda window: self.hectares[self.ids[window.within(whole)]]),
+            "isolation": (
+                "distance to the next patch, m",
+                5,
+                lambda window: self.isolation[self.ids[window.within(whole)]],
+            ),
+        }
+
+    def save(self, folder: Path) -> None:
+        """A summary is the mean over the forest in its cell."""
+        whole = Window.whole(self.grid)
+        write_cog(
+            folder / "patches.tif", self.grid, Style("patch number", "uint32", 0), lambda w: self.ids[w.within(whole)]
+        )
+        for name, (description, kilometres, read) in self.layers().items():
+            style, factor = (
+                Style(description, "float32", _NODATA),
+                max(1, round(1000 * kilometres / geo.pixel_metres(self.grid))),
+            )
+            coarse = self.grid.zoom_out(factor)
+            summary = np.empty(coarse.shape, np.float32)
+            for window in Window.whole(coarse).blocks(max(1, 2048 // factor)):
+                fine = Window(*(factor * part for part in window))
+                values = np.full(fine.shape, np.nan)
+                values[(fine & whole).within(fine)] = read(fine & whole)
+                count = _sums(~np.isnan(values), factor)
+                summary[window.within(Window.whole(coarse))] = np.where(
+                    count, _sums(np.nan_to_num(values), factor) / np.maximum(count, 1), _NODATA
+                )
+            write_cog(
+                folder / f"{name}.tif", self.grid, style, lambda w, read=read: np.nan_to_num(read(w), nan=_NODATA)
+            )  # type: ignore[misc]
+            write_cog(
+                folder / f"{name}_{kilometres}km.tif",
+                coarse,
+                style,
+                lambda w, a=summary: a[w.within(Window(0, 0, *a.shape))],
+            )  # type: ignore[misc]
+        rows = [
+            [number, round(area, 4), None if np.isnan(apart) else round(apart, 4)]
+            for number, area, apart in zip(
+                range(1, len(self.hectares)), self.hectares[1:].tolist(), self.isolation[1:].tolist()
+            )
+        ]
+        (folder / "patches.csv").write_bytes(csv_bytes(["patch", "hectares", "isolation_m"], rows))

@@ -1,0 +1,169 @@
+"""A series: an epoch's observations with their masks, and the corrections that are made as they are read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+
+from landloom.core import geo, sun
+from landloom.core.steps import Layer, Ref
+from landloom.core.windows import Window, origin
+from landloom.core.work import Reader
+from landloom.kernels.compiler import NODATA
+from landloom.kernels.percentiles import normalised_difference
+from landloom.sources import angles
+from landloom.sources.observations import Observation
+from landloom.sources.scene import REFLECTIVE, Scene
+from landloom.tasks.atmosphere.correction import Corrector
+from landloom.tasks.features import brdf, illumination
+
+_PATCHES, _PATCH = 6, 64
+_ANGLE_STEP = 32  # pixels over which the view is taken as constant
+
+
+@dataclass(frozen=True)
+class Series:
+    box: GeoBox
+    observations: tuple[Observation, ...]
+    masks: Ref
+    atmospheres: Mapping[str, Ref] = field(default_factory=dict)
+    """By scene."""
+    nbar: bool = False
+    shifts: Ref | None = None
+    terrain: Layer | None = None
+    rotations: Ref | None = None
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for observation in self.observations for name in observation.bands))
+
+    def raw(self) -> "Series":
+        return Series(self.box, self.observations, self.masks)
+
+    def with_masks(self, masks: Ref) -> "Series":
+        return replace(self, masks=masks)
+
+
+def packed(clear: np.ndarray) -> np.ndarray:
+    """(dates, ...) booleans as bits."""
+    bits = np.zeros((len(clear) // 8 + 1, *clear.shape[1:]), np.uint8)
+    for date, mask in enumerate(clear):
+        bits[date // 8] |= mask.view(np.uint8) * np.uint8(1 << date % 8)
+    return bits
+
+
+def blank(bands: np.ndarray, names: Sequence[str], observation: Observation, clear: np.ndarray) -> None:
+    """Make every band a gap where the pixel is masked, or where any reflective band has one."""
+    bad = ~clear
+    for name, band in zip(names, bands):
+        if name in observation.bands and name != "thermal":
+            bad |= band == NODATA
+    np.minimum(bands, np.int16(32767) + bad.view(np.int8), out=bands)  # 32767 + 1 wraps round to NODATA
+
+
+def _stored(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    return np.where(gaps, np.int16(NODATA), np.rint(np.clip(values, -2000, 16_000)).astype(np.int16))
+
+
+class SeriesReader:
+    """Reads a series within one step."""
+
+    def __init__(self, reader: Reader, series: Series) -> None:
+        self.reader, self.series, self.box = reader, series, series.box
+        self.latitude = geo.centre(geo.footprint(self.box))[1]
+        self._shifts = reader.info(series.shifts)["shifts"] if series.shifts else [(0, 0)] * len(series.observations)
+        self._correctors = {name: Corrector(reader, ref) for name, ref in series.atmospheres.items()}
+        self._factors: dict[int, dict[str, np.ndarray] | None] = {}
+
+    @property
+    def shares(self) -> list[float]:
+        """How much of the tile each observation sees clearly."""
+        return list(self.reader.info(self.series.masks)["clear"])
+
+    def clear(self, window: Window, date: int) -> np.ndarray:
+        byte = self.reader.raster(self.series.masks["clear"]).band(window.shift(*self._shifts[date]), str(date // 8))
+        return byte & np.uint8(1 << date % 8) != 0
+
+    def read(self, window: Window, names: Sequence[str], dates: Sequence[int] | None = None) -> np.ndarray:
+        """(bands, dates, rows, columns) of int16, with NODATA wherever masked."""
+        dates = range(len(self.series.observations)) if dates is None else dates
+        if self.series.rotations and not {"red", "nir"} <= set(names) and {"red", "nir"} <= set(self.series.bands):
+            return self.read(window, [*names, *({"red", "nir"} - set(names))], dates)[: len(names)]
+        values = np.empty((len(names), len(dates), *window.shape), np.int16)
+        for number, date in enumerate(dates):
+            observation, bands, clear = self.series.observations[date], values[:, number], self.clear(window, date)
+            if not clear.any():
+                bands[:] = NODATA
+                continue
+            place = window.shift(*self._shifts[date]).of(self.box)
+            observation.read(place, names, bands, partial(self._surface, place) if self._correctors else None)
+            blank(bands, names, observation, clear)
+            if self.series.nbar:
+                self._to_nadir(bands, names, window, date)
+            if self.series.rotations:
+                self._rotate(bands, names, window, date)
+        return values
+
+    def patches(self) -> list[Window]:
+        """Squares spread over the tile, the same whatever the block size. Statistics of images come from these."""
+        whole = Window.whole(self.box)
+        rows, cols = (
+            np.linspace(0, max(size - _PATCH, 0), min(_PATCHES, -(-size // _PATCH))).astype(int).tolist()
+            for size in whole.shape
+        )
+        return [Window(row, col, _PATCH, _PATCH) & whole for row in rows for col in cols]
+
+    def sample(self, names: Sequence[str], dates: Sequence[int] | None = None) -> np.ndarray:
+        """(bands, dates, pixels) of the patches."""
+        parts = [self.read(patch, names, dates) for patch in self.patches()]
+        return np.concatenate([part.reshape(*part.shape[:2], part.shape[2] * part.shape[3]) for part in parts], axis=2)
+
+    def illumination(self, window: Window, date: int) -> np.ndarray:
+        assert self.series.terrain is not None
+        facing = self.reader.raster(self.series.terrain).read(window, ("northness", "eastness"))
+        north, east = np.where(facing == NODATA, 0, facing) / np.float32(10_000)
+        sunlight = angles.sun_angles(self.series.observations[date].scenes[0], self.latitude)
+        return illumination.relative_illumination(north, east, *sunlight)
+
+    def _surface(self, place: GeoBox, scene: Scene, name: str, values: np.ndarray) -> np.ndarray:
+        if scene.id not in self._correctors or name not in REFLECTIVE:
+            return values
+        return _stored(
+            10_000 * self._correctors[scene.id].surface(name, values / np.float32(10_000), place), values == NODATA
+        )
+
+    def _to_nadir(self, bands: np.ndarray, names: Sequence[str], window: Window, date: int) -> None:
+        top, left = (index % _ANGLE_STEP for index in origin(self.box))
+        if date not in self._factors:
+            lattice = (
+                Window(-top, -left, self.box.height + top, self.box.width + left).of(self.box).zoom_out(_ANGLE_STEP)
+            )
+            seen = angles.geometry(self.series.observations[date], lattice, self.latitude)
+            target = min(sun.at_overpass(self.series.observations[date].date, self.latitude)[0], 76.0)
+            self._factors[date] = None if seen is None else brdf.c_factors(*seen, target)
+        if (factors := self._factors[date]) is not None:
+            starts, shape = (window.row + top, window.col + left), factors["red"].shape
+            rows, cols = (
+                np.clip(np.arange(a, a + n) // _ANGLE_STEP, 0, most - 1)
+                for a, n, most in zip(starts, window.shape, shape)
+            )
+            for name, band in zip(names, bands):
+                if name in factors:
+                    band[:] = _stored(band * factors[name].astype(np.float32)[:, cols][rows], band == NODATA)
+
+    def _rotate(self, bands: np.ndarray, names: Sequence[str], window: Window, date: int) -> None:
+        assert self.series.rotations is not None
+        slopes, light = self.reader.info(self.series.rotations)["slopes"][date], self.illumination(window, date)
+        dense = is_dense(dict(zip(names, bands)))
+        for name, band in zip(names, bands):
+            if any(slopes.get(name, ())):
+                slope = np.where(dense, np.float32(slopes[name][1]), np.float32(slopes[name][0]))
+                band[:] = _stored(illumination.rotated(band, slope, light), band == NODATA)
+
+
+def is_dense(bands: Mapping[str, np.ndarray]) -> np.ndarray:
+    if not {"red", "nir"} <= bands.keys():
+        return np.zeros(next(iter(bands.values())).shape, bool)
+    return normalised_difference(bands["nir"], bands["red"]) > illumination.DENSE

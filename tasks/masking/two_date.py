@@ -1,0 +1,43 @@
+"""Cloud and shadow from two dates (Jin et al. 2013, International Journal of Remote Sensing 34).
+
+The paper gives the outline; the thresholds are ours. A pair is each band's (2, ...) int16: target, reference.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from landloom.core.windows import trim
+from landloom.kernels.compiler import NODATA
+from landloom.kernels.focal import grown
+
+MOST_DAYS = 70
+REACH = 64
+"""Pixels within which a shadow's cloud is looked for."""
+
+_BRIGHTER, _COLDER, _DARKER = 450, 20, 0.62  # reflectance × 10,000; kelvin × 10; share of the infrared
+
+Pair = Mapping[str, np.ndarray]
+
+
+def usual_differences(pair: Pair) -> dict[str, float]:
+    """The median of target less reference in each band, which is the season and the air."""
+    both = {name: values[:, (values != NODATA).all(axis=0)].astype(float) for name, values in pair.items()}
+    return {name: float(np.median(values[0] - values[1])) if values.size else 0.0 for name, values in both.items()}
+
+
+def spoiled(pair: Pair, usual: Mapping[str, float], sunward: np.ndarray) -> np.ndarray:
+    """Cloud and shadow in the target. The pair has a halo of REACH. `sunward` is a unit step of (row, column)."""
+    known = (pair["blue"] != NODATA).all(axis=0)
+    expected = {name: values[1] + np.float32(usual[name]) for name, values in pair.items()}
+    cloud = known & (pair["blue"][0] - expected["blue"] > _BRIGHTER) & (pair["nir"][0] > expected["nir"] - _BRIGHTER)
+    if "thermal" in pair:
+        cloud &= (pair["thermal"] == NODATA).any(axis=0) | (pair["thermal"][0] < expected["thermal"] + _COLDER)
+    dark = known.copy()
+    for name in pair.keys() & {"nir", "swir1"}:
+        dark &= (pair[name][0] < _DARKER * expected[name]) & (expected[name] > 600)
+    aloft, caster = cloud | (pair["blue"][0] == NODATA), np.zeros_like(trim(dark, REACH - 1))
+    for distance in range(3, REACH - 1, 3):
+        row, col = np.rint(distance * sunward).astype(int) + REACH - 1
+        caster |= aloft[row : row + caster.shape[0], col : col + caster.shape[1]]
+    return grown(trim(cloud, REACH - 1) | trim(dark, REACH - 1) & caster, 1)

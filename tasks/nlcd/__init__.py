@@ -1,0 +1,1 @@
+"""The rules and intermediate products of NLCD 2016 (Jin et al. 2019). Maps here hold NLCD's codes, 255 for none."""

@@ -1,0 +1,72 @@
+"""Everything that the rules look at, for one window."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from landloom.core.steps import Layer, Ref
+from landloom.core.windows import Window
+from landloom.core.work import Reader
+from landloom.tasks.change.miica import changed
+from landloom.tasks.nlcd.ancillary import BY_EPOCH, STEADY
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Arrays are (epochs, rows, columns) down to `changed`, unless one epoch has been taken; the rest have no epochs."""
+
+    legacy: np.ndarray
+    developed: np.ndarray
+    cdl: np.ndarray
+    fire_year: np.ndarray
+    fire_severity: np.ndarray
+    """Of the latest fire so far."""
+    water: np.ndarray
+    snow: np.ndarray
+    distance: np.ndarray
+    """From persistent forest, × 100."""
+    deficit: np.ndarray
+    """How far the burn ratio × 10,000 is below that of persistent forest."""
+    disturbance: np.ndarray
+    age: np.ndarray
+    changed: np.ndarray
+    """By MIICA, since the epoch before."""
+    water_frequency: np.ndarray
+    snow_frequency: np.ndarray
+    strata: np.ndarray
+    cultivated: np.ndarray
+    """Percent of years."""
+    nwi: np.ndarray
+    hydric: np.ndarray
+    wpi: np.ndarray
+    evt: np.ndarray
+    zone: np.ndarray
+
+    def __getitem__(self, epoch: int) -> "Evidence":
+        arrays = (getattr(self, field.name) for field in fields(self))
+        return Evidence(*(values[epoch] if values.ndim == 3 else values for values in arrays))
+
+
+@dataclass(frozen=True)
+class Dossier:
+    """Where a tile's evidence is kept."""
+
+    epochs: tuple[int, ...]
+    ancillary: Ref
+    survey: Ref
+    changes: tuple[Layer, ...]
+    """Of successive epochs."""
+
+    def read(self, reader: Reader, window: Window) -> Evidence:
+        found = {name: reader.raster(self.ancillary[name]).read(window) for name in (*BY_EPOCH, "fire_year")}
+        for name in ("distance", "deficit", "disturbance", "age"):
+            found[name] = reader.raster(self.survey[name]).read(window)
+        found |= {name: reader.raster(self.survey[name]).read(window) == 1 for name in ("water", "snow")}
+        found["water_frequency"], found["snow_frequency"] = reader.raster(self.survey["frequency"]).read(window)
+        found["strata"] = reader.raster(self.survey["strata"]).band(window)
+        found["changed"] = np.zeros_like(found["water"])
+        for since, layer in zip(found["changed"][1:], self.changes):
+            since[:] = changed(reader.raster(layer).band(window))
+        found |= zip(STEADY, reader.raster(self.ancillary["steady"]).read(window))
+        del found["vct"]
+        return Evidence(**found | {name: found[name].astype(np.uint8) for name in ("nwi", "evt")})

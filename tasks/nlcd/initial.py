@@ -1,0 +1,81 @@
+"""An epoch's initial map, from its two classifications and the rest of the evidence (2.4)."""
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+
+from landloom.core.artifacts import Bands
+from landloom.core.steps import Layer, method
+from landloom.core.windows import Window
+from landloom.core.work import Work
+from landloom.tasks.classification import probabilities
+from landloom.tasks.nlcd import themes as nlcd
+from landloom.tasks.nlcd.ancillary import TWO_SOURCES
+from landloom.tasks.nlcd.evidence import Dossier, Evidence
+from landloom.tasks.nlcd.objects import CELL, majority
+from landloom.tasks.nlcd.themes import NONE, among
+from landloom.tasks.nlcd.verdicts import Verdicts
+from landloom.tasks.postprocessing.consistency import most_likely
+
+
+def integrated(
+    e: Evidence,
+    full: np.ndarray,
+    light: np.ndarray,
+    polygon: np.ndarray,
+    training: np.ndarray,
+    open_to_urban: np.ndarray,
+) -> Verdicts:
+    """`polygon` is the majority of `full`. Classified urban stands only where it is `open_to_urban`."""
+    map_ = Verdicts(full.copy(), np.where(full == NONE, np.uint8(NONE), np.uint8(0)))
+    map_.set("converging evidence", (polygon == training) | (polygon == light), polygon)
+    map_.set("converging evidence", (light == training) & (polygon != full), training)
+    map_.set("extra urban replaced", among(map_.codes, *nlcd.DEVELOPED) & ~open_to_urban, light)
+
+    classified, crops = among(full, *nlcd.WETLAND), e.cultivated > 50
+    higher = among(map_.codes, nlcd.WATER, *nlcd.AGRICULTURE)  # these outrank wetland
+    kinds = [full, polygon, e.nwi, e.legacy]
+    kind = np.select([among(codes, *nlcd.WETLAND) for codes in kinds], kinds, NONE)
+    unsupported = (e.wpi == 0) & (e.legacy != NONE) | crops
+    map_.set("unsupported wetland replaced", among(map_.codes, *nlcd.WETLAND) & unsupported, light)
+    surveyed = among(e.nwi, *nlcd.WETLAND) | (e.hydric > 0)
+    map_.set("wetland: classified, in NWI or on hydric soil", classified & surveyed & ~higher, kind)
+    map_.set("wetland: classified, with potential", classified & (e.wpi > 0) & ~crops & ~higher, kind)
+    map_.set("wetland: two sources", (e.wpi >= TWO_SOURCES) & ~crops & ~higher, kind)
+    map_.set("wetland: polygon majority, with potential", among(polygon, *nlcd.WETLAND) & (e.wpi > 0) & ~higher, kind)
+
+    map_.set("urban adopted", True, e.developed)
+    return map_
+
+
+@method("classification", version=1)
+def integrate(
+    work: Work,
+    *,
+    box: GeoBox,
+    epoch: int,
+    dossier: Dossier,
+    full: Layer,
+    light: Layer,
+    training: Layer,
+    objects: Layer,
+    urban_year: int,
+) -> None:
+    """`urban_year` is that of the developed classes that the epoch adopts."""
+    now = dossier.epochs.index(epoch)
+    since = [number for number, year in enumerate(dossier.epochs) if urban_year < year <= epoch]
+
+    def classified(layer: Layer, window: Window) -> np.ndarray:
+        raster, codes = work.raster(layer), np.full(256, NONE, np.uint8)
+        codes[: len(raster.names)] = nlcd.CODES[probabilities.classes_of(raster)]
+        return codes[most_likely(raster.read(window)[None])[0]]
+
+    def block(window: Window) -> dict[str, np.ndarray]:
+        evidence, codes = dossier.read(work, window), classified(full, window)
+        polygon, share = majority(work.raster(objects).band(window), codes)
+        grown = evidence.changed[since].any(axis=0) & among(polygon, *nlcd.DEVELOPED) & (evidence.cultivated <= 50)
+        open_to_urban = grown | (evidence.legacy[now] == NONE)
+        taught = work.raster(training).band(window)
+        map_ = integrated(evidence[now], codes, classified(light, window), polygon, taught, open_to_urban)
+        return {"initial": map_.codes, "rule": map_.rules, "share": np.rint(100 * share)}
+
+    work.write(box, {name: Bands((name,), "uint8", NONE) for name in ("initial", "rule", "share")}, block, fixed=CELL)

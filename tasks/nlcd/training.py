@@ -1,0 +1,157 @@
+"""Training data for an epoch (2.3.3), and the samples that are drawn from it (2.4)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from landloom.core.artifacts import Bands
+from landloom.core.steps import Info, Layer, Ref, method
+from landloom.core.tiles import Tile
+from landloom.core.windows import Window, origin
+from landloom.core.work import Work
+from landloom.kernels.hashing import uniform
+from landloom.tasks.change.miica import changed
+from landloom.tasks.features.stack import Stack
+from landloom.tasks.filling.steps import WHOLLY_FILLED
+from landloom.tasks.nlcd import objects as image_objects
+from landloom.tasks.nlcd import themes as nlcd
+from landloom.tasks.nlcd.evidence import Dossier, Evidence
+from landloom.tasks.nlcd.intermediates import FARMED, FOREST_LIKE, NEVER_CLEARED, TRANSITIONAL, WOODED
+from landloom.tasks.nlcd.themes import NONE, among
+from landloom.tasks.training.lessons import Lesson
+from landloom.tasks.training.samples import Samples, extract, first_of_each, joined
+
+Theme = tuple[np.ndarray, np.ndarray | int, np.ndarray | bool]
+"""The pixels that are surely of a theme, their class, and those that may be."""
+
+
+def agreed(witnesses: Sequence[np.ndarray]) -> np.ndarray:
+    """The class of the maps that have one, where they all give the same."""
+    least = np.min(witnesses, axis=0)
+    return np.where(np.all([(codes == least) | (codes == NONE) for codes in witnesses], axis=0), least, np.uint8(NONE))
+
+
+def themes(e: Evidence, basis: np.ndarray, lasting: np.ndarray, regrowth: Sequence[int]) -> Iterator[Theme]:
+    """In the paper's order of priority.
+
+    `basis` is what the legacy map and the chain's other epochs say where MIICA finds no change since; `lasting`
+    is what they say whatever it finds, for crops change their look every year.
+    """
+    treed, wet = (e.strata == WOODED) | (e.strata == TRANSITIONAL), among(e.nwi, *nlcd.WETLAND)
+    yield e.developed != NONE, e.developed, among(lasting, *nlcd.DEVELOPED)
+
+    farmed = among(lasting, *nlcd.AGRICULTURE) & ((e.cdl == lasting) | (e.cdl == NONE))
+    farmed &= ((lasting == nlcd.CROPS) | (e.cultivated <= 50)) & ~(treed | wet | e.water | e.snow)
+    if e.cultivated.any():
+        farmed &= (lasting == nlcd.PASTURE) | (e.cultivated > 50)
+    yield farmed, lasting, (e.cultivated > 50) & ~e.water
+
+    yield e.water & ((basis == nlcd.WATER) | (e.water_frequency > 1)), nlcd.WATER, e.water_frequency > 0
+    yield e.snow & (basis == nlcd.SNOW), nlcd.SNOW, e.snow_frequency > 0
+    yield (basis == nlcd.BARREN) & ~treed, nlcd.BARREN, False
+
+    standing = (e.age < 0) | (e.age >= min(regrowth[2], NEVER_CLEARED))
+    yield among(basis, *nlcd.FOREST) & standing & (e.distance < 100 * FOREST_LIKE), basis, False
+    regrowing = (e.strata == TRANSITIONAL) & ~standing & among(e.legacy, *nlcd.FOREST, *nlcd.RANGELAND, NONE)
+    stage = np.digitize(e.age, regrowth[:2])
+    looks = np.choose(stage, [e.deficit > 2500, (e.deficit > 1000) & (e.deficit < 5000), e.deficit < 1500])
+    yield regrowing & looks, nlcd.HERB_FOREST - stage, regrowing
+
+    yield among(basis, *nlcd.RANGELAND) & ~treed & (e.cultivated <= 50), basis, False
+    yield among(basis, *nlcd.WETLAND) & (e.strata != FARMED), basis, False
+
+
+def assembled(ordered: Iterator[Theme], shape: tuple[int, ...]) -> np.ndarray:
+    """A higher theme overrides a lower, and its doubtful pixels are barred from all below."""
+    codes, free = np.full(shape, NONE, np.uint8), np.ones(shape, bool)
+    for sure, value, doubtful in ordered:
+        np.copyto(codes, value, where=sure & free, casting="unsafe")
+        free &= ~(sure | doubtful)
+    return codes
+
+
+def quotas(available: np.ndarray, percent: float, floor: int) -> tuple[np.ndarray, np.ndarray]:
+    """By class: the samples to learn from, and those with the half as many that validate."""
+    learnt = np.maximum(np.ceil(available * percent / 100), floor).astype(int)
+    return learnt, learnt + np.ceil(available * percent / 200).astype(int)
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A map of another time, and the change layers between then and now."""
+
+    codes: Layer
+    changes: tuple[Layer, ...]
+
+
+@method("training", version=1)
+def distil(
+    work: Work,
+    *,
+    tile: Tile,
+    epoch: int,
+    dossier: Dossier,
+    witnesses: tuple[Witness, ...],
+    objects: Layer,
+    stack: Stack,
+    filled: Layer,
+    regrowth: tuple[int, int, int],
+    percent: float,
+    floor: int,
+    seed: int,
+) -> Info:
+    def block(window: Window) -> dict[str, np.ndarray]:
+        said = [work.raster(witness.codes).band(window) for witness in witnesses]
+        still = [codes.copy() for codes in said]
+        for codes, witness in zip(still, witnesses):
+            for layer in witness.changes:
+                codes[changed(work.raster(layer).band(window))] = NONE
+        evidence = dossier.read(work, window)[dossier.epochs.index(epoch)]
+        codes = assembled(themes(evidence, agreed(still), agreed(said), regrowth), window.shape)
+        codes[work.raster(filled).band(window) >= WHOLLY_FILLED] = NONE
+        codes[codes != image_objects.majority(work.raster(objects).band(window), codes)[0]] = NONE
+        return {"training": codes}
+
+    work.write(tile.box, {"training": Bands(("training",), "uint8", NONE)}, block, fixed=image_objects.CELL)
+    blocks, (top, left) = list(tile.core.blocks(1024)), origin(tile.box)
+
+    def labels(window: Window) -> np.ndarray:
+        return np.where(tile.wanted(window), nlcd.POSITIONS[work.written("training").band(window)], np.uint8(NONE))
+
+    available = np.sum([np.bincount(labels(window).ravel(), minlength=256) for window in blocks], axis=0)
+    available[NONE] = 0
+    most = quotas(available, percent, floor)[1]
+    chance = (1.1 * most + 100) / np.maximum(available, 1) * (available > 0)  # ample to hold the lowest priorities
+
+    def candidates(window: Window) -> dict[str, np.ndarray]:
+        rows, cols = np.indices(window.shape, np.int32) + np.array(window[:2], np.int32)[:, None, None]
+        facts = {"label": labels(window), "row": rows, "col": cols, "priority": uniform(rows + top, cols + left, seed)}
+        facts["site"] = (rows + top).astype(np.int64) * 2**24 + cols + left
+        return {name: column[facts["priority"] < chance[facts["label"]]] for name, column in facts.items()}
+
+    facts = joined(work.each(candidates, blocks))
+    chosen = first_of_each(facts["label"], facts["priority"], most)
+    drawn = extract(work, tile, stack, {name: column[chosen] for name, column in facts.items()})
+    work.put_table("samples", drawn.table())
+    counts = {str(position): int(available[position]) for position in np.flatnonzero(available)}
+    return {"samples": len(drawn), "features": list(drawn.names), "available": counts}
+
+
+@method("training", version=1)
+def allot(
+    work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], without: tuple[int, ...], percent: float, floor: int
+) -> Info:
+    """One version's lesson: some features, and all classes but those `without`, unless no other is there."""
+    available = np.zeros(256, int)
+    for ref in tiles:
+        for position, count in work.info(ref)["available"].items():
+            available[int(position)] += count
+    learnt, most = quotas(available, percent, floor)
+    if np.delete(available, nlcd.POSITIONS[list(without)]).any():
+        most[nlcd.POSITIONS[list(without)]] = 0
+    pool = Samples.join([Samples.from_table(work.table(ref, "samples"), names) for ref in tiles])
+    pool = pool.take(first_of_each(pool["label"], pool["priority"], most))
+    held = np.ones(len(pool), bool)
+    held[first_of_each(pool["label"], pool["priority"], learnt)] = False
+    return Lesson.plain(Samples(pool.facts | {"held": held}, pool.names, pool.features)).save(work)

@@ -1,0 +1,133 @@
+"""Samples from homogeneous pixels of homogeneous cells (Xie et al. 2019, 3.1 and 4.1)."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from landloom.core.legends import NO_CLASS
+from landloom.core.steps import Info, Layer, Ref, method
+from landloom.core.surfaces import Surface
+from landloom.core.tiles import Tile
+from landloom.core.windows import Window, origin
+from landloom.core.work import Work
+from landloom.kernels.compiler import NODATA
+from landloom.kernels.hashing import uniform
+from landloom.sources.scene import REFLECTIVE
+from landloom.tasks.features.stack import Stack
+from landloom.tasks.training import cells
+from landloom.tasks.training.cells import History, Patch
+from landloom.tasks.training.lessons import Lesson
+from landloom.tasks.training.samples import Carried, Samples, extract, first_of_each, joined
+
+RANGES = {"blue": 300, "green": 300, "red": 300, "nir": 600, "swir1": 300, "swir2": 300}
+"""Table 2, as reflectance × 10,000."""
+
+URBAN_NDVI = 2500
+CLASS_FLOOR = 50
+_CANDIDATES = 20_000  # of each class; enough to find its median
+
+
+def homogeneous(bands: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    """Rules iii and iv: every band's range over 3 × 3 is under its threshold. Gaps are NaN, and edges fail."""
+    padded, even = np.pad(bands, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan), np.ones(bands.shape[1:], bool)
+    for name, band in zip(names, padded):
+        high, low = (pick.reduce([band[:-2], band[1:-1], band[2:]]) for pick in (np.maximum, np.minimum))
+        high, low = (
+            pick.reduce([a[:, :-2], a[:, 1:-1], a[:, 2:]]) for pick, a in ((np.maximum, high), (np.minimum, low))
+        )
+        even &= high - low < RANGES[name]
+    return even
+
+
+def nearer_half(spectra: np.ndarray) -> np.ndarray:
+    """Rule v: which samples of (bands, samples) are in the half nearest the median spectrum."""
+    distance = ((spectra - np.median(spectra, axis=1, keepdims=True)) ** 2).sum(axis=0)
+    return np.argsort(distance, kind="stable")[: -(-len(distance) // 2)]
+
+
+def quotas(mapped: Mapping[str, int], samples: int) -> np.ndarray:
+    """By class, in proportion to the map."""
+    counts = np.array([mapped.get(str(position), 0) for position in range(256)])
+    return np.maximum(np.rint(samples * counts / max(counts.sum(), 1)), CLASS_FLOOR).astype(int)
+
+
+@method("training", version=1)
+def purify(
+    work: Work,
+    *,
+    tile: Tile,
+    stack: Stack,
+    history: History,
+    carried: Carried,
+    nbar: Mapping[str, Surface],
+    peak: Layer | None,
+    urban: tuple[int, ...],
+    samples: int,
+    seed: int,
+) -> Info:
+    """A class that the rules leave too few pixels of is excused from rule iii, then ii, and then iv."""
+    picture, (top, left), most = work.raster(stack.image), origin(tile.box), np.full(4 * 256, _CANDIDATES)
+    names = [name for name in REFLECTIVE if name in picture.names]
+
+    def fewer(facts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        kept = first_of_each(facts["excuse"] * 256 + facts["label"], facts["priority"], most)
+        return {name: column[kept] for name, column in facts.items()}
+
+    def candidates(block: Window) -> tuple[dict[str, np.ndarray], Counter[str]]:
+        patch = Patch.round(block, tile, history.labels, rings=1)
+        stored = picture.read(patch.window, names)
+        valid = (stored != NODATA).all(axis=0)
+        wide = history.classes(patch.cells.pad(1))
+        classes, steady, even, equal = wide[1:-1, 1:-1], patch.owned, patch.owned, patch.owned
+        if not patch.cells.empty:
+            steady, equal = patch.owned & history.steady(patch.cells, False), cells.among_equals(wide)
+            if nbar:
+                even = homogeneous(
+                    np.array([10_000 * band.nearest(patch.cells.of(history.labels.grid)) for band in nbar.values()]),
+                    list(nbar),
+                )
+            else:
+                count = np.where((seen := patch.total(valid)) > 0, seen, np.nan)
+                even = homogeneous(np.array([patch.total(band * valid) / count for band in stored]), names)
+        label = patch.spread(np.where(steady, classes, np.uint8(NO_CLASS)), NO_CLASS)
+        usable = (label != NO_CLASS) & valid & carried.unchanged(work, patch.window)
+        if peak:
+            usable &= ~(np.isin(label, urban) & (work.raster(peak).band(patch.window) > URBAN_NDVI))
+        pure = homogeneous(np.where(valid, stored, np.float32(np.nan)), names)
+        excuse = np.select([~pure, ~patch.spread(equal), ~patch.spread(even)], [3, 2, 1])
+        rows, cols = np.nonzero(usable)
+        down, across = np.divmod(patch.index[usable], max(patch.cells.width, 1))
+        facts = {
+            "label": label[usable],
+            "excuse": excuse[usable],
+            "row": rows + patch.window.row,
+            "col": cols + patch.window.col,
+        }
+        facts["site"] = (down + patch.cells.row).astype(np.int64) * history.labels.grid.width + across + patch.cells.col
+        facts["priority"] = uniform(facts["row"] + top, facts["col"] + left, seed)
+        return fewer(facts | dict(zip(names, stored[:, usable]))), Counter(cells.counted(classes[patch.owned]))
+
+    blocks, mapped, found = list(tile.core.blocks(work.block_size)), Counter[str](), []
+    for start in range(0, len(blocks), 8):
+        results = work.each(candidates, blocks[start : start + 8])
+        found = [fewer(joined([*found, *(facts for facts, _ in results)]))]
+        mapped += sum((counts for _, counts in results), Counter())
+    facts, kept = found[0], [np.zeros(0, int)]
+    for label in np.unique(facts["label"]):
+        own = np.flatnonzero(facts["label"] == label)
+        enough = np.bincount(facts["excuse"][own], minlength=4).cumsum() >= 2 * CLASS_FLOOR
+        own = own[facts["excuse"][own] <= (enough.argmax() if enough.any() else 3)]
+        kept.append(own[nearer_half(np.array([facts[name][own] for name in names], float))])
+    chosen = np.concatenate(kept)
+    chosen = chosen[first_of_each(facts["label"][chosen], facts["priority"][chosen], quotas(mapped, samples))]
+    drawn = extract(work, tile, stack, {name: column[chosen] for name, column in facts.items() if name not in names})
+    work.put_table("samples", drawn.table())
+    return {"samples": len(drawn), "features": list(drawn.names), "cells": dict(mapped)}
+
+
+@method("training", version=1)
+def proportion(work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], samples: int) -> Info:
+    pool = Samples.join([Samples.from_table(work.table(ref, "samples"), names) for ref in tiles])
+    mapped = sum((Counter(work.info(ref)["cells"]) for ref in tiles), Counter())
+    return Lesson.plain(pool.take(first_of_each(pool["label"], pool["priority"], quotas(mapped, samples)))).save(work)

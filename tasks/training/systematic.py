@@ -1,0 +1,135 @@
+"""The training pool and its geographically systematic sample (Zhang & Roy 2017, 3.2 and 3.3)."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from landloom.core.legends import NO_CLASS
+from landloom.core.steps import Info, Ref, method
+from landloom.core.tiles import Tile
+from landloom.core.windows import Window
+from landloom.core.work import Reader, Work
+from landloom.kernels.compiler import NODATA
+from landloom.kernels.hashing import uniform
+from landloom.tasks.features.stack import Stack
+from landloom.tasks.training import cells
+from landloom.tasks.training.cells import History, Patch
+from landloom.tasks.training.lessons import Lesson
+from landloom.tasks.training.samples import Carried, Samples, located
+
+LEAST_VALID = 0.75
+RARE = 20
+"""A class with fewer cells among equal neighbours is excused from that rule."""
+
+
+def nearest_to_centroid(features: np.ndarray, groups: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    """Equations 1 and 2: for each group in order, the pixel of (features, pixels) nearest its mean."""
+    sizes, distance = np.bincount(groups), np.zeros(len(groups))
+    for values in features:
+        known = values != NODATA
+        mean = np.bincount(groups, values * known) / np.maximum(np.bincount(groups, known), 1)
+        distance += ((values - mean[groups]) * known) ** 2
+    order = np.lexsort((luck, distance, groups))
+    return order[(np.cumsum(sizes) - sizes)[sizes > 0]]
+
+
+def strided(available: int, wanted: float) -> np.ndarray:
+    """Every so many rows of a class's table. The paper prints the stride upside down."""
+    stride = max(1, round(available / max(wanted, 1)))
+    return np.arange(stride - 1, available, stride)
+
+
+def evenly(available: int, wanted: int) -> np.ndarray:
+    """Exactly so many rows, evenly spread."""
+    return ((np.arange(wanted) + 0.5) * available / max(wanted, 1)).astype(int)
+
+
+@method("training", version=1)
+def centroids(work: Work, *, tile: Tile, stack: Stack, history: History, carried: Carried, seed: int) -> Info:
+    """A tile's part of the pool: a pixel for each reliable cell."""
+    names, blocks = stack.names(work), list(tile.core.blocks(work.block_size))
+
+    def rules(patch: Patch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if patch.cells.empty:
+            return np.zeros(patch.cells.shape, np.uint8), patch.owned, patch.owned
+        wide = history.classes(patch.cells.pad(1))
+        return wide[1:-1, 1:-1], patch.owned & history.steady(patch.cells, True), cells.among_equals(wide)
+
+    def count(block: Window) -> np.ndarray:
+        classes, steady, interior = rules(patch := Patch.round(block, tile, history.labels))
+        return np.array([np.bincount(classes[chosen], minlength=256) for chosen in (patch.owned, steady & interior)])
+
+    mapped, interiors = sum(work.each(count, blocks))
+
+    def pick(block: Window) -> Samples:
+        classes, steady, interior = rules(patch := Patch.round(block, tile, history.labels))
+        valid = stack.valid(work, patch.window) & carried.unchanged(work, patch.window)
+        usable = (
+            steady
+            & (interior | (interiors[classes] < RARE))
+            & (patch.total(valid) > LEAST_VALID * patch.total(np.ones_like(valid)))
+        )
+        rows, cols = np.nonzero(valid & patch.spread(usable))
+        features = stack.read(work, patch.window)[:, rows, cols] if len(rows) else np.zeros((len(names), 0), np.int16)
+        cell, rows, cols = patch.index[rows, cols], rows + patch.window.row, cols + patch.window.col
+        chosen = nearest_to_centroid(features, cell, uniform(rows, cols, seed))
+        down, across = np.divmod(cell[chosen], max(patch.cells.width, 1))
+        site = (down + patch.cells.row).astype(np.int64) * history.labels.grid.width + across + patch.cells.col
+        facts = {
+            "label": classes[down, across],
+            "interior": interior[down, across],
+            "site": site,
+            "row": rows[chosen],
+            "col": cols[chosen],
+        }
+        return Samples(facts, tuple(names), features[:, chosen])
+
+    pool = Samples.join(work.each(pick, blocks))
+    pool = located(pool.take(np.argsort(pool["site"])), tile)
+    work.put_table("samples", pool.table())
+    shares = {str(position): int(mapped[position]) for position in np.flatnonzero(mapped[:NO_CLASS])}
+    return {"samples": len(pool), "features": names, "cells": shares}
+
+
+def _pool(
+    reader: Reader, tiles: Sequence[Ref], names: Sequence[str], rare: Sequence[int] | None = None
+) -> tuple[Samples, list[int]]:
+    """From north-west to south-east, with the classes that are excused from having equal neighbours."""
+    pool = Samples.join([Samples.from_table(reader.table(ref, "samples"), names) for ref in tiles])
+    if rare is None:
+        rare = np.flatnonzero(np.bincount(pool["label"][pool["interior"]], minlength=NO_CLASS) < RARE).tolist()
+    first = np.unique(pool["site"], return_index=True)[1]  # overlapping tiles share cells
+    return pool.take(first[pool["interior"][first] | np.isin(pool["label"][first], rare)]), list(rare)
+
+
+@method("training", version=1)
+def select(work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], percent: float, least: int) -> Info:
+    """3.3.2: the samples of the single model, in the map's class proportions. A small area gets `least` in all."""
+    pool, rare = _pool(work, tiles, names)
+    mapped = sum((Counter(work.info(ref)["cells"]) for ref in tiles), Counter())
+    share = max(percent / 100, least / mapped.total())
+    chosen = []
+    for label in np.unique(pool["label"]):
+        rows = np.flatnonzero(pool["label"] == label)
+        chosen.append(rows[strided(len(rows), share * mapped[str(label)])])
+    return Lesson.plain(pool.take(np.concatenate(chosen))).save(work) | {"rare": rare}
+
+
+def swapped(shared: Samples, local: Samples) -> Samples:
+    """3.3.3: as many samples of each class as the single model has, but local ones as far as they go."""
+    parts = []
+    for label in np.unique(shared["label"]):
+        own, near = (np.flatnonzero(each["label"] == label) for each in (shared, local))
+        far, count = own[~np.isin(shared["site"][own], local["site"][near])], min(len(own), len(near))
+        parts += [local.take(near[evenly(len(near), count)]), shared.take(far[evenly(len(far), len(own) - count)])]
+    return Samples.join(parts)
+
+
+@method("training", version=1)
+def localise(work: Work, *, shared: Ref, tiles: tuple[Ref, ...], central: Ref) -> Info:
+    """Out-of-bag results count only samples of the `central` tile."""
+    single = Lesson.load(work, shared).samples
+    samples = swapped(single, _pool(work, tiles, single.names, work.info(shared)["rare"])[0]) if tiles else single
+    facts = samples.facts | {"central": np.isin(samples["site"], work.table(central, "samples")["site"].to_numpy())}
+    return Lesson.plain(Samples(facts, samples.names, samples.features)).save(work)
