@@ -9,7 +9,7 @@ from landloom.sources.labels import LabelMap
 
 DEFAULTS: dict[str, Any] = {
     "grid": {"name": "native"},
-    "masking": {"detector": "acca", "leaf_on": 3},
+    "masking": {"detector": "acca", "leaf_on": 4},
     "filling": {"method": "none"},
     "features": {"methods": ["image"], "registration": True, "atmosphere": True},
     "training": {"samples": 30_000},

@@ -7,7 +7,6 @@ from landloom.flows.wiring.products import land_cover
 DEFAULTS: dict[str, Any] = {
     "grid": {"name": "native"},
     "masking": {"buffer": 0, "outliers": False},
-    "filling": {"method": "none"},
     "features": {
         "methods": ["monthly_median", "topography"],
         "season": "growing",

@@ -11,7 +11,7 @@ from landloom.tasks.nlcd import themes
 
 DEFAULTS: dict[str, Any] = {
     "grid": {"name": "native", "crs": "albers"},
-    "masking": {"two_date": True},
+    "masking": {"buffer": 3, "two_date": True},
     "filling": {"method": "ssg"},
     "features": {"methods": ["image"], "season": [1, 12]},
     "training": {"percent": 2.0},

@@ -54,15 +54,21 @@ class Imagery:
         self.modis = "modis" in self.run.features.methods
 
     @once
-    def masked(self, epoch: int) -> Series:
+    def screened(self, epoch: int) -> Series:
         scenes, settings = seasons.select(self.run, self.tile, self.scenes, epoch)[0], self.run.masking
         wanting = [scene for scene in scenes if needs_detection(scene, settings)]
         detected = {scene.id: detect(scene=scene, detector=settings.detector).of(scene.id) for scene in wanting}
         observations, own = overpasses(scenes), settings.model_copy(update={"two_date": False, "leaf_on": None})
         step = mask(box=self.box, observations=observations, detected=detected, drawn=self.plan.drawn, settings=own)
-        series = Series(self.box, observations, step.of(epoch))
+        return Series(self.box, observations, step.of(epoch))
+
+    @once
+    def masked(self, epoch: int) -> Series:
+        series, settings = self.screened(epoch), self.run.masking
         if settings.two_date:
-            series = series.with_masks(recheck(series=series).of(epoch))
+            series = series.with_masks(
+                recheck(series=series, other=next(map(self.screened, self.reserves(epoch)), None)).of(epoch)
+            )
         if settings.leaf_on and {"red", "nir"} <= set(series.bands):
             series = series.with_masks(choose(series=series, most=settings.leaf_on).of(epoch))
         return series
@@ -147,7 +153,9 @@ class Imagery:
         for name in names:
             others = sorted(set(names) - {name}, key=lambda other: (abs(names.index(other) - names.index(name)), other))
             gaps[name] = Gaps(
-                own[name], tuple(own[other].only(MEDIAN) for other in others[:_MOST_REFERENCES]), reserves
+                own[name],
+                tuple(own[other].only(MEDIAN) for other in others[:_MOST_REFERENCES]),
+                (own[YEAR].only(MEDIAN), *reserves),
             )
         return fill(box=self.box, gaps=gaps, image=YEAR).of(epoch)
 

@@ -6,13 +6,15 @@ import numpy as np
 
 from landloom.core.artifacts import Bands
 from landloom.core.steps import Info, method
-from landloom.core.windows import Window
+from landloom.core.windows import Window, trim
 from landloom.core.work import Work
 from landloom.kernels.compiler import NODATA
+from landloom.kernels.focal import grown
 from landloom.kernels.percentiles import normalised_difference
 from landloom.sources.observations import Observation
 from landloom.tasks.features.composites import MEDIAN
 from landloom.tasks.filling.groups import MeanDifference, SimilarityGroups
+from landloom.tasks.filling.regression import REACH, with_local_errors
 from landloom.tasks.filling.steps import FILLED_BANDS, OBSERVED, PARTLY_FILLED, WHOLLY_FILLED
 from landloom.tasks.masking.series import Series, SeriesReader
 
@@ -28,6 +30,16 @@ def ranked(observations: Sequence[Observation], shares: Sequence[float], day: in
         return shares[date] - (apart / _SEASON) ** 2 * observations[date].scenes[0].dated
 
     return sorted((date for date, share in enumerate(shares) if share > 0), key=merit, reverse=True)
+
+
+def blended(
+    target: np.ndarray, reference: np.ndarray, predict: Callable[[np.ndarray], np.ndarray], wanted: np.ndarray
+) -> np.ndarray:
+    """Predictions for the wanted pixels, made to meet the clear ones round them. The images have a halo of REACH."""
+    near = grown(np.pad(wanted, 2 * REACH), REACH) & (reference[0] != NODATA)
+    predicted = np.zeros(reference.shape, np.float32)
+    predicted[:, near] = predict(reference[:, near])
+    return with_local_errors(predicted, target, near & (target[0] != NODATA))
 
 
 @method("filling", version=1)
@@ -58,11 +70,15 @@ def best_image(
     def block(window: Window) -> dict[str, np.ndarray]:
         image, filled = np.full((len(names), *window.shape), NODATA, np.int16), np.full(window.shape, 255, np.uint8)
         for rank, ((number, date), predict) in enumerate(zip(choices, predictors)):
-            if (wanted := (filled == 255) & sources[number].clear(window, date)).any():
-                values = sources[number].read(window, bands, [date])[:, 0]
-                wanted &= values[0] != NODATA
-                image[: len(bands), wanted] = np.rint(np.clip(predict(values[:, wanted]), -2000, 16_000))
-                filled[wanted] = WHOLLY_FILLED if number else PARTLY_FILLED if rank else OBSERVED
+            if rank and not ((filled == 255) & sources[number].clear(window, date)).any():
+                continue
+            values = sources[number].read(window.pad(REACH), bands, [date])[:, 0]
+            if not rank:
+                base = values
+            wanted = (filled == 255) & (trim(values[0], REACH) != NODATA)
+            estimate = blended(base, values, predict, wanted) if rank else trim(values, REACH)
+            image[: len(bands), wanted] = np.rint(np.clip(estimate[:, wanted], -2000, 16_000))
+            filled[wanted] = WHOLLY_FILLED if number else PARTLY_FILLED if rank else OBSERVED
         if "ndvi" in names:
             image[-1] = normalised_difference(image[bands.index("nir")], image[bands.index("red")])
         return {"image": image, "filled": filled}

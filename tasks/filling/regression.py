@@ -22,6 +22,12 @@ def _complete(image: np.ndarray) -> np.ndarray:
     return (image != NODATA).all(axis=0)
 
 
+def with_local_errors(predicted: np.ndarray, target: np.ndarray, checked: np.ndarray) -> np.ndarray:
+    """A prediction plus its errors at nearby checked pixels, so that a patch meets its edge. It loses its halo."""
+    errors = gaussian((target - predicted) * checked, _SIGMA, REACH)
+    return trim(predicted, REACH) + errors / (gaussian(checked, _SIGMA, REACH) + np.float32(_SHRINK))
+
+
 class Regression:
     """Predicts a target image from whichever reference images are clear at a pixel.
 
@@ -56,8 +62,7 @@ class Regression:
     ) -> np.ndarray:
         """Estimates for the target's gaps, and NODATA elsewhere. Inputs have a halo of REACH; the result has none.
 
-        The fit's errors at nearby clear pixels are added, so that a patch meets its edge. Where nothing
-        can be fitted, the bands `like` of the best reference are copied.
+        Where nothing can be fitted, the bands `like` of the best reference are copied.
         """
         known = _complete(target)
         clear = [_complete(reference) for reference in references]
@@ -79,7 +84,6 @@ class Regression:
             x = np.concatenate([references[number][part] for number in fit[0]])
             predicted = affine(x.reshape(len(x), -1), fit[1]).reshape(-1, *x.shape[1:])
             checked = known[part] & np.logical_and.reduce([clear[number][part] for number in fit[0]])
-            errors = gaussian((target[part] - predicted) * checked, _SIGMA, REACH)
-            estimate = trim(predicted, REACH) + errors / (gaussian(checked, _SIGMA, REACH) + np.float32(_SHRINK))
+            estimate = with_local_errors(predicted, target[part], checked)
             out[:, rows, cols] = np.rint(np.clip(estimate[:, rows - top, cols - left], -10_000, 16_000))
         return out

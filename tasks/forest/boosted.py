@@ -7,7 +7,7 @@ import numpy as np
 
 from landloom.tasks.classification.boosting import as_floats
 
-_ROUNDS = 150
+_ROUNDS = 80
 
 
 def fit(features: np.ndarray, cells: np.ndarray, cover: np.ndarray, start: np.ndarray, seed: int, threads: int) -> str:
@@ -26,6 +26,7 @@ def fit(features: np.ndarray, cells: np.ndarray, cover: np.ndarray, start: np.nd
         "learning_rate": 0.5,
         "min_data_in_leaf": max(len(cells) // 500, 20),
         "max_bin": 127,
+        "feature_fraction": 0.5,
         "seed": seed,
         "deterministic": True,
         "force_col_wise": True,

@@ -96,10 +96,10 @@ def dynamics(work: Work, *, box: GeoBox, before: Ref | None, after: Ref, hedge: 
         )
         if before:
             earlier, its_flag = work.raster(before["chance"]).read(window.pad(halo))
-            chances, why = joint(earlier / np.float32(100), now), np.where(percent == 255, flag, its_flag)
-            layers["change"], layers["change_probability"] = mapped(
-                hedged(chances, hedge), chances, (percent == 255) | (earlier == 255), why
-            )
+            flooded = (flag == WATER) & (earlier >= 100 * hedge) & (earlier <= 100)  # forest under new water is lost
+            chances, why = joint(earlier / np.float32(100), now * ~flooded), np.where(percent == 255, flag, its_flag)
+            unseen = (percent == 255) & ~flooded | (earlier == 255)
+            layers["change"], layers["change_probability"] = mapped(hedged(chances, hedge), chances, unseen, why)
         return layers
 
     names = {"forest": NO_DATA, "confidence": 255} | ({"change": NO_DATA, "change_probability": 255} if before else {})

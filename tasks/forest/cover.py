@@ -8,13 +8,13 @@ from landloom.core.artifacts import Bands
 from landloom.core.legends import Legend
 from landloom.core.steps import Layer, Ref, method
 from landloom.core.tiles import Tile
-from landloom.core.windows import Window
+from landloom.core.windows import Window, trim
 from landloom.core.work import Work
 from landloom.kernels.compiler import NODATA
 from landloom.sources import quality
 from landloom.sources.labels import LabelMap
 from landloom.tasks.classification.boosting import compile_trees
-from landloom.tasks.forest.models import predictors, yearly_cover
+from landloom.tasks.forest.models import neighbourhood, predictors, yearly_cover
 from landloom.tasks.forest.trees import ModelTree
 from landloom.tasks.masking.series import Series, SeriesReader
 from landloom.tasks.training.cells import Patch
@@ -23,12 +23,16 @@ WATER, CLOUD, SHADOW, FILL = 200, 210, 211, 220
 FLAGS = Legend.of([(WATER, "water", "#466b9f"), (CLOUD, "cloud", "#ffffff"), (SHADOW, "shadow", "#555555")])
 """Table 15."""
 _HUNDREDTHS = Bands(("estimate", "error", "day"))
+_SMOOTHING = 0.5  # pixels
 _MOST_RESIDUAL = 25.0  # a cell that the imagery contradicts by more has changed, and says nothing of this epoch
 
 
 def with_residuals(estimate: np.ndarray, patch: Patch, labels: LabelMap, box: geo.Box) -> np.ndarray:
-    """Estimates moved smoothly, until each cell's mean is near its label. NaN stays."""
+    """Estimates smoothed a little and moved, until each cell's mean is near its label. NaN stays."""
     wanted, known = yearly_cover(labels, patch.cells, own_year=True)[0], ~np.isnan(estimate)
+    if known.any():  # a pixel's light comes partly from its neighbours, and its noise does not
+        total, weight = (ndimage.gaussian_filter(a, _SMOOTHING) for a in (np.nan_to_num(estimate), 1.0 * known))
+        estimate = np.where(known, total / np.maximum(weight, 1e-6), np.nan)
     count, size = patch.total(known), patch.total(np.ones_like(known))
     at = np.round(np.array(warp.coordinates(patch.window.of(box), labels.grid)) * 1024) / 1024
     at -= np.array(patch.cells[:2])[:, None, None] + 0.5
@@ -53,10 +57,14 @@ def estimate(work: Work, *, tile: Tile, series: Series, models: Ref, water: Laye
     def compare(window: Window) -> dict[str, np.ndarray]:
         chosen = np.full((3, *window.shape), NODATA, np.int16)
         for image, tree, errors, extra in images:
-            values = source.read(window, image["bands"], [image["date"]])[:, 0]
+            wide = source.read(window.pad(1), image["bands"], [image["date"]])[:, 0]
+            values = trim(wide, 1)
             clear = (values != NODATA).all(axis=0)
             x = predictors(values[:, clear], image["bands"])
-            cover = np.clip(tree(x) + extra.scores(x)[0], 0, 100) if extra else tree(x)
+            cover = tree(x)
+            if extra:
+                around = predictors(neighbourhood(wide)[:, clear], image["bands"])
+                cover = np.clip(cover + extra.scores(np.vstack([x, around]))[0], 0, 100)
             own, old = (
                 np.rint([100 * cover, 100 * errors[tree.leaves(x)], np.full(len(cover), image["day"])]),
                 chosen[:, clear],
@@ -65,7 +73,7 @@ def estimate(work: Work, *, tile: Tile, series: Series, models: Ref, water: Laye
         return {"chosen": chosen}
 
     def code(window: Window) -> dict[str, np.ndarray]:
-        patch = Patch.round(window, tile, labels, rings=2) if labels else None
+        patch = Patch.round(window, tile, labels, rings=2.5) if labels else None
         hundredths = work.written("chosen").band(patch.window if patch else window)
         cover = np.where(hundredths == NODATA, np.nan, hundredths / 100)
         if labels and patch:

@@ -10,9 +10,10 @@ from landloom.core.legends import NO_CLASS
 from landloom.core.steps import Info, method
 from landloom.core.surfaces import Surface
 from landloom.core.tiles import Tile
-from landloom.core.windows import Window
+from landloom.core.windows import Window, trim
 from landloom.core.work import Work
 from landloom.kernels.compiler import NODATA
+from landloom.kernels.focal import box_sum
 from landloom.kernels.hashing import uniform
 from landloom.kernels.percentiles import normalised_difference
 from landloom.sources.labels import LabelMap
@@ -33,6 +34,12 @@ def predictors(values: np.ndarray, names: Sequence[str]) -> np.ndarray:
     return np.array([*values, *(normalised_difference(*(values[names.index(n)] for n in pair)) for pair in pairs)])
 
 
+def neighbourhood(values: np.ndarray) -> np.ndarray:
+    """The mean of the clear pixels among 3 × 3. It loses a halo of one pixel."""
+    clear = values != NODATA
+    return np.rint(box_sum(values * clear, 1) / np.maximum(box_sum(clear, 1), 1)).astype(np.int16)
+
+
 def yearly_cover(labels: LabelMap, cells: Window, own_year: bool = False) -> np.ndarray:
     """(years, rows, columns) in percent, with NaN for water and gaps."""
     years = [labels.cells(cells)]
@@ -51,6 +58,7 @@ def _pixels(
     names: Sequence[str],
     dates: Sequence[int],
     cells: int,
+    best: bool,
     seed: int,
 ) -> dict[str, np.ndarray]:
     """Every pixel of about so many random cells, cell by cell in random order."""
@@ -75,7 +83,9 @@ def _pixels(
         facts |= {"row": (rows + patch.window.row).astype(np.int32), "col": (cols + patch.window.col).astype(np.int32)}
         if cropland:
             facts["cropland"] = cropland.nearest(patch.window.of(tile.box))[taken]
-        return facts | {"values": source.read(patch.window, names, dates)[:, :, taken].T}
+        values = source.read(patch.window.pad(1), names, dates)
+        around = {"around": neighbourhood(values)[:, :, taken].T} if best else {}
+        return facts | around | {"values": trim(values, 1)[:, :, taken].T}
 
     if not (parts := list(filter(None, work.each(block, list(Window.whole(tile.box).blocks(work.block_size)))))):
         return {"luck": np.zeros(0)}
@@ -102,7 +112,7 @@ def calibrate(
         date for date, share in enumerate(source.shares) if share > 0 and set(bands) <= set(observations[date].bands)
     ]
     names = [*bands, *["thermal"] * all("thermal" in observations[date].bands for date in dates)]
-    pixels, images = _pixels(work, tile, source, labels, cropland, names, dates, samples, seed), []
+    pixels, images = _pixels(work, tile, source, labels, cropland, names, dates, samples, best, seed), []
     _, first, cell, sizes = np.unique(pixels["luck"], return_index=True, return_inverse=True, return_counts=True)
     for number, date in enumerate(dates if len(first) else ()):
         values = np.ascontiguousarray(pixels["values"][:, number].T)
@@ -127,7 +137,8 @@ def calibrate(
         if best:
             kept = np.flatnonzero(clear & good[cell])[:_MOST_BOOSTED]
             fine = predictors(values[:, kept], own)
-            text = boosted.fit(fine, cell[kept], pixels["cover"][first], tree(fine), seed, work.threads)
+            both = np.vstack([fine, predictors(pixels["around"][kept, number].T[used], own)])
+            text = boosted.fit(both, cell[kept], pixels["cover"][first], tree(fine), seed, work.threads)
             work.put(f"model-{date}.txt", text.encode())
         images.append(
             {"date": date, "bands": own, "rmse": round(float(np.sqrt((errors[tree.leaves(x)] ** 2).mean())), 2)}

@@ -8,6 +8,7 @@ import numpy as np
 from landloom.kernels.forest import descend, pack
 
 _LEAVES, _LEAST = 32, 12  # the most leaves; the fewest samples in a leaf, for each feature
+_RIDGE = 0.05  # a single pixel is noisier than the cell means that are fitted
 _SMOOTHING = 15.0  # samples' worth of pull towards the parent's model, as in M5
 
 
@@ -45,15 +46,17 @@ class ModelTree:
     def fit(cls, features: np.ndarray, cover: np.ndarray) -> "ModelTree":
         from sklearn.tree import DecisionTreeRegressor
 
-        model = DecisionTreeRegressor(max_leaf_nodes=_LEAVES, min_samples_leaf=_LEAST * len(features), random_state=0)
-        tree, paths = model.fit(features.T, cover).tree_, model.decision_path(features.T).tocsc()
         mean, spread = features.mean(axis=1), features.std(axis=1) + 1
         x = np.column_stack([(features.T - mean) / spread, np.ones(len(cover))])
+        straight = x @ np.linalg.solve(x.T @ x + _RIDGE * len(x) * np.eye(x.shape[1]), x.T @ cover)
+        model = DecisionTreeRegressor(max_leaf_nodes=_LEAVES, min_samples_leaf=_LEAST * len(features), random_state=0)
+        model.fit(features.T, cover - straight)  # pieces are needed where one plane fails
+        tree, paths = model.tree_, model.decision_path(features.T).tocsc()
         weights = np.zeros((tree.node_count, x.shape[1]))
         weights[0, -1] = cover.mean()
         for node in range(tree.node_count):  # each starts from its parent's model, which comes before it
             own = paths.indices[paths.indptr[node] : paths.indptr[node + 1]]
-            normal = x[own].T @ x[own] + (_SMOOTHING + 0.002 * len(own)) * np.eye(x.shape[1])
+            normal = x[own].T @ x[own] + (_SMOOTHING + _RIDGE * len(own)) * np.eye(x.shape[1])
             weights[node] += np.linalg.solve(normal, x[own].T @ (cover[own] - x[own] @ weights[node]))
             if tree.children_left[node] >= 0:
                 weights[[tree.children_left[node], tree.children_right[node]]] = weights[node]

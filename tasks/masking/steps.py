@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from datetime import date as Date
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -82,29 +83,43 @@ def mask(
 
 
 @method("masking", version=1)
-def recheck(work: Work, *, series: Series) -> Info:
-    """The masks with the two-date test added. Each image's reference is the nearest in date of the clearer ones."""
+def recheck(work: Work, *, series: Series, other: Series | None) -> Info:
+    """The masks with the two-date test added. Each image's reference is the nearest in date of the clearer ones.
+
+    Failing that, it is the clearest of an `other` epoch. Only shadow is then sought: a clearing looks like cloud.
+    """
     source, days = SeriesReader(work, series), [observation.date for observation in series.observations]
+    spare = SeriesReader(work, other) if other and other.observations else None
     names = [name for name in ("blue", "nir", "swir1", "thermal") if name in series.bands]
     good = [date for date, share in enumerate(source.shares) if share > 0.6 * max(source.shares)]
-    tests = {}
-    for date, day in enumerate(days):
-        others = [other for other in good if other != date and abs((days[other] - day).days) <= two_date.MOST_DAYS]
-        if others and source.shares[date] and {"blue", "nir"} <= set(names):
-            reference = min(others, key=lambda other: abs(days[other] - day))
-            azimuth = np.radians(angles.sun_angles(series.observations[date].scenes[0], source.latitude)[1])
-            cols, rows = np.linalg.solve(ground_axes(series.box).T, [np.sin(azimuth), np.cos(azimuth)])
-            offsets = two_date.usual_differences(dict(zip(names, source.sample(names, (date, reference)))))
-            tests[date] = reference, offsets, np.array([rows, cols]) / np.hypot(rows, cols)
+    samples, tests = source.sample(names), {}
+    for date in (date for date, share in enumerate(source.shares) if share and {"blue", "nir"} <= set(names)):
+        if near := [
+            each for each in good if each != date and abs((days[each] - days[date]).days) <= two_date.MOST_DAYS
+        ]:
+            reader, reference = source, min(near, key=lambda each: abs(days[each] - days[date]))
+        elif spare:
+            reader, reference = spare, int(np.argmax(spare.shares))
+        else:
+            continue
+        azimuth = np.radians(angles.sun_angles(series.observations[date].scenes[0], source.latitude)[1])
+        cols, rows = np.linalg.solve(ground_axes(series.box).T, [np.sin(azimuth), np.cos(azimuth)])
+        theirs = samples[:, reference] if near else reader.sample(names, [reference])[:, 0]
+        offsets = two_date.usual_differences(dict(zip(names, np.stack([samples[:, date], theirs], axis=1))))
+        tests[date] = reader, reference, offsets, np.array([rows, cols]) / np.hypot(rows, cols)
 
     def block(window: Window) -> np.ndarray:
+        @lru_cache(maxsize=4)  # neighbouring dates are each other's references
+        def image(reader: SeriesReader, date: int) -> np.ndarray:
+            return reader.read(window.pad(two_date.REACH), names, [date])[:, 0]
+
         clear = np.zeros((len(days), *window.shape), bool)
         for date in range(len(days)):
             clear[date] = source.clear(window, date)
             if date in tests and clear[date].any():
-                reference, offsets, sunward = tests[date]
-                pair = dict(zip(names, source.read(window.pad(two_date.REACH), names, (date, reference))))
-                clear[date] &= ~two_date.spoiled(pair, offsets, sunward)
+                reader, reference, offsets, sunward = tests[date]
+                pair = dict(zip(names, np.stack([image(source, date), image(reader, reference)], axis=1)))
+                clear[date] &= ~two_date.spoiled(pair, offsets, sunward, clouds=reader is source)
         return clear
 
     return _write(work, series.box, len(days), block, 2 * len(days))

@@ -26,11 +26,16 @@ def usual_differences(pair: Pair) -> dict[str, float]:
     return {name: float(np.median(values[0] - values[1])) if values.size else 0.0 for name, values in both.items()}
 
 
-def spoiled(pair: Pair, usual: Mapping[str, float], sunward: np.ndarray) -> np.ndarray:
+def spoiled(pair: Pair, usual: Mapping[str, float], sunward: np.ndarray, clouds: bool = True) -> np.ndarray:
     """Cloud and shadow in the target. The pair has a halo of REACH. `sunward` is a unit step of (row, column)."""
     known = (pair["blue"] != NODATA).all(axis=0)
     expected = {name: values[1] + np.float32(usual[name]) for name, values in pair.items()}
-    cloud = known & (pair["blue"][0] - expected["blue"] > _BRIGHTER) & (pair["nir"][0] > expected["nir"] - _BRIGHTER)
+    cloud = (
+        known
+        & clouds
+        & (pair["blue"][0] - expected["blue"] > _BRIGHTER)
+        & (pair["nir"][0] > expected["nir"] - _BRIGHTER)
+    )
     if "thermal" in pair:
         cloud &= (pair["thermal"] == NODATA).any(axis=0) | (pair["thermal"][0] < expected["thermal"] + _COLDER)
     dark = known.copy()

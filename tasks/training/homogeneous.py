@@ -25,6 +25,7 @@ RANGES = {"blue": 300, "green": 300, "red": 300, "nir": 600, "swir1": 300, "swir
 
 URBAN_NDVI = 2500
 CLASS_FLOOR = 50
+_LEAST_CELLS = 10
 _CANDIDATES = 20_000  # of each class; enough to find its median
 
 
@@ -66,7 +67,7 @@ def purify(
     samples: int,
     seed: int,
 ) -> Info:
-    """A class that the rules leave too few pixels of is excused from rule iii, then ii, and then iv."""
+    """A class that the rules leave too few pixels or cells of is excused from rule iii, then ii, and then iv."""
     picture, (top, left), most = work.raster(stack.image), origin(tile.box), np.full(4 * 256, _CANDIDATES)
     names = [name for name in REFLECTIVE if name in picture.names]
 
@@ -116,7 +117,10 @@ def purify(
     facts, kept = found[0], [np.zeros(0, int)]
     for label in np.unique(facts["label"]):
         own = np.flatnonzero(facts["label"] == label)
-        enough = np.bincount(facts["excuse"][own], minlength=4).cumsum() >= 2 * CLASS_FLOOR
+        allowed = [facts["site"][own][facts["excuse"][own] <= excuse] for excuse in range(4)]
+        enough = np.array(
+            [len(sites) >= 2 * CLASS_FLOOR and len(np.unique(sites)) >= _LEAST_CELLS for sites in allowed]
+        )
         own = own[facts["excuse"][own] <= (enough.argmax() if enough.any() else 3)]
         kept.append(own[nearer_half(np.array([facts[name][own] for name in names], float))])
     chosen = np.concatenate(kept)
