@@ -14,7 +14,8 @@ from landloom.kernels.focal import box_sum
 from landloom.kernels.percentiles import normalised_difference
 from landloom.sources.scene import REFLECTIVE
 
-NO_CHANGE, INCREASE, DECREASE, UNKNOWN = 0, 1, 2, 255
+NO_CHANGE, INCREASE, DECREASE, FAINT, UNKNOWN = 0, 1, 2, 3, 255
+"""FAINT is ours: a spectral change that meets none of the rules, such as a field built on."""
 CV_FLOOR = 0.000625  # squared reflectance
 
 
@@ -62,13 +63,17 @@ def classify(values: np.ndarray, statistics: np.ndarray) -> np.ndarray:
         | (cv >= 0) & (rcvmax > 3.0) & (dndvi >= 0)
         | large & (dndvi >= 1.5) & (dnbr >= 1.5)
     )
-    return np.select([np.isnan(values[0]), increase, decrease], [UNKNOWN, INCREASE, DECREASE], NO_CHANGE).astype(
-        np.uint8
-    )
+    found = [np.isnan(values[0]), increase, decrease, large & (cv > 0) & (rcvmax > 0)]
+    return np.select(found, [UNKNOWN, INCREASE, DECREASE, FAINT], NO_CHANGE).astype(np.uint8)
 
 
 def changed(change: np.ndarray) -> np.ndarray:
     return (change == INCREASE) | (change == DECREASE)
+
+
+def strength(change: np.ndarray) -> np.ndarray:
+    """0 for no sign of change, 1 for a faint one and 2 for a clear one."""
+    return 2 * changed(change).view(np.uint8) + (change == FAINT)
 
 
 def without_strays(change: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from landloom.core import geo
 from landloom.core.legends import NO_CLASS
-from landloom.core.steps import Layer, Ref, method
+from landloom.core.steps import Info, Layer, Ref, method
 from landloom.core.windows import Window, origin
 from landloom.core.work import Reader, Work
 from landloom.sources.labels import LabelMap
@@ -24,9 +24,11 @@ NEAR, WIDE = 0.6, 2.0
 """Gaussian deviations, in cells of the label map."""
 
 _LEAST_CELL = 8  # pixels; a finer map is still compared over this
-_FLOOR = 0.02
+_FLOOR = 0.005
 _UNIT = 1 / 24  # of a stored log ratio
-_WEIGHTS = (0.55, 0.35, 0.3)
+_WEIGHTS = (0.9, 0.15, 0.5)  # of the near ratio if trusted; of the wide one always, and more if trusted
+_RARITY = 0.15  # a cell's majority hides small things, so trusted labels understate rare classes
+_DOUBT = (0.002, 0.02)  # the probability that any class keeps, so that a prior can raise it; more if trusted
 
 
 def log_ratio(labelled: np.ndarray, predicted: np.ndarray, pixels: np.ndarray, sigma: float) -> np.ndarray:
@@ -40,7 +42,7 @@ def log_ratio(labelled: np.ndarray, predicted: np.ndarray, pixels: np.ndarray, s
 
 
 @method("classification", version=1)
-def compare(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, lesson: Ref, source: int) -> None:
+def compare(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, lesson: Ref, source: int) -> Info:
     raster = work.raster(predicted)
     classes = probabilities.classes_of(raster)
     cell = max(labels.metres / geo.pixel_metres(box), _LEAST_CELL)
@@ -60,14 +62,17 @@ def compare(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, less
 
     work.each(block, list(lattice.blocks(step * max(1, 512 // step))))
     trust, pixels = dict(enumerate(work.info(lesson).get("trust", ()))).get(source, 1.0), sums[1].sum(axis=0)
+    shares = dict(enumerate(work.info(lesson).get("shares", ()))).get(source, {})
     offsets = np.empty(sums.shape[1:], np.int8)
     for number, (labelled, mapped) in enumerate(zip(*sums)):
         near, wide = (log_ratio(labelled, mapped, pixels, sigma * cell / step) for sigma in (NEAR, WIDE))
         total = _WEIGHTS[0] * trust * near + (_WEIGHTS[1] + _WEIGHTS[2] * trust) * wide
+        total -= _RARITY * trust * np.log(shares.get(str(classes[number]), 0) + 0.002) * (labels.kind(box) == "coarse")
         offsets[number] = np.rint(np.clip(total / _UNIT, -127, 127))
     work.put_arrays(
         "offsets", {"offsets": offsets, "classes": np.array(classes), "lattice": np.array([top, left, step])}
     )
+    return {"doubt": _DOUBT[0] + _DOUBT[1] * trust}
 
 
 @dataclass(frozen=True)

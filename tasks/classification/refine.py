@@ -11,11 +11,10 @@ from landloom.tasks.classification import probabilities
 from landloom.tasks.classification.boosting import class_sum
 from landloom.tasks.classification.priors import Offsets, Prior
 
-REACH = 5
-_SIGMA = 2.5
+REACH = 6
+_SIGMA = 4.0
 _EDGE = 0.3  # the change in log reflectance, over the guide's bands, that weighs a neighbour down to a quarter
 _GUIDE = ("green", "red", "nir", "swir1")
-_FLOOR = 0.005  # so that a prior can raise a class that the model rules out
 
 
 def guide(image: np.ndarray) -> np.ndarray:
@@ -30,6 +29,7 @@ def refine(
     raster, picture = work.raster(predicted), work.raster(image)
     classes = probabilities.classes_of(raster)
     bands = [name for name in _GUIDE if name in picture.names] or picture.names[:1]
+    doubt = max((work.info(prior.comparison)["doubt"] for prior in priors), default=0.0)
     offsets = [Offsets(work, prior, classes) for prior in priors]
 
     def block(window: Window) -> dict[str, np.ndarray]:
@@ -39,7 +39,7 @@ def refine(
         chances = smoothed(chances, guide(picture.read(wide, bands)), _SIGMA, REACH) if smooth else trim(chances, REACH)
         if offsets:
             total = sum(prior.read(window) for prior in offsets) * np.float32(weight / len(offsets))
-            chances = (chances + np.float32(_FLOOR) * class_sum(chances)) * np.exp(total)
+            chances = (chances + np.float32(doubt) * class_sum(chances)) * np.exp(total)
         return {"probabilities": probabilities.encode(chances / np.maximum(class_sum(chances), 1e-12), valid)}
 
     work.write(box, {"probabilities": probabilities.bands(classes)}, block, 24 * len(classes))

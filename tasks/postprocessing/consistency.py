@@ -14,8 +14,8 @@ from landloom.tasks.classification.probabilities import DECODED
 DOUBT = 0.02
 """The probability that any class keeps, so that one epoch cannot overrule the rest."""
 
-QUIET, SEEN = 5.0, 1.5
-"""The cost of a change of class, in nats: where the imagery shows no change, and where it does."""
+QUIET, FAINT, SEEN = 5.0, 3.0, 1.5
+"""The cost of a change of class, in nats: where the imagery shows no change, a faint one, and a clear one."""
 
 UNLIKELY = 3.0
 """Added for developed land going back, and for one kind of forest turning into another."""
@@ -33,13 +33,13 @@ def most_likely(stored: np.ndarray) -> np.ndarray:
 
 
 def transition_costs(legend: Legend, classes: Sequence[int]) -> np.ndarray:
-    """(quiet or seen, from, to). What is plausible is told from the classes' names, as far as they say."""
+    """(strength of change, from, to). What is plausible is told from the classes' names, as far as they say."""
     built, forest = (
         np.isin(classes, legend.matching(words)) for words in (("urban", "developed", "built"), ("forest",))
     )
     forest &= ~np.isin(classes, legend.matching(("non-forest", "nonforest", "deforest")))
     unlikely = np.outer(built, ~built) | np.outer(forest, forest)
-    return ((np.array([QUIET, SEEN])[:, None, None] + UNLIKELY * unlikely) * (1 - np.eye(len(classes)))).astype(
+    return ((np.array([QUIET, FAINT, SEEN])[:, None, None] + UNLIKELY * unlikely) * (1 - np.eye(len(classes)))).astype(
         np.float32
     )
 
@@ -49,7 +49,7 @@ def decoded(
 ) -> np.ndarray:
     """Like `most_likely`, but a change of class has a cost.
 
-    `changed` is (epochs − 1, rows, columns). Where `blind`, an epoch's pixel was never seen, and counts for little.
+    `changed` is (epochs − 1, rows, columns) of strengths. Where `blind`, an epoch's pixel was never seen, and counts for little.
     """
     epochs, count, *shape = stored.shape
     evidence = _EVIDENCE.take(stored)

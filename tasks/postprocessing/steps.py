@@ -15,7 +15,7 @@ from landloom.core.surfaces import Surface
 from landloom.core.windows import Window, trim
 from landloom.core.work import Work
 from landloom.sources.labels import LabelMap
-from landloom.tasks.change.miica import changed
+from landloom.tasks.change.miica import strength
 from landloom.tasks.classification import probabilities
 from landloom.tasks.filling.steps import WHOLLY_FILLED
 from landloom.tasks.postprocessing import consistency, sieve, stabilise
@@ -101,7 +101,7 @@ def postprocess(
         stored = np.stack([probabilities.stored(raster, wide, classes, _UNSEEN * decoding) for raster in rasters])
         maps = consistency.most_likely(stored)
         if decoding:
-            seen = np.array([changed(work.raster(layer).band(wide)) for layer in changes])
+            seen = np.array([strength(work.raster(layer).band(wide)) for layer in changes])
             blind = np.array([work.raster(layer).band(wide) == WHOLLY_FILLED for layer in filled])
             maps = consistency.decoded(stored, seen if changes else None, blind if filled else None, legend, classes)
         elif settings.temporal == "stabilise":

@@ -90,4 +90,5 @@ def pool(
                 own = own * (lesson.targets[bags.members] + max(wrong[number], 0.01) / len(lesson.classes))
             if kinds[number] != "sites":
                 lesson.targets[bags.members] = (own + 1e-9) / (own + 1e-9).sum(axis=1, keepdims=True)
-    return lesson.save(work) | {"wrong": wrong, "trust": trust}
+    shares = [{str(n): round(own[n] / own.sum(), 6) for n in np.flatnonzero(own)} for own in available]
+    return lesson.save(work) | {"wrong": wrong, "trust": trust, "shares": shares}

@@ -13,7 +13,7 @@ from landloom.core.windows import Window
 from landloom.core.work import Reader, Work
 from landloom.kernels.compiler import NODATA
 from landloom.sources.labels import LabelSource
-from landloom.tasks.change.miica import changed
+from landloom.tasks.change.miica import strength
 from landloom.tasks.features.stack import Stack
 
 
@@ -27,7 +27,7 @@ class Carried:
     def unchanged(self, reader: Reader, window: Window) -> np.ndarray:
         still = np.ones(window.shape, bool)
         for layer in self.changes:
-            still &= ~changed(reader.raster(layer).band(window))
+            still &= strength(reader.raster(layer).band(window)) == 0
         return still
 
 

@@ -20,7 +20,7 @@ from landloom.tasks.features.stack import Stack
 from landloom.tasks.filling.steps import WHOLLY_FILLED
 from landloom.tasks.training.samples import Carried, Samples, extract, first_of_each, joined
 
-FLOOR = 0.02
+FLOOR = 0.05
 """The least share of a source's samples that a class is given, if it has that many."""
 
 PER_CELL = 12

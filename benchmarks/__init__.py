@@ -1,0 +1,1 @@
+"""Measurements of accuracy, speed, memory and scale. `python -m benchmarks --help` lists them."""
