@@ -69,7 +69,8 @@ def block_name(layer: str, window: Window) -> str:
 
 
 def encode(values: np.ndarray) -> bytes:
-    return bytes(blosc.compress(np.ascontiguousarray(values), b"zstd", 1, blosc.SHUFFLE))
+    codec = b"zstd" if values.itemsize == 1 else b"lz4"  # reflectance is too noisy to repay a slower one
+    return bytes(blosc.compress(np.ascontiguousarray(values), codec, 1, blosc.SHUFFLE))
 
 
 class BlockCache:

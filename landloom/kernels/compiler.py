@@ -1,9 +1,16 @@
 """How kernels are compiled."""
 
+import hashlib
+import os
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import cpu_target
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -14,6 +21,30 @@ RUN = 1024
 """Pixels that a kernel takes together: enough to vectorise across, few enough to stay in the cache."""
 
 
+@cache
+def cache_folder() -> str | None:
+    """Where machine code is kept: never in the installation, which may be read-only.
+
+    Each kind of processor has a folder of its own, since nodes that share one race to number its files, and may
+    then load each other's code. So has each state of the kernels' source, which Numba follows only file by file.
+    """
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    kind = (numba.__version__, cpu_target.target_context.codegen().magic_tuple(), sources)
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home, tempfile.gettempdir())):
+        own = Path(base, f"landloom-kernels-{os.getuid()}")
+        with suppress(OSError):
+            own.mkdir(0o700, parents=True, exist_ok=True)
+            if own.stat().st_uid == os.getuid() and os.access(own, os.W_OK):
+                return str(own / hashlib.sha256(repr(kind).encode()).hexdigest()[:16])
+    return None
+
+
 def kernel(function: F) -> F:
     """Compile on first use, cache the machine code, and let other threads run meanwhile."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, cache_folder() or ""
+    try:
+        return cast(F, numba.njit(cache=bool(cache_folder()), nogil=True, error_model="numpy")(function))
+    finally:
+        config.CACHE_DIR = usual

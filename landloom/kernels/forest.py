@@ -1,15 +1,17 @@
 """Votes of deep decision trees.
 
-A run of pixels goes down a tree a level at a time. Those that reach a leaf drop out of a list that is
-compacted without branches, so the processor always has many independent steps in flight.
+Eight pixels go down a tree together without branching, so the processor always has independent steps in flight.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from landloom.kernels.compiler import NODATA, RUN, kernel
+from landloom.kernels.compiler import NODATA, kernel
+
+_RUN = 512
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,16 @@ class Forest:
         nodes = np.concatenate([tree + (np.uint64(root) << np.uint64(32)) for tree, root in zip(trees, roots)])
         return cls(nodes, roots[:-1].astype(np.uint32), np.asarray(weights, np.float32), classes)
 
+    @cached_property
+    def _looped(self) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes with each leaf leading to itself, and the leaves' classes."""
+        stay = np.arange(len(self.nodes), dtype=np.uint64) << 32 | 0xFFFF
+        return np.where(self.nodes >> 16 & 0xFFFF == 0xFFFF, stay, self.nodes), self.nodes.astype(np.uint8)
+
     def votes(self, features: np.ndarray) -> np.ndarray:
         """(classes, pixels) of summed weights, from (features, pixels) int16. A gap is the least value."""
         out = np.zeros((features.shape[1], self.classes), np.float32)
-        _vote(np.ascontiguousarray(features), self.nodes, self.roots, self.weights, out)
+        _vote(np.ascontiguousarray(features), *self._looped, self.roots, self.weights, out)
         return out.T
 
 
@@ -54,32 +62,41 @@ def pack(
 
 
 @kernel
-def _vote(features: np.ndarray, nodes: np.ndarray, roots: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    run, low, sixteen = RUN // 4, np.uint64(0xFFFF), np.uint64(16)
-    values = np.zeros((len(features), run), np.uint16)
-    at, active = np.zeros(run, np.uint64), np.zeros(run, np.uint32)
-    for start in range(0, features.shape[1], run):
-        size = min(run, features.shape[1] - start)
+def _step(nodes: np.ndarray, at: np.uint64, values: np.ndarray, pixel: int) -> np.uint64:
+    node = nodes[at]
+    value = values[np.uint64(np.uint16(node >> np.uint64(16))) * np.uint64(_RUN) + np.uint64(pixel)]
+    return (node >> np.uint64(32)) + np.uint64(value > np.uint16(node))
+
+
+@kernel
+def _vote(
+    features: np.ndarray, nodes: np.ndarray, labels: np.ndarray, roots: np.ndarray, weights: np.ndarray, out: np.ndarray
+) -> None:
+    values, ends = np.zeros(len(features) * _RUN, np.uint16), np.zeros(_RUN, np.uint32)
+    for start in range(0, features.shape[1], _RUN):
+        size = min(_RUN, features.shape[1] - start)
         for feature in range(len(features)):
             for pixel in range(size):
-                values[feature, pixel] = features[feature, start + pixel] - NODATA
+                values[feature * _RUN + pixel] = features[feature, start + pixel] - NODATA
         for tree in range(len(roots)):
-            root = nodes[roots[tree]]
+            for first in range(0, size, 8):
+                own = values[first:]
+                a = b = c = d = e = f = g = h = np.uint64(roots[tree])
+                while True:
+                    before = a + b + c + d + e + f + g + h
+                    a, b = _step(nodes, a, own, 0), _step(nodes, b, own, 1)
+                    c, d = _step(nodes, c, own, 2), _step(nodes, d, own, 3)
+                    e, f = _step(nodes, e, own, 4), _step(nodes, f, own, 5)
+                    g, h = _step(nodes, g, own, 6), _step(nodes, h, own, 7)
+                    if a + b + c + d + e + f + g + h == before:
+                        break
+                ends[first], ends[first + 1], ends[first + 2], ends[first + 3] = a, b, c, d
+                ends[first + 4], ends[first + 5], ends[first + 6], ends[first + 7] = e, f, g, h
             for pixel in range(size):
-                at[pixel], active[pixel] = root, pixel
-            count = np.uint64(0 if root >> sixteen & low == low else size)
-            while count:
-                kept = np.uint64(0)
-                for place in range(count):
-                    own = active[np.uint64(place)]
-                    node = at[own]
-                    right = np.uint64(values[node >> sixteen & low, own] > node & low)
-                    child = nodes[(node >> np.uint64(32)) + right]
-                    at[own], active[kept] = child, own
-                    kept += np.uint64(child >> sixteen & low != low)
-                count = kept
+                ends[pixel] = labels[ends[pixel]]
+            weight, votes = weights[tree], out[start:]
             for pixel in range(size):
-                out[start + pixel, at[pixel] & low] += weights[tree]
+                votes[pixel, ends[pixel]] += weight
 
 
 @kernel

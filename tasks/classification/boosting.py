@@ -85,7 +85,7 @@ def compile_trees(text: str) -> Trees:
         bins[number, 1:] = 1 + np.searchsorted(edges, np.arange(NODATA + 1, 32768))
     # A model that saw gaps sends them its default way; one that saw none treats them as zero.
     gaps_right = np.where(kind >> 2 == 2, kind & 2 == 0, threshold < 0)
-    leaves, values = [], np.zeros((len(trees), 256), np.float32)
+    leaves, values = [], np.zeros((len(trees), max(int(tree["num_leaves"]) for tree in trees)), np.float32)
     for number, tree in enumerate(trees):
         left = [int(child) for child in tree["left_child"].split()]
         for node in reversed(range(len(left))):  # a split leaf lives on as its leftmost descendant
@@ -98,8 +98,10 @@ def compile_trees(text: str) -> Trees:
 
 
 def softmax(scores: np.ndarray) -> np.ndarray:
-    scores = np.exp(scores - scores.max(axis=0))
-    return scores / class_sum(scores)
+    powers = scores - scores.max(axis=0)
+    np.exp(powers, out=powers)
+    powers /= class_sum(powers)
+    return powers
 
 
 def class_sum(values: np.ndarray) -> np.ndarray:

@@ -76,6 +76,7 @@ def test_trees_without_a_split():
 def test_viterbi_equals_exhaustive_search(seed, epochs, classes):
     rng = np.random.default_rng(seed)
     evidence, costs = rng.random((epochs, classes, 5), np.float32), rng.random((2, classes, classes), np.float32)
+    costs[:, range(classes), range(classes)] = 0
     situations = rng.integers(0, 2, (epochs - 1, 5), np.uint8)
     paths = viterbi.decode(evidence, costs, situations)
     for pixel in range(5):
