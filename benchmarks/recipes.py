@@ -1,7 +1,6 @@
 """Each recipe's time by stage and peak memory on one simulated tile, and how they grow."""
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -48,11 +47,12 @@ def _measure(path: str) -> dict[str, Any]:
         status = landloom.status(run_here(path, Path(folder)))
         assert not status.failed, status.failed
         stored = sum(file.stat().st_size for file in Path(folder).rglob("*") if file.is_file()) / 1e9
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
     return {
         "stages": stages,
         "steps": +steps,
         "stored": stored,
-        "memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9,
+        "memory": peak,
     }
 
 
