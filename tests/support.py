@@ -20,12 +20,14 @@ from rasterio.vrt import WarpedVRT
 import landloom
 from landloom.core.rasters import gdal_settings
 from landloom.core.runfile import Imagery
+from landloom.core.store import Store
 from landloom.flows.execution import execute
 from landloom.flows.loading import load_run
 from landloom.flows.planner import make_plan
 from landloom.simulate import simulate
 from landloom.sources.inventory import take_inventory
 from landloom.sources.observations import overpasses
+from landloom.tasks.publishing.release import load_release
 
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("LANDLOOM_SHARED", ROOT.parent / "shared")).resolve()
@@ -84,9 +86,8 @@ def layer(store, name="landcover", epoch=None, like=None, **options):
 
 def pixels(store):
     """Every published layer of every epoch."""
-    epochs = landloom.status(store).epochs
-    names = [(name, epoch) for name in ("landcover", "confidence", "filled") for epoch in epochs]
-    return {key: layer(store, *key) for key in [*names, *(("change", epoch) for epoch in epochs[1:])]}
+    editions = load_release(Store.open(store)).tiles[0].editions
+    return {(name, epoch): layer(store, name, epoch) for epoch, own in editions.items() for name in own.counts}
 
 
 def assert_same_pixels(store, other):

@@ -11,6 +11,9 @@ DEFAULTS: dict[str, Any] = {
     "change": {"method": "none"},
     "training": {"local": False, "relabel": False},
     "classification": {
+        "rounds": 200,
+        "learning_rate": 0.1,
+        "extra_trees": True,
         "prior": 0,
         "smooth": False,
         "balance": True,

@@ -24,10 +24,13 @@ def anchor(imagery: Imagery, source: LabelSource) -> int:
 def carried(imagery: Imagery, epoch: int) -> tuple[Carried, ...]:
     """The labels of an epoch, less the excluded classes. Of a file with several years, only the nearest is used."""
     nearest: dict[object, LabelSource] = {}
-    excluded = imagery.plan.legend.matching(imagery.run.training.exclude)
+    settings = imagery.run.training
+    excluded = imagery.plan.legend.matching(settings.exclude)
     for source in imagery.plan.labels:
         key = source.entry if isinstance(source, LabelMap) else source
         kept = replace(source, positions=tuple(pair for pair in source.positions if pair[1] not in excluded))  # type: ignore[arg-type]
+        if isinstance(kept, LabelMap) and settings.method == "stratified" and settings.relabel:
+            kept = replace(kept, steadied=True)
         nearest[key] = min(nearest.get(key, kept), kept, key=lambda each: abs(each.year - epoch))
     return tuple(Carried(source, imagery.changes(anchor(imagery, source), epoch)) for source in nearest.values())
 

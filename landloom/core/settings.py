@@ -103,6 +103,9 @@ class Learner(Section):
     rounds: int = Field(60, ge=1, le=5000, description="For `lightgbm`: boosting rounds.")
     leaves: int = Field(31, ge=2, le=255, description="For `lightgbm`: leaves in a tree.")
     learning_rate: float = Field(0.25, gt=0, le=1, description="For `lightgbm`: shrinkage of each round.")
+    extra_trees: bool = Field(
+        False, description="For `lightgbm`: try one random threshold for each feature, as suits few samples."
+    )
     trees: int = Field(100, ge=1, le=5000, description="For `random_forest`: trees.")
     bagging: float | None = Field(
         None, gt=0, le=1, description="For `random_forest`: the share of samples that a tree sees; else a bootstrap."

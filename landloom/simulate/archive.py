@@ -48,7 +48,7 @@ def simulate(
 
     The landscape is `size` pixels square, round the longitude and latitude `centre`. `cloudiness` is the mean
     cloud cover. The label map is of the first year, in cells of `label_cell` pixels, of which the share
-    `label_error` is wrong. Seasons come `drift` days later at the northern edge than at the southern.
+    `label_error` is wrong. Spring is `drift` days later in the north than in the south, and autumn as much sooner.
 
     Another `recipe` gets the inputs of its paper instead. Those that learn from MODIS get a landscape of wider
     fields and higher hills, seen with the effects of view angle and slope.

@@ -40,7 +40,7 @@ class Landscape:
     built: np.ndarray
     flooded: np.ndarray
     drift: float = 0.0
-    """The days by which seasons come later in the north than in the south."""
+    """The days by which spring comes later, and autumn sooner, in the north than in the south."""
 
     def cover(self, year: int) -> np.ndarray:
         """The true classes."""

@@ -49,9 +49,10 @@ def reflectance(landscape: Landscape, day: date) -> np.ndarray:
     weather = np.random.default_rng([landscape.seed, day.year, 1]).normal(0, (5, 0.025))
     north = np.linspace(0.5, -0.5, len(cover), dtype=np.float32)[:, None]
     when = day.timetuple().tm_yday + 182 * (landscape.lonlat[1] < 0) + float(weather[0])
-    when = (when - landscape.drift * north + 60 * landscape.vigour) % 365
+    when = (when + 60 * landscape.vigour) % 365
     low, high, greening, browning = (_TABLE[:, column][kind] for column in range(12, 16))
-    season = (np.tanh((when - greening) / 16) - np.tanh((when - browning) / 20)) / 2
+    late = landscape.drift * north
+    season = np.maximum(np.tanh((when - greening - late) / 16) - np.tanh((when - browning + late) / 20), 0) / 2
     green = np.clip((low + (high - low) * season) * (1 + landscape.vigour + float(weather[1])), 0, 1)
     scorched = np.float32(0.7) * ((landscape.burnt == day.year) & (cover == land.GRASS))
     out = np.empty((6, *cover.shape), np.float32)

@@ -41,6 +41,8 @@ class LabelMap:
     others: tuple[MapYear, ...] = ()
     """The same product in the years around."""
     collection: int = 0
+    steadied: bool = False
+    """Whether a cell takes the class that the years on both sides of it agree on."""
 
     @property
     def year(self) -> int:
@@ -63,7 +65,12 @@ class LabelMap:
 
     def cells(self, window: Window) -> np.ndarray:
         """Classes in a window of the map's own grid."""
-        return self.decode(self.own.classes.window(window, tagged=False))
+        classes = self.decode(self.own.classes.window(window, tagged=False))
+        beside = [other for other in self.others if abs(other.year - self.year) == 1 and self.steadied]
+        if len(beside) < 2:
+            return classes
+        before, after = (self.decode(other.classes.nearest(window.of(self.grid), False)) for other in beside)
+        return np.where((before == after) & (before != NO_CLASS), before, classes)
 
     def read(self, box: GeoBox) -> np.ndarray:
         """(rows, columns) of classes."""

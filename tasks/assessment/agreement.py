@@ -73,9 +73,7 @@ def validate_sites(work: Work, *, lesson: Ref, settings: Learner) -> Info:
     samples = Lesson.load(work, lesson).samples
     draw = uniform(samples["site"], samples["source"], 0)
     taught = Lesson.plain(samples.take(draw <= np.sort(draw)[:_MOST_SAMPLES][-1]))
-    predicted = site_folds(
-        taught, settings.model_copy(update={"rounds": min(settings.rounds, _LEARNER.rounds)}), work=work
-    )
+    predicted = site_folds(taught, settings.model_copy(update=_LEARNER.model_dump(exclude_defaults=True)), work=work)
     sites = numbered(taught.samples["site"] * 256 + taught.samples["source"])
     design, labels = (
         Design(np.ones(len(sites)), np.zeros(len(sites), int), clusters=sites),

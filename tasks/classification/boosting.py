@@ -40,6 +40,7 @@ def fit(
         "max_delta_step": 4.0,  # keeps rare classes from diverging
         "feature_fraction": min(1.0, 16 / len(names)),
         "max_bin": 63,
+        "extra_trees": settings.extra_trees,
         "seed": seed,
         "deterministic": True,
         "force_col_wise": True,

@@ -39,9 +39,10 @@ def transition_costs(legend: Legend, classes: Sequence[int]) -> np.ndarray:
     )
     forest &= ~np.isin(classes, legend.matching(("non-forest", "nonforest", "deforest")))
     unlikely = np.outer(built, ~built) | np.outer(forest, forest)
-    return ((np.array([QUIET, FAINT, SEEN])[:, None, None] + UNLIKELY * unlikely) * (1 - np.eye(len(classes)))).astype(
-        np.float32
-    )
+    grass, shrub = (np.isin(classes, legend.matching(words)) for words in (("grass",), ("shrub", "scrub")))
+    growth = np.outer(grass, shrub) | np.outer(shrub, forest)  # too slow to show between two images
+    costs = np.where(growth, SEEN, np.array([QUIET, FAINT, SEEN])[:, None, None] + UNLIKELY * unlikely)
+    return (costs * (1 - np.eye(len(classes)))).astype(np.float32)
 
 
 def decoded(

@@ -4,14 +4,27 @@ import numpy as np
 import pytest
 
 import landloom
+from benchmarks import cases
 from tests.support import layer, run_inline, score
 
 
-@pytest.mark.parametrize(("case", "accuracy"), [("gewata", 0.915), ("zion", 0.745)])
-def test_a_30_m_map_from_a_480_m_one(shared, tmp_path, case, accuracy):
+@pytest.mark.parametrize(
+    ("case", "accuracy", "f1"),
+    [("gewata", 0.915, 0.78), ("gewata-noisy", 0.85, 0.60), ("zion", 0.745, 0.35), ("zion-noisy", 0.69, 0.26)],
+)
+def test_a_30_m_map_from_a_480_m_one(shared, tmp_path, case, accuracy, f1):
     store = run_inline(shared / f"cases/{case}.yaml", tmp_path / "store")
     landloom.export(store, "landcover", tmp_path / "map.tif")
-    assert score(shared, tmp_path / "map.tif", shared / f"data/{case}/reference_landcover.tif")["accuracy"] >= accuracy
+    figures = score(shared, tmp_path / "map.tif", shared / f"data/{case.split('-')[0]}/reference_landcover.tif")
+    assert figures["accuracy"] >= accuracy
+    assert figures["macro_f1"] >= f1
+
+
+def test_filling_meets_its_targets(shared):
+    errors = cases.filling_errors()
+    assert errors["the previous clear date"] == pytest.approx(0.034, abs=0.002)  # the published baseline
+    assert errors["ssg"] <= 0.024
+    assert errors["regression"] <= 0.016
 
 
 def test_chiapas_is_mapped_under_its_clouds(shared, tmp_path):

@@ -1,6 +1,9 @@
 """Compiled kernels against plain implementations."""
 
 import itertools
+import os
+import subprocess
+import sys
 import warnings
 
 import lightgbm
@@ -9,11 +12,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
+from skimage.measure import label
+from sklearn.tree import DecisionTreeClassifier
 
 from landloom.kernels import bilateral, focal, hashing, linear, viterbi
 from landloom.kernels.compiler import NODATA
+from landloom.kernels.drainage import upslope_pixels
+from landloom.kernels.forest import Forest, descend
+from landloom.kernels.greenest import best_of
 from landloom.kernels.percentiles import normalised_difference, percentiles
-from landloom.tasks.classification import boosting
+from landloom.kernels.regions import segmented
+from landloom.tasks.classification import boosting, forests
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -126,3 +135,67 @@ def test_hashes_are_uniform_and_belong_to_places():
     assert abs(np.corrcoef(values[1:].ravel(), values[:-1].ravel())[0, 1]) < 0.02
     np.testing.assert_array_equal(hashing.uniform(rows[5:9], cols[5:9], 0), values[5:9])
     assert (hashing.uniform(rows, cols, 1) != values).all()
+
+
+@settings(max_examples=15)
+@given(seeds, st.integers(1, 5), st.sampled_from([2, 9000]), st.sampled_from([1, 7, 515]))
+def test_forests_equal_scikit_learn(seed, classes, spread, pixels):
+    rng = np.random.default_rng(seed)
+    x, labels, unseen = (
+        gappy(rng, (4, 600), spread, 0.2),
+        rng.integers(0, classes, 600),
+        gappy(rng, (4, pixels), spread, 0.2),
+    )
+    trees = [DecisionTreeClassifier(max_features=2, random_state=n).fit(x.T, labels) for n in range(3)]
+    expected = sum(np.eye(classes)[tree.predict(unseen.T)] for tree in trees).T
+    packed = [forests.packed(tree) for tree in trees]
+    np.testing.assert_array_equal(Forest.of(packed, [1] * 3, classes).votes(unseen), expected)
+    np.testing.assert_array_equal(descend(packed[0], unseen), trees[0].predict(unseen.T))
+
+
+@given(seeds, st.floats(0, 1))
+def test_the_best_pixel_is_the_first_of_highest_merit(seed, gaps):
+    rng = np.random.default_rng(seed)
+    values, merit, out = gappy(rng, (2, 5, 33), 5000, 0), gappy(rng, (5, 33), 3, gaps), np.empty((2, 33), np.int16)
+    best_of(values, merit, np.array([1, 2, 4]), out)
+    best = np.array([1, 2, 4])[merit[[1, 2, 4]].argmax(axis=0)]
+    np.testing.assert_array_equal(out, np.where(merit[best, range(33)] == NODATA, NODATA, values[:, best, range(33)]))
+
+
+def test_two_pixels_merge_at_the_cost_worked_by_hand():
+    def objects(cost):
+        return segmented(np.array([[[10.0, 20.0]]]), np.ones((1, 2), bool), cost**0.5, 0.1, 0.5)[0].tolist()
+
+    assert (objects(9.024263), objects(9.024265)) == ([[0, 1]], [[0, 0]])
+
+
+@given(seeds, st.sampled_from([1, 5, 400]))
+def test_objects_are_connected_and_no_cheap_merger_is_left(seed, spread):
+    rng = np.random.default_rng(seed)
+    image, valid = rng.integers(0, spread, (2, 9, 11)).astype(float), rng.random((9, 11)) > 0.1
+
+    def heterogeneity(mask):
+        rows, cols = np.nonzero(mask)
+        n, edge = len(rows), sum(np.diff(np.pad(mask, 1), axis=axis).sum() for axis in (0, 1))
+        form = 0.5 * edge * n**0.5 + 0.5 * n * edge / (2 * (np.ptp(rows) + np.ptp(cols) + 2))
+        return 0.9 * n * image[:, mask].std(axis=1).sum() + 0.1 * form
+
+    objects, _ = segmented(image, valid, 4, 0.1, 0.5)
+    assert label(objects + 1, connectivity=1).max() == objects.max() + 1
+    across = valid[:, 1:] & valid[:, :-1] & (objects[:, 1:] != objects[:, :-1])
+    for a, b in set(zip(objects[:, 1:][across], objects[:, :-1][across])):
+        parts = heterogeneity(objects == a) + heterogeneity(objects == b)
+        assert heterogeneity((objects == a) | (objects == b)) - parts >= 16 - 1e-6
+
+
+def test_water_gathers_down_a_valley():
+    elevation = np.array([[9, 5, 9], [8, 3, 8], [7, 1, 7]], float)
+    assert upslope_pixels(elevation).tolist() == [[1, 1, 1], [1, 6, 1], [1, 9, 1]]
+
+
+def test_kernels_are_cached_outside_the_installation_and_by_processor(tmp_path):
+    code = "import numpy; from landloom.kernels.drainage import *; upslope_pixels(numpy.ones((2, 2)))"
+    for processor in ({}, {"NUMBA_CPU_NAME": "generic"}):
+        unwritable = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": "/dev/null/cache", "TMPDIR": str(tmp_path)}
+        subprocess.run([sys.executable, "-c", code], env=os.environ | unwritable | processor, check=True)
+    assert len({path.parents[1] for path in tmp_path.rglob("*.nbc")}) == 2

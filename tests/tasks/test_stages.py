@@ -6,16 +6,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from landloom.core import geo, grids
+from landloom.core.builtin import NLCD
 from landloom.core.windows import trim
 from landloom.kernels.compiler import NODATA
 from landloom.sources.quality import CLEAR, CLOUD, FILL, SATURATED, SHADOW, SNOW
 from landloom.tasks.change import miica
-from landloom.tasks.classification import priors
+from landloom.tasks.classification import priors, probabilities
+from landloom.tasks.classification.novelty import Envelope
 from landloom.tasks.features import context, terrain
 from landloom.tasks.filling.regression import REACH, Regression
 from landloom.tasks.masking import screens
 from landloom.tasks.postprocessing import consistency, sieve
+from landloom.tasks.postprocessing.steps import change_year
 from landloom.tasks.training import lessons, network, stratified
+from landloom.tasks.training.samples import Samples
 
 
 def test_the_buffer_grows_cloud_and_shadow_but_not_fill():
@@ -66,7 +70,7 @@ def test_miica_indices_by_hand():
 def test_miica_rules():
     z = np.array([[1, 1, -0.6, 0], [1, 4, -0.1, 0], [1, 1, 0.6, 0], [0.01, 0, 1.6, 1.6], [1, 1, 0.3, 0], [0, 0, 2, 2]])
     result = miica.classify(z.T, np.array([[0.005, 0, 0, 0], [1, 1, 1, 1]]))
-    assert result.tolist() == [miica.INCREASE] * 2 + [miica.DECREASE] * 2 + [miica.NO_CHANGE] * 2
+    assert result.tolist() == [miica.INCREASE] * 2 + [miica.DECREASE] * 2 + [miica.FAINT, miica.NO_CHANGE]
     change = np.zeros((3, 7), np.uint8)
     change[1, [1, 4, 5]] = 2
     assert miica.without_strays(change).tolist() == [[0, 0, 0, 2, 2]]
@@ -91,7 +95,7 @@ def test_slope_and_aspect_are_true_on_a_sheared_grid(crs):
 def test_quotas_follow_shares_with_a_floor():
     available = np.zeros((1, 256), int)
     available[0, :3] = 9000, 990, 10
-    assert stratified.quotas(available, 1000)[:3].tolist() == [900, 99, 20]
+    assert stratified.quotas(available, 1000)[:3].tolist() == [900, 99, 50]
 
 
 def test_the_bag_gradient_equals_finite_differences():
@@ -124,9 +128,10 @@ def test_the_prior_is_the_ratio_of_local_shares_and_fades_without_labels():
 
 def test_decoding_removes_flicker_and_keeps_change_that_the_imagery_shows():
     first = np.array([[0.9, 0.1, 0.9, 0.9], [0.9, 0.9, 0.1, 0.1], [0.9, 0.9, 0.9, 0.1]], np.float32).T[:, None, None]
-    changed = np.zeros((3, 1, 3), bool)
-    changed[1, 0, 1] = True
-    maps = consistency.decoded(np.concatenate([first, 1 - first], axis=1), changed)
+    changed = np.zeros((3, 1, 3), np.uint8)
+    changed[1, 0, 1] = 2
+    stored = probabilities.encode(np.concatenate([first, 1 - first], axis=1), np.array(True))
+    maps = consistency.decoded(stored, changed, None, NLCD, [NLCD.position(42), NLCD.position(81)])
     assert maps[:, 0].T.tolist() == [[0, 0, 0, 0], [0, 0, 1, 1], [0, 0, 0, 0]]
 
 
@@ -145,3 +150,21 @@ def test_the_sieve_does_not_depend_on_the_block(seed, mmu):
     np.testing.assert_array_equal(
         trim(sieve.sieved(maps[part], mmu, support[part]), halo), trim(sieve.sieved(maps, mmu, support)[part], halo)
     )
+
+
+def test_regrowth_is_cheap_and_unbuilding_dear():
+    town, forest, shrub, grass = range(4)
+    quiet, _, seen = consistency.transition_costs(NLCD, [NLCD.position(code) for code in (23, 42, 52, 71)])
+    assert [quiet[grass, shrub], quiet[shrub, forest], quiet[forest, grass], seen[forest, grass]] == [1.5, 1.5, 5, 1.5]
+    assert [seen[town, grass], seen[grass, town], seen[town, town]] == [4.5, 1.5, 0]
+
+
+def test_the_year_of_change_is_the_latest_and_looks_across_gaps():
+    maps = np.array([[1, 1, 1, 255], [2, 255, 1, 255], [3, 2, 1, 255], [3, 2, 255, 255]], np.uint8)[:, None]
+    assert change_year(maps, [2001, 2004, 2006, 2008]).tolist() == [[2006, 2006, 0, 65535]]
+
+
+def test_a_spectrum_unlike_any_sample_is_flagged():
+    red = np.random.default_rng(0).integers(300, 3000, 2000)
+    envelope = Envelope.round(Samples({}, ("year.red_p50", "year.nir_p50"), np.array([red, red + red % 200], np.int16)))
+    assert envelope.outside(np.array([[1500, 500, 9000], [1600, 2800, 9100]], np.int16)).tolist() == [False, True, True]

@@ -1,0 +1,69 @@
+"""Run benchmarks by name. Each prints Markdown tables."""
+
+import logging
+import os
+
+import typer
+
+os.environ.update(OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1", DO_NOT_TRACK="1", AWS_EC2_METADATA_DISABLED="true")
+logging.getLogger("landloom").setLevel(logging.ERROR)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+@app.command()
+def accuracy() -> None:
+    """Every real case and demo, with ablations."""
+    from benchmarks import accuracy
+
+    accuracy.main()
+
+
+@app.command()
+def kernels(lleaves: bool = True) -> None:
+    """Trees, percentiles and reprojection against other libraries."""
+    from benchmarks import kernels
+
+    kernels.main(lleaves)
+
+
+@app.command()
+def tile(side: int = 5295) -> None:
+    """A tile from files to COG, against a plain script."""
+    from benchmarks import tile
+
+    tile.main(side)
+
+
+@app.command()
+def recipes(recipe: list[str] | None = None, observations: int = 21, side: int = 5295) -> None:
+    """Time by stage, memory and storage, with 21 or 210 observations."""
+    from benchmarks import recipes
+
+    recipes.main(recipe or recipes.RECIPES, observations, side)
+
+
+@app.command()
+def workers() -> None:
+    """Two workers against one."""
+    from benchmarks import scale
+
+    scale.workers()
+
+
+@app.command()
+def tiles(count: int = 511) -> None:
+    """Many small tiles through Prefect and Dask."""
+    from benchmarks import scale
+
+    scale.tiles(count)
+
+
+@app.command()
+def storage() -> None:
+    """Bytes and requests for a tile on S3, and planning a large folder."""
+    from benchmarks import storage
+
+    storage.main()
+
+
+app()

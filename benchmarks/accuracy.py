@@ -1,0 +1,158 @@
+"""The accuracy tables of the manual."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import cases, simulated
+from benchmarks.common import SHARED, exported, run_here, table, values_of
+from landloom.sources.maps import find_surface
+
+CASES = ("gewata", "gewata-noisy", "zion", "zion-noisy")
+VARIANTS: dict[str, dict[str, Any]] = {
+    "The published sampling rule": {
+        "training": {"method": "systematic", "samples": 5000},
+        "classification": {"method": "random_forest", "prior": 0, "smooth": False},
+        "postprocessing.mmu": 1,
+    },
+    "`auto` without relabelling": {"training.relabel": False},
+    "`auto` without the local prior": {"classification.prior": 0},
+    "`auto` without smoothing": {"classification.smooth": False},
+    "`auto` without a mapping unit": {"postprocessing.mmu": 1},
+    "**`auto`**": {},
+}
+_BINS = (0, 50, 60, 70, 80, 90, 101)
+
+
+def reference(case: str, kind: str = "landcover") -> Path:
+    return SHARED / f"data/{case.split('-')[0]}/reference_{kind}.tif"
+
+
+def coarse_to_fine(folder: Path) -> Iterator[list[str]]:
+    def cell(mapped: np.ndarray, case: str) -> str:
+        return "{:.3f} / {:.3f}".format(*cases.scores(mapped, values_of(reference(case))))
+
+    coarse = (reference(case).with_name(f"landcover_coarse{'_noisy' * ('noisy' in case)}.tif") for case in CASES)
+    yield [
+        "The coarse map itself",
+        *(cell(values_of(path, find_surface(str(reference(c))).grid), c) for path, c in zip(coarse, CASES)),
+    ]
+    for name, overrides in VARIANTS.items():
+        stores = (run_here(SHARED / f"cases/{case}.yaml", folder / case, overrides) for case in CASES)
+        yield [
+            name,
+            *(cell(exported(store, "landcover", None, reference(case)), case) for store, case in zip(stores, CASES)),
+        ]
+
+
+def calibration(folder: Path) -> Iterator[list[str]]:
+    for case in CASES:
+        truth = values_of(reference(case))
+        mapped, confidence, flagged = (
+            exported(folder / case, name, None, reference(case)) for name in ("landcover", "confidence", "unfamiliar")
+        )
+        parts = [(confidence >= low) & (confidence < high) & ~np.isnan(truth) for low, high in zip(_BINS, _BINS[1:])]
+        parts.append((flagged == 1) & ~np.isnan(truth))
+        yield [
+            case,
+            *(
+                f"{100 * (mapped == truth)[part].mean():.0f} ({part.sum() / (~np.isnan(truth)).sum():.1%})"
+                if part.any()
+                else ""
+                for part in parts
+            ),
+        ]
+
+
+def tree_cover(folder: Path) -> Iterator[list[object]]:
+    like = reference("gewata", "treecover")
+    for model in ("paper", "best"):
+        store = run_here(SHARED / "cases/gewata-treecover.yaml", folder / "cover", {"classification.cover": model})
+        error, stated = (
+            np.nan_to_num(exported(store, "treecover", None, like)) - values_of(like),
+            exported(store, "uncertainty", None, like),
+        )
+        within = (f"{np.mean((np.abs(error) <= times * stated)[~np.isnan(error)]):.0%}" for times in (1, 2))
+        yield [model, f"{np.sqrt(np.nanmean(error**2)):.2f}", *within]
+
+
+def through_time(folder: Path) -> Iterator[list[object]]:
+    variants = {
+        "`auto`, each year by itself": {"postprocessing.temporal": "none"},
+        "`nlcd`": {"recipe": "nlcd"},
+        "**`auto`**": {},
+    }
+    for name, overrides in variants.items():
+        maps = cases.chehalis_maps(run_here(SHARED / "cases/chehalis.yaml", folder / "chehalis", overrides))
+        found = sum(bool(maps[3, row, col] != maps[2, row, col]) for row, col in ((77, 123), (126, 120)))
+        yield [name, f"{cases.flicker(maps):.2%}", f"{np.mean(maps[1:] != maps[:-1]):.2%}", f"{found} of 2"]
+    run_file, pasted = cases.pasted_chehalis(folder / "pasted", maps, 2002)
+    scores = cases.pasted_change(run_here(run_file, folder / "pasted/store"), pasted, maps, 2002)
+    yield ["`auto`, fields pasted over forest from 2002", "", "", "user's {:.2f}, producer's {:.2f}".format(*scores)]
+
+
+def demos(folder: Path) -> Iterator[list[object]]:
+    for inputs, recipes in (
+        ("auto", ("gweld", "monthly", "nlcd")),
+        ("gweld", ("gweld",)),
+        ("monthly", ("monthly",)),
+        ("nlcd", ("nlcd",)),
+    ):
+        for recipe in (*recipes, "auto"):
+            store, truth = simulated.demo(folder / inputs, inputs, {"recipe": recipe})
+            for layer in ("initial", "postprocessed", "landcover")[0 if inputs == recipe == "nlcd" else 2 :]:
+                yield [
+                    inputs,
+                    recipe if layer == "landcover" else f"{recipe}, {layer}",
+                    *simulated.land_cover_scores(store, truth, layer),
+                    "",
+                    "",
+                ][:5]
+    for recipe in ("nlcd", "auto"):
+        store, truth = simulated.demo(folder / "nlcd", "nlcd", {"recipe": recipe, "ancillary": {"dem": "dem.tif"}})
+        yield ["nlcd, with a DEM as the only ancillary layer", recipe, *simulated.land_cover_scores(store, truth)]
+    for period, scores in zip(
+        ("1990–2000, by hindcast", "2000–2005"), simulated.loss_scores(*simulated.demo(folder / "gfcc", "gfcc"))
+    ):
+        yield ["gfcc", f"gfcc, loss {period}", "", *scores]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        table("A 30 m map from a 480 m one: accuracy / macro F1", ["Method", *CASES], coarse_to_fine(folder))
+        bins = [f"{low}–{high - 1}" for low, high in zip(_BINS, _BINS[1:])]
+        table(
+            "Percent right by confidence, with the share of pixels",
+            ["Case", *bins, "`unfamiliar`"],
+            calibration(folder),
+        )
+        table(
+            "Tree cover at Gewata", ["Model", "RMSE", "Within the stated RMSE", "Within twice it"], tree_cover(folder)
+        )
+        table(
+            "Chehalis, 2000 to 2005",
+            ["Method", "A, B, A", "Change a year", "Clearings found in their year"],
+            through_time(folder),
+        )
+        table(
+            "Filling at Chehalis",
+            ["Method", "RMSE"],
+            ([name, f"{error:.3g}"] for name, error in cases.filling_errors().items()),
+        )
+        table(
+            "Mato Grosso",
+            ["Learner", "Accuracy"],
+            ([m, cases.mato_grosso(m)] for m in ("boosted_trees", "random_forest", "lightgbm")),
+        )
+        table("Buffalo: change a year", ["Without stabilisation", "With"], [cases.buffalo_change(folder)])
+        table(
+            "Simulated",
+            ["Inputs of the demo", "Recipe", "Accuracy", "User's of change", "Producer's"],
+            demos(folder / "demos"),
+        )
+        rows = ([name, *scores] for name, scores in simulated.local_and_single(folder / "drift").items())
+        table("Simulated, with drifting seasons", ["Models", "Accuracy", "Edges on tile borders ÷ elsewhere"], rows)

@@ -1,0 +1,178 @@
+"""Measures on the real cases. The tests hold them to their targets, and `accuracy` prints them."""
+
+import csv
+import gzip
+import shutil
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import yaml
+
+from benchmarks.common import SHARED, exported, run_here, values_of
+from landloom.core.rasters import gdal_settings, keep_open
+from landloom.core.runfile import Imagery
+from landloom.core.settings import Classification
+from landloom.core.windows import trim
+from landloom.flows.recipes import RECIPES
+from landloom.kernels.compiler import NODATA
+from landloom.sources import quality
+from landloom.sources.inventory import take_inventory
+from landloom.sources.observations import overpasses
+from landloom.sources.scene import REFLECTIVE
+from landloom.tasks.assessment.agreement import site_folds
+from landloom.tasks.features import modis
+from landloom.tasks.filling.best_image import blended
+from landloom.tasks.filling.groups import MeanDifference, SimilarityGroups
+from landloom.tasks.filling.regression import REACH, Regression
+from landloom.tasks.training.lessons import Lesson
+from landloom.tasks.training.samples import Samples
+
+CHEHALIS = SHARED / "data/chehalis"
+CHEHALIS_MAP = CHEHALIS / "landcover_2000.tif"
+CHEHALIS_YEARS = range(2000, 2006)
+
+
+def scores(mapped: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
+    """Accuracy and macro F1 over the reference's pixels. One that the map leaves empty is wrong."""
+    mapped, truth = mapped[~np.isnan(truth)], truth[~np.isnan(truth)]
+    f1 = [
+        2 * np.sum((mapped == c) & (truth == c)) / (np.sum(mapped == c) + np.sum(truth == c)) for c in np.unique(truth)
+    ]
+    return float(np.mean(mapped == truth)), float(np.mean(f1))
+
+
+def users_and_producers(mapped: np.ndarray, true: np.ndarray) -> tuple[float, float]:
+    return float((mapped & true).sum() / max(mapped.sum(), 1)), float((mapped & true).sum() / true.sum())
+
+
+def chehalis_maps(store: Path) -> np.ndarray:
+    return np.array([exported(store, "landcover", year, CHEHALIS_MAP) for year in CHEHALIS_YEARS])
+
+
+def flicker(maps: np.ndarray) -> float:
+    """The share of pixels whose class goes A, B, A in any three successive epochs."""
+    return float(((maps[:-2] == maps[2:]) & (maps[:-2] != maps[1:-1]) & ~np.isnan(maps[1:-1])).any(axis=0).mean())
+
+
+def filling_errors() -> dict[str, float]:
+    """The RMSE of six bands together under two discs, as a mean over each May to September image that is over 99 % clear."""
+    images = []
+    with keep_open():
+        for each in overpasses(take_inventory([Imagery(path=str(CHEHALIS / "scenes"))], CHEHALIS_YEARS).scenes):
+            box = each.scenes[0].bands["nir"].grid() if 5 <= each.date.month <= 9 else None
+            if box is not None and (clear := each.states(box) == quality.CLEAR).mean() > 0.99:
+                values = each.read(box, REFLECTIVE)
+                values = np.where(clear & (values != NODATA).all(axis=0), values, np.int16(NODATA))
+                images.append((each.date, np.pad(values, ((0, 0), (REACH,) * 2, (REACH,) * 2), constant_values=NODATA)))
+    rows, cols = np.indices(images[0][1].shape[1:]) - REACH
+    hidden, errors = (np.hypot(rows - 44, cols - 44) < 28) | (np.hypot(rows - 96, cols - 96) < 16), defaultdict(list)
+    for number, (day, truth) in enumerate(images):
+        target = np.where(hidden, np.int16(NODATA), truth)
+        nearest = [
+            image
+            for _, image in sorted((pair for pair in images if pair[0] != day), key=lambda pair: abs(pair[0] - day))
+        ]
+        previous = images[number - 1 if number else 1][1]
+        estimates = {
+            "the previous clear date": trim(previous, REACH),
+            "regression": Regression(target, nearest[:6]).fill(target, nearest[:6]),
+        }
+        both, wanted = (
+            (target[0] != NODATA) & (previous[0] != NODATA),
+            trim(hidden & (truth[0] != NODATA) & (previous[0] != NODATA), REACH),
+        )
+        for name, kind in (("difference", MeanDifference), ("ssg", SimilarityGroups)):
+            estimates[name] = blended(target, previous, kind(target[:, both], previous[:, both], REFLECTIVE), wanted)
+        for name, estimate in estimates.items():
+            errors[name].append(
+                np.sqrt(((estimate[:, wanted] - 1.0 * trim(truth, REACH)[:, wanted]) ** 2).mean()) / 1e4
+            )
+    return {name: float(np.mean(values)) for name, values in errors.items()} | {"images": len(images)}
+
+
+def pasted_chehalis(folder: Path, unpasted: np.ndarray, year: int) -> tuple[Path, np.ndarray]:
+    """A run file in which, from a year on, squares of steady forest show steady open land; and where those are.
+
+    `unpasted` holds the maps of the true scenes, which choose the squares.
+    """
+    steady = [
+        np.isin(unpasted, codes).all(axis=0) & np.isin(values_of(CHEHALIS_MAP), (*codes, 0))
+        for codes in ((41, 42), (81, 82))
+    ]
+    squares = [np.s_[row : row + 6, col : col + 6] for row in range(0, 122, 7) for col in range(0, 122, 7)]
+    forest, fields = ([square for square in squares if own[square].all()] for own in steady)
+    pairs = [(forest[n], fields[n % len(fields)]) for n in np.random.default_rng(0).permutation(len(forest))[:12]]
+    pasted = np.zeros(unpasted.shape[1:], bool)
+    for source in sorted(path for path in (CHEHALIS / "scenes").rglob("*") if path.is_file()):
+        path = folder / source.relative_to(CHEHALIS)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if source.suffix.lower() != ".tif" or int(source.name[9:13]) < year:
+            path.symlink_to(source)
+            continue
+        with gdal_settings(), rasterio.open(shutil.copyfile(source, path), "r+") as dataset:
+            values = dataset.read(1)
+            for onto, taken in pairs:
+                values[onto], pasted[onto] = values[taken], True
+            dataset.write(values, 1)
+    run = yaml.safe_load((SHARED / "cases/chehalis.yaml").read_text())
+    run["labels"][0]["path"], run["imagery"] = str(CHEHALIS_MAP), ["scenes"]
+    (folder / "run.yaml").write_text(yaml.safe_dump(run))
+    return folder / "run.yaml", pasted
+
+
+def pasted_change(store: Path, pasted: np.ndarray, unpasted: np.ndarray, year: int) -> tuple[float, float]:
+    """User's and producer's accuracy of change in the year, wherever the true scenes show none in that year."""
+    maps, now = chehalis_maps(store), CHEHALIS_YEARS.index(year)
+    return users_and_producers((maps[now] != maps[now - 1]) & (unpasted[now] == unpasted[now - 1]), pasted)
+
+
+def buffalo_change(folder: Path, temporal: Sequence[str] = ("none", "stabilise")) -> list[float]:
+    """The share of pixels that change class from one year to the next, by each temporal method."""
+    data, years = SHARED / "data/modis/buffalo", list(range(2001, 2014))
+    run = {"name": "buffalo", "recipe": "modis", "epochs": years, "imagery": [str(data)]}
+    run["labels"] = [{"path": str(data / "MCD12Q1.051_aid0001.nc"), "year": 2006}]
+    (path := folder / "buffalo.yaml").write_text(yaml.safe_dump(run))
+    shares = []
+    for method in temporal:
+        store = run_here(path, folder / "buffalo", {"postprocessing.temporal": method})
+        like = next(store.rglob("*_landcover.tif"))
+        maps = np.array([exported(store, "landcover", year, like) for year in years])
+        shares.append(float((maps[1:] != maps[:-1])[~np.isnan(maps[1:] + maps[:-1])].mean()))
+    return shares
+
+
+def mato_grosso(method: str) -> float:
+    """Ten folds by place, on the recipe `modis`'s features of the labelled MOD13Q1 series."""
+    folder, names, series = (
+        SHARED / "data/modis/matogrosso",
+        ("blue", "red", "nir", "mir", "ndvi", "evi"),
+        defaultdict(list),
+    )
+    with gzip.open(folder / "series.csv.gz", "rt") as lines:
+        for row in csv.DictReader(lines):
+            series[row["id"]].append([float(row[name]) for name in names])
+    samples = list(csv.DictReader((folder / "samples.csv").read_text().splitlines()))
+    values = np.array([series[row["id"]] for row in samples], np.float32).T  # (variables, dates, samples)
+    means = {
+        name: np.array([own[2 * n : 2 * n + 2].mean(axis=0) for n in range(modis.PERIODS)])
+        for name, own in zip(names, values)
+    }
+    label, site = (
+        np.unique(column, return_inverse=True)[1]
+        for column in zip(*((r["label"], r["longitude"] + r["latitude"]) for r in samples))
+    )
+    features = modis.feature_stack(means)
+    lesson = Lesson.plain(
+        Samples(
+            {"label": label, "site": site, "source": 0 * site}, tuple(f"f.{n}" for n in range(len(features))), features
+        )
+    )
+    return float(
+        np.mean(
+            site_folds(lesson, Classification(**RECIPES["modis"].DEFAULTS["classification"], method=method).learner)
+            == label
+        )
+    )
