@@ -77,7 +77,7 @@ def find_layers(run: RunFile, ground: shapely.Geometry) -> Layers:
             layers.checks = tuple(_modis_scenes(path))
         elif name in _YEARLY:
             series = maps.find_series(path).bands
-            years = {year or maps.year_in(File(path).name): bands for year, bands in series.items()}
+            years = {year or maps.year_in(bands[0].file.outer.name): bands for year, bands in series.items()}
             if None in years and name != "cultivated":
                 raise InputError(f"{path}: which year is it of? Put the year in each file's name, or in each band's.")
             layers.yearly[name] = {year or 0: _within(Surface.of(bands), name, ground) for year, bands in years.items()}

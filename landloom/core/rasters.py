@@ -44,6 +44,9 @@ def _locate(file: File) -> str | RemoteSource:
     return RemoteSource(outer, (offset, size)) if is_remote(file.url) else f"/vsisubfile/{offset}_{size},{outer.url}"
 
 
+_GRIDS: dict[File, GeoBox] = {}
+
+
 class Dataset:
     """An open raster file, for one thread."""
 
@@ -51,12 +54,21 @@ class Dataset:
         self.file = file
         target = _locate(file)
         self._remote = target if isinstance(target, RemoteSource) else None
+        known = _GRIDS.get(file)  # working out the CRS is most of the cost of opening a GeoTIFF
+        options = {"driver": "GTiff", "GEOREF_SOURCES": "NONE"} if known else {}
         with self._faults():
-            self.gdal = rasterio.open(self._remote.name, opener=self._remote) if self._remote else rasterio.open(target)
+            self.gdal = rasterio.open(self._remote.name if self._remote else target, opener=self._remote, **options)
+        if known:
+            self.box: GeoBox = known
+            return
         if not self.gdal.crs or self.gdal.transform.is_identity:
             self.gdal.close()
             raise InputError(f"{file}: the raster has no CRS or position. Assign them, as with `gdal_edit -a_srs`.")
         self.box = geo.make_box(crs_text(self.gdal.crs.wkt), self.gdal.transform[:6], self.gdal.shape)
+        if file.stamp and self.gdal.driver == "GTiff":
+            if len(_GRIDS) > 20_000:
+                _GRIDS.clear()
+            _GRIDS[file] = self.box
 
     def read(self, index: int, window: Window) -> np.ndarray:
         """A window, which must lie inside the raster, of the band `index` (from 1)."""

@@ -6,21 +6,28 @@ import numpy as np
 
 from landloom.kernels.compiler import NODATA
 
-_LEAST_CLEAR, _LEAST_PEAK = 0.7, 0.12
+_FARTHEST = 16  # pixels
+_LEAST_SHARED, _LEAST_MATCH = 0.25, 0.3
+
+
+def _edges(image: np.ndarray) -> np.ndarray:
+    """Seasons may turn a field from lighter than its neighbour to darker, but leave its edge."""
+    return np.hypot(*np.gradient(np.where(image == NODATA, np.nan, image)))
 
 
 def patch_offset(image: np.ndarray, base: np.ndarray) -> tuple[int, int] | None:
-    """The rows and columns by which ground in `base` is found further on in `image`, by phase correlation."""
-    known = (image != NODATA) & (base != NODATA)
-    if known.mean() < _LEAST_CLEAR:
+    """The rows and columns by which ground in `base` is found further on in `image`, if the match is clear."""
+    from skimage.registration import phase_cross_correlation
+
+    if min(image.shape) < 2 * _FARTHEST or np.mean((image != NODATA) & (base != NODATA)) < _LEAST_SHARED:
         return None
-    taper = np.outer(*map(np.hanning, image.shape))
-    first, second = (np.fft.rfft2((each - each[known].mean()) * known * taper) for each in (image, base))
-    cross = first * second.conj()
-    surface = np.fft.irfft2(cross / (np.abs(cross) + 1e-9), image.shape)
-    peak = np.unravel_index(surface.argmax(), surface.shape)
-    row, col = ((int(at) + size // 2) % size - size // 2 for at, size in zip(peak, surface.shape))
-    return (row, col) if surface.max() > _LEAST_PEAK else None
+    first, second = _edges(image), _edges(base)
+    masks = {"reference_mask": ~np.isnan(first), "moving_mask": ~np.isnan(second), "overlap_ratio": 0.5}
+    row, col = map(round, phase_cross_correlation(np.nan_to_num(first), np.nan_to_num(second), **masks)[0])
+    pairs = np.array([first, np.roll(second, (row, col), (0, 1))]).reshape(2, -1)
+    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
+    clear = pairs.size > 200 and pairs.std(axis=1).all() and np.corrcoef(pairs)[0, 1] > _LEAST_MATCH
+    return (row, col) if clear and max(abs(row), abs(col)) <= _FARTHEST else None
 
 
 def offset(patches: Sequence[np.ndarray], bases: Sequence[np.ndarray]) -> tuple[int, int]:

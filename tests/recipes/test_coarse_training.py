@@ -47,7 +47,7 @@ def test_c_factors(seen, target, kernels, factors):
 def test_view_angles_are_modelled_and_never_applied_twice():
     lon, lat = (np.array([value]) for value in angles.wrs2.centre(18, 37))
     zenith, azimuth = angles.modelled_view(np.array([18]), lon + np.array([0, 0.97]), lat + np.array([0, -0.15]))
-    assert zenith == pytest.approx([0, 7.4], abs=0.3)  # 92 km off the track, from 705 km
+    assert zenith == pytest.approx([0, 8.3], abs=0.3)  # 92 km off the track: 7.5° from 705 km, and 0.8° of the Earth
     assert azimuth[1] == pytest.approx(282, abs=3)
     box = geo.make_box("EPSG:32617", (30, 0, 3e5, 0, -30, 3.7e6), (2, 2))
     assert angles.geometry(Observation((Scene("a", date(2010, 7, 1), {}, level="nadir"),)), box, 33) is None
