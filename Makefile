@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test test-cluster lint bench constraints
+.PHONY: install demo test test-cases test-cluster lint bench accuracy docs constraints
 
 install: $(VENV)/.installed
 
@@ -16,7 +16,10 @@ demo: install
 	$(BIN)/landloom demo
 
 test: install
-	$(BIN)/pytest -n 2 --dist worksteal -m 'not cluster'
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not cluster and not case'
+
+test-cases: install
+	$(BIN)/pytest -n 2 --dist worksteal -m case
 
 test-cluster: install
 	$(BIN)/pytest -m cluster
@@ -27,5 +30,16 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: install
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt -e '.[bench]'
+	$(BIN)/python -m benchmarks kernels
+	$(BIN)/python -m benchmarks tile
+
+accuracy: install
+	$(BIN)/python -m benchmarks accuracy
+
+docs: install
+	$(BIN)/python -m landloom.report.reference > docs/settings.md
+
 constraints: install
-	$(BIN)/uv pip compile pyproject.toml --extra dev --no-header --no-annotate --quiet -o constraints.txt
+	$(BIN)/uv pip compile pyproject.toml --extra bench --no-header --no-annotate --quiet -o constraints.txt

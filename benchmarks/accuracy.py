@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,7 @@ def calibration(folder: Path) -> Iterator[list[str]]:
         mapped, confidence, flagged = (
             exported(folder / case, name, None, reference(case)) for name in ("landcover", "confidence", "unfamiliar")
         )
-        parts = [(confidence >= low) & (confidence < high) & ~np.isnan(truth) for low, high in zip(_BINS, _BINS[1:])]
+        parts = [(confidence >= low) & (confidence < high) & ~np.isnan(truth) for low, high in pairwise(_BINS)]
         parts.append((flagged == 1) & ~np.isnan(truth))
         yield [
             case,
@@ -124,7 +125,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         table("A 30 m map from a 480 m one: accuracy / macro F1", ["Method", *CASES], coarse_to_fine(folder))
-        bins = [f"{low}–{high - 1}" for low, high in zip(_BINS, _BINS[1:])]
+        bins = [f"{low}–{high - 1}" for low, high in pairwise(_BINS)]
         table(
             "Percent right by confidence, with the share of pixels",
             ["Case", *bins, "`unfamiliar`"],

@@ -58,7 +58,7 @@ def flicker(maps: np.ndarray) -> float:
 
 
 def filling_errors() -> dict[str, float]:
-    """The RMSE of six bands together under two discs, as a mean over each May to September image that is over 99 % clear."""
+    """The RMSE of six bands together under two discs, averaged over the clear images of May to September."""
     images = []
     with keep_open():
         for each in overpasses(take_inventory([Imagery(path=str(CHEHALIS / "scenes"))], CHEHALIS_YEARS).scenes):

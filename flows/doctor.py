@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 
 from landloom.core.errors import ClusterError, LandloomError, StoreError, describe
@@ -85,7 +86,7 @@ def examine(profile: Profile, store: Store | None, sample: File | None, wait: fl
         yield (check := _check("scheduler", lambda: _scheduler(profile)))
         ready = check.ok
     if store:
-        yield (check := _check("store", lambda: _store(store, "")))
+        yield (check := _check("store", partial(_store, store, "")))
         store = store if check.ok else None
     with ExitStack() as stack:
         try:

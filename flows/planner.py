@@ -109,7 +109,7 @@ def _check_methods(run: RunFile, labels: Sequence[LabelSource], legend: Legend, 
         raise InputError(f"{path}: the recipe `gfcc` and the legend `treecover` need each other. Correct one of them.")
     if run.features.atmosphere and any(scene.level == "digital" for scene in scenes) and not sixs.installed():
         raise InputError(
-            f"{_imagery(run)}: surface reflectance from Level-1 scenes needs 6S. Install Landloom's extra `atmosphere`, "
+            f"{_imagery(run)}: surface reflectance from Level-1 scenes needs 6S. Install the extra `atmosphere`, "
             "or set features.atmosphere to false."
         )
 

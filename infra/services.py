@@ -13,6 +13,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -123,7 +124,7 @@ def _postgres(state: Path, port: int, password: str) -> Service:
     (home / "password").write_text(password)
     if user:
         shutil.chown(home, user)
-    initdb = [
+    initdb: list[Any] = [
         _program("initdb"),
         "-D",
         home / "data",

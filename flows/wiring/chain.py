@@ -23,7 +23,7 @@ _SINGLE, _YEARLY = ("hydric", "vct", "zones"), ("imperviousness", "cdl", "mtbs",
 def rounds(epochs: Sequence[int], anchors: Sequence[int]) -> list[dict[int, tuple[int, ...]]]:
     """The epochs that can be mapped together, each with its guides: anchors from the latest back, then the rest."""
     chain = sorted({*(anchors or epochs[::-2]), epochs[0], epochs[-1]}, reverse=True)
-    between = {
+    between: dict[int, tuple[int, ...]] = {
         epoch: (max(year for year in chain if year < epoch), min(year for year in chain if year > epoch))
         for epoch in epochs[::-1]
         if epoch not in chain

@@ -16,8 +16,8 @@ PEAK = "peak"
 
 _LEAST_FOR_PERCENTILES = 4
 _GWELD = (
-    "green", "red", "nir", "swir1", "swir2", "ndvi", "swir1-green", "swir1-red", "swir1-nir", "swir2-green", "swir2-red",
-    "swir2-nir", "swir2-swir1",
+    "green", "red", "nir", "swir1", "swir2", "ndvi", "swir1-green", "swir1-red", "swir1-nir",
+    "swir2-green", "swir2-red", "swir2-nir", "swir2-swir1",
 )  # fmt: skip
 _XIE_PERCENTILES = (10, 20, 25, 50, 75, 80, 90)
 

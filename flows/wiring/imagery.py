@@ -6,6 +6,7 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 from landloom.core.steps import Layer, Step
+from landloom.core.surfaces import Surface
 from landloom.core.tiles import Tile
 from landloom.flows import seasons
 from landloom.flows.plan import Plan
@@ -81,7 +82,7 @@ class Imagery:
             shifts = register(series=series, base=self.masked(self.run.epochs[0])).of(epoch)
             series = replace(series, shifts=shifts)
         if settings.atmosphere:
-            air = {
+            air: dict[str, Surface] = {
                 name: self.plan.ancillary[name]
                 for name in ("dem", "ozone", "water_vapour", "pressure")
                 if name in self.plan.ancillary

@@ -89,7 +89,7 @@ def unpacked(archive: File) -> Path:
         with _opened(archive, 2**23) as members:
             for name, member, tar in members:
                 with (folder / name).open("wb") as out:
-                    shutil.copyfileobj(tar.extractfile(member), out)  # type: ignore[misc]
+                    shutil.copyfileobj(tar.extractfile(member), out)  # type: ignore[arg-type]
 
     return cached_folder(archive, unpack)
 

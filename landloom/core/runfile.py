@@ -55,8 +55,8 @@ class Area(Section):
 class Grid(Section):
     name: Annotated[Literal["custom", "wrs2", "gweld", "ard", "modis", "native"], BeforeValidator(_lower)] = Field(
         "custom",
-        description="The tiling; `grid: wrs2` is short for `grid: {name: wrs2}`. `native` is `wrs2` or `modis` where all the "
-        "imagery comes in such tiles, and else `custom`.",
+        description="The tiling; `grid: wrs2` is short for `grid: {name: wrs2}`. `native` is `wrs2` or "
+        "`modis` where all the imagery comes in such tiles, and else `custom`.",
     )
     crs: str | None = Field(
         None,
@@ -141,7 +141,7 @@ class Ancillary(Section):
     hydric: Location | None = Field(None, description="For `nlcd`: hydric soil, where above 0.")
     evt: Location | None = Field(
         None,
-        description="For `nlcd`: existing vegetation type; a raster in NLCD's codes, or any with a `.csv` crosswalk of its name.",
+        description="For `nlcd`: existing vegetation type; in NLCD's codes, or with a `.csv` crosswalk beside it.",
     )
     vct: Location | None = Field(
         None,

@@ -74,7 +74,7 @@ def _scores(
         for number in range(classes):
             total[:] = 0
             for tree in range(number, len(starts) - 1, classes):
-                replay(bins, rules, starts[tree], starts[tree + 1], leaves)
+                replay(bins, rules, starts[tree], starts[tree + 1], leaves)  # type: ignore[call-arg]
                 if planes.size:
                     add_leaves(planes[tree], leaves, total)
                 else:

@@ -26,7 +26,7 @@ class Forest:
     classes: int
 
     @classmethod
-    def of(cls, trees: Sequence[np.ndarray], weights: Sequence[float], classes: int) -> "Forest":
+    def of(cls, trees: Sequence[np.ndarray], weights: Sequence[float] | np.ndarray, classes: int) -> "Forest":
         roots = np.cumsum([0, *map(len, trees)])
         nodes = np.concatenate([tree + (np.uint64(root) << np.uint64(32)) for tree, root in zip(trees, roots)])
         return cls(nodes, roots[:-1].astype(np.uint32), np.asarray(weights, np.float32), classes)

@@ -4,6 +4,7 @@ Numba vectorises a loop over pixels, but stores every result to memory. This is 
 vector types instead, which it compiles for whatever processor it finds.
 """
 
+from itertools import product
 from typing import Any
 
 from llvmlite import ir
@@ -51,11 +52,14 @@ def replay(_: Any, bins: Any, splits: Any, first: Any, last: Any, leaves: Any) -
     return types.void(bins, splits, types.intp, types.intp, leaves), build
 
 
-_PAIRS = [
-    16 * half + first + n + 32 * other for first in (0, 8) for half in (0, 1) for n in range(8) for other in (0, 1)
-]
-_QUADS = [16 * half + first + n + 32 * other + byte for first in (0, 8) for half in (0, 1) for n in (0, 2, 4, 6) for other in (0, 1) for byte in (0, 1)]  # fmt: skip
-ORDER = tuple(at + 16 * half + 4 * quarter + n for at in range(0, LANES, _WIDTH) for quarter in range(4) for half in (0, 1) for n in range(4))  # fmt: skip
+def _weave(size: int) -> list[int]:
+    """The bytes of two vectors by turns, `size` at a time: the first quarter of each half, and then the second."""
+    places = product((0, 8), (0, 16), range(0, 8, size), (0, _WIDTH), range(size))
+    return [sum(parts) for parts in places]
+
+
+_PAIRS, _QUADS = _weave(1), _weave(2)
+ORDER = tuple(map(sum, product(range(0, LANES, _WIDTH), range(0, 16, 4), (0, 16), range(4))))
 """The pixel of each of `add_leaves`' totals. This order spares the processor from crossing its registers' halves."""
 MOST_LEAVES = _WIDTH
 

@@ -5,7 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from landloom.kernels.compiler import NODATA, RUN, kernel
+from landloom.kernels.compiler import NODATA, kernel
+
+RUN = 544  # a year of observations fits the fastest cache, and their rows do not share its sets
 
 
 @cache
@@ -83,7 +85,7 @@ def _percentiles(
                 whole = np.floor((hundredths + np.float32(0.5)) * np.float32(0.01))
                 ranks[pixel] = np.int32(whole) + gaps[pixel]
                 parts[pixel] = hundredths - np.float32(100) * whole
-            for row in range(count):
+            for row in range(max(ranks.min(), 0), min(ranks.max() + 2, count)):
                 _pick(rows[row], np.int16(row), ranks, low, high)
             line, most = out[number, start:stop], np.int16(count - least)
             for pixel in range(stop - start):

@@ -70,7 +70,7 @@ def simulate(
         write_raster(out, f"truth/landcover_{year}.tif", maps.as_igbp(cover) if wide else cover, landscape.box, 255)
     write_raster(out, "dem.tif", landscape.elevation.astype(np.float32), landscape.box, None)
     keys = inputs.WRITERS[recipe](inputs.Order(out, landscape, years, label_cell, label_error))
-    run = {"name": "simulated", "recipe": recipe, "epochs": years, "imagery": [{"path": "scenes"}]} | keys
+    run: inputs.Keys = {"name": "simulated", "recipe": recipe, "epochs": years, "imagery": [{"path": "scenes"}]} | keys
     run["ancillary"] = {"dem": "dem.tif", **keys.get("ancillary", {})}
     out.write("run.yaml", yaml.safe_dump(run, sort_keys=False).encode())
     return Simulation(out.url, out.path("run.yaml"), {year: out.path(f"truth/landcover_{year}.tif") for year in years})

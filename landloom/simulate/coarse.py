@@ -20,7 +20,7 @@ def parts(landscape: Landscape, tiling: grids.Tiling, finer: float = 1) -> Itera
     """The landscape's part of each tile that it meets."""
     ground = geo.footprint(landscape.box)
     for cell in map(tiling.cell, sorted(set(tiling.near(ground)))):
-        box = cell.box.zoom_to([round(side * finer) for side in cell.box.shape])
+        box = cell.box.zoom_to((round(cell.box.height * finer), round(cell.box.width * finer)))
         if not (part := Window.covering(box, geo.projected(ground, str(box.crs)).bounds) & Window.whole(box)).empty:
             yield cell.id, part.of(box)
 

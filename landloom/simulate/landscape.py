@@ -81,7 +81,7 @@ def make_landscape(
         return values[*middles][parcel]
 
     def chance() -> np.ndarray:
-        return rng.random(middles.shape[1], np.float32)[parcel]
+        return rng.random((len(middles[0]),), np.float32)[parcel]
 
     wild, dry = smooth(rng, size, scale / 1.5), smooth(rng, size, scale)
     base = np.where(smooth(rng, size, scale / 3) > 0, EVERGREEN, DECIDUOUS).astype(np.uint8)

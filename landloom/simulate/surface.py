@@ -48,8 +48,8 @@ def reflectance(landscape: Landscape, day: date) -> np.ndarray:
     kind = np.where(cover == land.CROPS, cover + landscape.crop(day.year), cover)
     weather = np.random.default_rng([landscape.seed, day.year, 1]).normal(0, (5, 0.025))
     north = np.linspace(0.5, -0.5, len(cover), dtype=np.float32)[:, None]
-    when = day.timetuple().tm_yday + 182 * (landscape.lonlat[1] < 0) + float(weather[0])
-    when = (when + 60 * landscape.vigour) % 365
+    today = day.timetuple().tm_yday + 182 * (landscape.lonlat[1] < 0) + float(weather[0])
+    when = (today + 60 * landscape.vigour) % 365
     low, high, greening, browning = (_TABLE[:, column][kind] for column in range(12, 16))
     late = landscape.drift * north
     season = np.maximum(np.tanh((when - greening - late) / 16) - np.tanh((when - browning + late) / 20), 0) / 2

@@ -155,7 +155,7 @@ def _count(surface: Surface, area: BaseGeometry, counts: Counter[str], may_probe
     common = geo.footprint(grid) & area
     if common.area == 0:
         raise _outside(surface, geo.footprint(grid).bounds, area)
-    blocks = []
+    blocks: list[Window] = []
     for part in shapely.get_parts(common if geo.is_geographic(str(grid.crs)) else geo.projected(common, str(grid.crs))):
         window = Window.covering(grid, part.bounds) & Window.whole(grid)
         blocks += list((Window.whole(grid) if window.empty and not blocks else window).blocks(_SCAN))

@@ -119,7 +119,8 @@ def assess_map(
         return replace(assess_quantity(design, values, _numbers(reference)), notes=notes)
     alternate = reference.columns.get("alternate", np.array([]))
     if change:
-        flags = subject.at(reference.crs, *reference.points, subject.changed)[0] if subject.changed else values
+        x, y = reference.points
+        flags = subject.at(reference.crs, x, y, subject.changed)[0] if subject.changed else values
         names, mapped = ["no change", "change"], np.where(flags > 0, "change", "no change").tolist()
         truth, other = ([_answer(reference, label) for label in side] for side in (reference.labels, alternate))
     else:

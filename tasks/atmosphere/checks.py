@@ -18,7 +18,7 @@ def check(work: Work, *, series: Series, modis: tuple[Scene, ...]) -> Info:
     """R² of all bands together, over the MODIS cells that both sensors saw whole and clear."""
     source, scores = SeriesReader(work, series), {}
     for date, observation in enumerate(series.observations):
-        pairs = [np.zeros((2, 0))]
+        pairs: list[np.ndarray] = [np.zeros((2, 0))]
         for scene in (scene for scene in modis if scene.date == observation.date and scene.grid):
             names = [name for name in REFLECTIVE if name in scene.bands and name in observation.bands]
             assert scene.grid is not None
@@ -30,7 +30,7 @@ def check(work: Work, *, series: Series, modis: tuple[Scene, ...]) -> Info:
                     coarse, weight = modis_series.weighted(scene, name, patch.of(series.box))
                     good = (fine != NODATA) & ~np.isnan(coarse) & (weight > 0)
                     count = np.bincount(cells[good])
-                    sums = np.array([np.bincount(cells[good], values[good]) for values in (fine, coarse)])
+                    sums: np.ndarray = np.array([np.bincount(cells[good], values[good]) for values in (fine, coarse)])
                     pairs.append(sums[:, count > 0.8 * whole] / count[count > 0.8 * whole])
         if (both := np.concatenate(pairs, axis=1)).shape[1] >= _LEAST_PAIRS and both.std(axis=1).all():
             scores[observation.scenes[0].id] = round(float(np.corrcoef(both)[0, 1] ** 2), 4)

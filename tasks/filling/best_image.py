@@ -64,7 +64,7 @@ def best_image(
             target[:, gaps] = predict(reference[:, gaps])
         return predict
 
-    predictors = [np.asarray, *map(fitted, choices[1:])]
+    predictors: list[Callable[[np.ndarray], np.ndarray]] = [np.asarray, *map(fitted, choices[1:])]
     names = (*bands, "ndvi") if {"red", "nir"} <= set(bands) else bands
 
     def block(window: Window) -> dict[str, np.ndarray]:

@@ -151,6 +151,7 @@ def calibrate(
         images[-1]["day"] = observations[date].date.timetuple().tm_yday
     if dates and not images and not np.isin(labels.own.classes.nearest(tile.core_box.zoom_out(4), False), 200).any():
         raise InputError(
-            f"{labels.own.classes}: tile {tile.id} has no clear cell with tree cover. Add labels or imagery, or narrow `area`."
+            f"{labels.own.classes}: tile {tile.id} has no clear cell with tree cover. "
+            "Add labels or imagery, or narrow `area`."
         )
     return {"images": images, "best": best}

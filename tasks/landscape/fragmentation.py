@@ -95,36 +95,33 @@ class Fragments:
             ),
         }
 
+    def _save_layer(self, folder: Path, name: str) -> None:
+        """With its summary, which is the mean over the forest in each cell."""
+        description, kilometres, read = self.layers()[name]
+        style, factor = (
+            Style(description, "float32", _NODATA),
+            max(1, round(1000 * kilometres / geo.pixel_metres(self.grid))),
+        )
+        coarse, whole = self.grid.zoom_out(factor), Window.whole(self.grid)
+        summary = np.empty(coarse.shape, np.float32)
+        for window in Window.whole(coarse).blocks(max(1, 2048 // factor)):
+            fine = Window(*(factor * part for part in window))
+            values = np.full(fine.shape, np.nan)
+            values[(fine & whole).within(fine)] = read(fine & whole)
+            total, count = _sums(np.nan_to_num(values), factor), _sums(~np.isnan(values), factor)
+            summary[window.within(Window.whole(coarse))] = np.where(count, total / np.maximum(count, 1), _NODATA)
+        write_cog(folder / f"{name}.tif", self.grid, style, lambda w: np.nan_to_num(read(w), nan=_NODATA))
+        write_cog(
+            folder / f"{name}_{kilometres}km.tif", coarse, style, lambda w: summary[w.within(Window.whole(coarse))]
+        )
+
     def save(self, folder: Path) -> None:
-        """A summary is the mean over the forest in its cell."""
         whole = Window.whole(self.grid)
         write_cog(
             folder / "patches.tif", self.grid, Style("patch number", "uint32", 0), lambda w: self.ids[w.within(whole)]
         )
-        for name, (description, kilometres, read) in self.layers().items():
-            style, factor = (
-                Style(description, "float32", _NODATA),
-                max(1, round(1000 * kilometres / geo.pixel_metres(self.grid))),
-            )
-            coarse = self.grid.zoom_out(factor)
-            summary = np.empty(coarse.shape, np.float32)
-            for window in Window.whole(coarse).blocks(max(1, 2048 // factor)):
-                fine = Window(*(factor * part for part in window))
-                values = np.full(fine.shape, np.nan)
-                values[(fine & whole).within(fine)] = read(fine & whole)
-                count = _sums(~np.isnan(values), factor)
-                summary[window.within(Window.whole(coarse))] = np.where(
-                    count, _sums(np.nan_to_num(values), factor) / np.maximum(count, 1), _NODATA
-                )
-            write_cog(
-                folder / f"{name}.tif", self.grid, style, lambda w, read=read: np.nan_to_num(read(w), nan=_NODATA)
-            )  # type: ignore[misc]
-            write_cog(
-                folder / f"{name}_{kilometres}km.tif",
-                coarse,
-                style,
-                lambda w, a=summary: a[w.within(Window(0, 0, *a.shape))],
-            )  # type: ignore[misc]
+        for name in self.layers():
+            self._save_layer(folder, name)
         rows = [
             [number, round(area, 4), None if np.isnan(apart) else round(apart, 4)]
             for number, area, apart in zip(

@@ -13,7 +13,7 @@ from landloom.tasks.nlcd.ancillary import BY_EPOCH, STEADY
 
 @dataclass(frozen=True)
 class Evidence:
-    """Arrays are (epochs, rows, columns) down to `changed`, unless one epoch has been taken; the rest have no epochs."""
+    """Arrays are (epochs, rows, columns) down to `changed`, unless one epoch has been taken. The rest are flat."""
 
     legacy: np.ndarray
     developed: np.ndarray

@@ -50,7 +50,8 @@ def decoded(
 ) -> np.ndarray:
     """Like `most_likely`, but a change of class has a cost.
 
-    `changed` is (epochs − 1, rows, columns) of strengths. Where `blind`, an epoch's pixel was never seen, and counts for little.
+    `changed` is (epochs − 1, rows, columns) of strengths.
+    Where `blind`, an epoch's pixel was never seen, and counts for little.
     """
     epochs, count, *shape = stored.shape
     evidence = _EVIDENCE.take(stored)

@@ -35,7 +35,7 @@ def sieved(maps: np.ndarray, mmu: int, support: np.ndarray) -> np.ndarray:
     """Maps in which pixels of small patches have joined a neighbouring large patch.
 
     A patch is pixels with one history, so that sieving makes neither specks of change nor flicker.
-    `support` is (epochs, classes, rows, columns) of whole numbers, and a pixel joins the neighbour that it supports most.
+    `support` is (epochs, classes, rows, columns) of whole numbers. A pixel joins the neighbour it supports most.
     """
     sizes = np.pad(patch_sizes(histories(maps)), 1)
     out, settled = np.pad(maps, ((0, 0), (1, 1), (1, 1)), constant_values=NO_CLASS), sizes >= mmu

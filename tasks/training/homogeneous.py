@@ -109,7 +109,7 @@ def purify(
         facts["priority"] = uniform(facts["row"] + top, facts["col"] + left, seed)
         return fewer(facts | dict(zip(names, stored[:, usable]))), Counter(cells.counted(classes[patch.owned]))
 
-    blocks, mapped, found = list(tile.core.blocks(work.block_size)), Counter[str](), []
+    blocks, mapped, found = list(tile.core.blocks(work.block_size)), Counter[str](), list[dict[str, np.ndarray]]()
     for start in range(0, len(blocks), 8):
         results = work.each(candidates, blocks[start : start + 8])
         found = [fewer(joined([*found, *(facts for facts, _ in results)]))]
@@ -133,5 +133,5 @@ def purify(
 @method("training", version=1)
 def proportion(work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], samples: int) -> Info:
     pool = Samples.join([Samples.from_table(work.table(ref, "samples"), names) for ref in tiles])
-    mapped = sum((Counter(work.info(ref)["cells"]) for ref in tiles), Counter())
+    mapped = sum((Counter(work.info(ref)["cells"]) for ref in tiles), Counter[str]())
     return Lesson.plain(pool.take(first_of_each(pool["label"], pool["priority"], quotas(mapped, samples)))).save(work)

@@ -60,7 +60,7 @@ def centroids(work: Work, *, tile: Tile, stack: Stack, history: History, carried
         classes, steady, interior = rules(patch := Patch.round(block, tile, history.labels))
         return np.array([np.bincount(classes[chosen], minlength=256) for chosen in (patch.owned, steady & interior)])
 
-    mapped, interiors = sum(work.each(count, blocks))
+    mapped, interiors = np.sum(work.each(count, blocks), axis=0)
 
     def pick(block: Window) -> Samples:
         classes, steady, interior = rules(patch := Patch.round(block, tile, history.labels))
@@ -107,7 +107,7 @@ def _pool(
 def select(work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], percent: float, least: int) -> Info:
     """3.3.2: the samples of the single model, in the map's class proportions. A small area gets `least` in all."""
     pool, rare = _pool(work, tiles, names)
-    mapped = sum((Counter(work.info(ref)["cells"]) for ref in tiles), Counter())
+    mapped = sum((Counter(work.info(ref)["cells"]) for ref in tiles), Counter[str]())
     share = max(percent / 100, least / mapped.total())
     chosen = []
     for label in np.unique(pool["label"]):

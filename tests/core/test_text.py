@@ -112,7 +112,8 @@ def test_run_files_past_the_limits_are_refused(tmp_path, text, message):
 
 
 def test_a_run_file_from_windows(tmp_path):
-    text = "Name: Forêt\r\nEpochs: 2001\r\nimagery:\r\n\t- path: my scenes\\2001\r\nlabels: {path: a.tif, Year: '2001', legend: NLCD}\r\n"
+    text = "Name: Forêt\r\nEpochs: 2001\r\nimagery:\r\n\t- path: my scenes\\2001\r\n"
+    text += "labels: {path: a.tif, Year: '2001', legend: NLCD}\r\n"
     (tmp_path / "run.yaml").write_bytes(text.encode("utf-16"))
     run = load_run(tmp_path / "run.yaml")
     assert (run.name, run.epochs, run.labels[0].legend) == ("Forêt", (2001,), "nlcd")

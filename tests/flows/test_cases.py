@@ -12,6 +12,7 @@ from tests.support import layer, run_inline, score
     ("case", "accuracy", "f1"),
     [("gewata", 0.915, 0.78), ("gewata-noisy", 0.85, 0.60), ("zion", 0.745, 0.35), ("zion-noisy", 0.69, 0.26)],
 )
+@pytest.mark.case
 def test_a_30_m_map_from_a_480_m_one(shared, tmp_path, case, accuracy, f1):
     store = run_inline(shared / f"cases/{case}.yaml", tmp_path / "store")
     landloom.export(store, "landcover", tmp_path / "map.tif")
@@ -36,10 +37,11 @@ def test_chiapas_is_mapped_under_its_clouds(shared, tmp_path):
     assert np.mean((before == after)[cloudy]) > 0.95
 
 
+@pytest.mark.case
 def test_chehalis_keeps_its_clearings_and_does_not_flicker(shared, tmp_path):
     store = run_inline(shared / "cases/chehalis.yaml", tmp_path)
-    maps = np.array([layer(store, epoch=year) for year in range(2000, 2006)])
-    assert ((maps[:-2] == maps[2:]) & (maps[:-2] != maps[1:-1])).any(axis=0).mean() <= 0.005
+    assert cases.flicker(cases.chehalis_maps(store)) <= 0.005
+    assert layer(store, "change_year")[77, 123] >= 2003
     change = layer(store, "change", 2003)
     assert change[77, 123] > 0
     assert change[126, 120] > 0

@@ -36,7 +36,7 @@ def gappy(rng, shape, spread, gaps):
 @given(
     seeds,
     st.integers(1, 70),
-    st.sampled_from([1, 1023, 1025]),
+    st.sampled_from([1, 543, 545]),
     st.sampled_from([3, 16000]),
     st.floats(0, 1),
     st.integers(1, 5),

@@ -134,9 +134,11 @@ def test_the_pixel_nearest_each_cells_centroid():
 
 
 def test_table_3_follows_from_table_2():
+    """The paper prints 32,331 for the second class, which its own rule does not give."""
     pool = "585392 398419 53162 1642 63731 588467 2672 276137 5690 1449 1045398 16940 974082 130486 193 38963"
-    mapped = "1712125 3148156 364025 22585 2413668 6273101 189267 6286373 3702503 230177 11841624 320098 7179896 5238514 10495 624665"
-    drawn = "17217 30647 3544 234 21243 65385 2672 69034 5690 1449 116155 3388 69577 65243 96 6493"  # the second is misprinted
+    mapped = "1712125 3148156 364025 22585 2413668 6273101 189267 6286373 3702503 230177 11841624 320098 "
+    mapped += "7179896 5238514 10495 624665"
+    drawn = "17217 30647 3544 234 21243 65385 2672 69034 5690 1449 116155 3388 69577 65243 96 6493"
     assert [len(systematic.strided(int(n), int(m) / 100)) for n, m in zip(pool.split(), mapped.split())] == [
         *map(int, drawn.split())
     ]
@@ -158,6 +160,7 @@ def test_homogeneity_by_table_2_and_the_nearer_half():
     assert homogeneous.quotas({"1": 990, "2": 10}, 3000)[1:3].tolist() == [2970, 50]
 
 
+@pytest.mark.case
 def test_the_gweld_demo(tmp_path):
     store, truth = simulated.demo(tmp_path, "gweld")
     assert simulated.land_cover_scores(store, truth)[0] > 0.9
@@ -167,6 +170,7 @@ def test_the_gweld_demo(tmp_path):
     assert (store / "releases/0001/tables/out-of-bag.csv").exists()
 
 
+@pytest.mark.case
 def test_the_monthly_demo_and_its_study(tmp_path):
     store, truth = simulated.demo(tmp_path, "monthly")
     assert simulated.land_cover_scores(store, truth)[0] > 0.85
@@ -180,6 +184,7 @@ def test_the_monthly_demo_and_its_study(tmp_path):
 
 
 @pytest.mark.parametrize("recipe", ["gweld", "monthly"])
+@pytest.mark.case
 def test_the_real_scenes_of_chehalis_with_coarsened_labels(shared, tmp_path, recipe):
     fine = shared / "data/chehalis/landcover_2000.tif"
     with rasterio.open(fine) as source:
@@ -204,6 +209,7 @@ def test_the_real_scenes_of_chehalis_with_coarsened_labels(shared, tmp_path, rec
     assert np.mean(mapped[known] // 10 == read(fine)[known] // 10) > 0.8
 
 
+@pytest.mark.case
 def test_local_models_beat_the_single_one_and_leave_no_seam(tmp_path):
     found = simulated.local_and_single(tmp_path)
     assert found["local"][0] > found["single"][0]

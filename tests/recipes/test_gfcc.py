@@ -76,6 +76,7 @@ def test_the_6s_cases_invert_and_a_known_haze_is_recovered(tmp_path):
     np.testing.assert_allclose(bands_of(store, tmp_path), ground, atol=0.003)
 
 
+@pytest.mark.case
 def test_the_real_scene_of_para_gives_plausible_spectra(shared, tmp_path):
     store = run_inline(
         shared / "cases/para.yaml", tmp_path / "out", features__atmosphere=True, masking__detector="acca"
@@ -202,6 +203,7 @@ def test_hindcasting_by_equations_25_to_27():
 
 
 @pytest.mark.parametrize(("model", "target"), [("paper", 8.3), ("best", 6.7)])
+@pytest.mark.case
 def test_tree_cover_at_gewata(shared, tmp_path, model, target):
     store = run_inline(shared / "cases/gewata-treecover.yaml", tmp_path / "out", classification__cover=model)
     path = landloom.export(store, "treecover", tmp_path / "map.tif")

@@ -65,15 +65,18 @@ def test_the_other_legends():
     }  # fmt: skip
 
 
+@pytest.mark.case
 def test_stabilisation_at_least_halves_the_change_at_buffalo(shared, tmp_path):
     before, after = cases.buffalo_change(tmp_path)
     assert 0 < after <= before / 2
 
 
+@pytest.mark.case
 def test_mato_grosso(shared):
     assert cases.mato_grosso("lightgbm") >= 0.93
 
 
+@pytest.mark.case
 def test_the_demo_and_its_store_as_labels_of_a_30_m_run(tmp_path):
     store, _ = simulated.demo(tmp_path / "modis", "modis")
     path = next(store.rglob("*_2008_landcover.tif"))

@@ -240,6 +240,7 @@ def test_other_legends_are_told_by_name_or_refused(small, tmp_path):
         )
 
 
+@pytest.mark.case
 def test_the_demo_and_an_eighth_epoch(tmp_path, monkeypatch):
     store, truth = simulated.demo(tmp_path, "nlcd")
     first, second, last = (
@@ -257,8 +258,9 @@ def test_the_demo_and_an_eighth_epoch(tmp_path, monkeypatch):
     assert simulated.land_cover_scores(store, truth)[0] >= 0.85
 
 
+@pytest.mark.case
 def test_chehalis_without_ancillary_data(shared, tmp_path):
-    store = run_inline(shared / "cases/chehalis.yaml", tmp_path, recipe="nlcd")
+    store = run_inline(shared / "cases/chehalis.yaml", tmp_path, recipe="nlcd", grid="custom")
     assert cases.flicker(cases.chehalis_maps(store)) <= 0.005
     assert "ancillary.mtbs" in (store / "report.html").read_text()
 

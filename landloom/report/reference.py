@@ -1,0 +1,52 @@
+"""The manual's page of settings, from the schemas' own descriptions. `make docs` writes it."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel
+
+from landloom.core.runfile import RunFile
+
+_INTRODUCTION = """# Settings
+
+Written by `make docs` from the run file's schema. These are the defaults of `auto`; each
+[recipe](recipes/README.md) lists those that it changes. `--set section.key=value` changes any key for one command.
+"""
+
+
+def _members(schema: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """A type, and those that it is made of."""
+    yield schema
+    for part in (*schema.get("anyOf", ()), *filter(None, [schema.get("items")])):
+        yield from _members(part)
+
+
+def _section(title: str, schema: dict[str, Any], known: dict[str, Any]) -> Iterator[str]:
+    yield f"\n## {title}\n\n| Key | Default | Meaning |\n|---|---|---|"
+    nested = {}
+    for key, field in schema["properties"].items():
+        inner = next((part["$ref"].rpartition("/")[2] for part in _members(field) if "$ref" in part), None)
+        choices = [f"`{choice}`" for part in _members(field) for choice in part.get("enum", ())]
+        value = field.get("default")
+        default = "" if inner or value in (None, []) else "`" + json.dumps(value).replace('"', "") + "`"
+        if inner:
+            nested[f"{title.strip('`')}.{key}".removeprefix("The run.")] = known[inner]
+        if "description" in field:
+            meaning = field["description"] + f" From: {', '.join(choices)}." * bool(choices)
+            yield f"| `{key}` | {'required' if key in schema.get('required', ()) else default} | {meaning} |"
+    for name, own in nested.items():
+        yield from _section(f"`{name}`", own, known)
+
+
+def tables(title: str, model: type[BaseModel]) -> str:
+    schema = model.model_json_schema()
+    return "\n".join(_section(title, schema, schema.get("$defs", {})))
+
+
+def page() -> str:
+    return _INTRODUCTION + tables("The run", RunFile) + "\n"
+
+
+if __name__ == "__main__":
+    print(page(), end="")
