@@ -51,7 +51,7 @@ def test_a_click_on_retry_finishes_a_tile_whose_file_was_mended(site, archive, s
     with sync_playwright() as playwright:
         page = launch_browser(playwright).new_page()
         page.route("**/*", lambda route: route.continue_() if route.request.url.startswith(ui) else route.abort())
-        page.goto(f"{ui}/runs/flow-run/{failed['id']}")
+        page.goto(f"{ui}/login?redirect=/runs/flow-run/{failed['id']}")
         page.locator("input[type=password]").fill(site.environment["PREFECT_API_AUTH_STRING"])
         page.keyboard.press("Enter")
         page.get_by_role("button", name="Retry").click()
