@@ -44,6 +44,8 @@ class RunRecord:
     started: str
     targets: tuple[str, ...]
     """The tiles to finish. Their neighbours only go as far as their samples."""
+    settings: str
+    """The plan's hash. It is kept, since a later version with more settings would work out another."""
     ended: str | None = None
     computed: int = 0
     reused: int = 0
@@ -63,7 +65,7 @@ class Run:
     def begin(cls, store: Store, plan: Plan, scenes: Scenes, targets: Sequence[str], lease: leases.Lease) -> "Run":
         name = f"{now().replace(':', '').replace('-', '')}-{uuid.uuid4().hex[:6]}"
         store.save(f"runs/{name}/plan.json", plan)
-        run = cls(store, RunRecord(name, lease.id, now(), tuple(targets)))
+        run = cls(store, RunRecord(name, lease.id, now(), tuple(targets), plan.settings))
         with ThreadPoolExecutor(8) as pool:
             list(pool.map(lambda tile: run.scenes.save(tile, scenes[tile]), plan.by_id))
         run.update()
@@ -110,18 +112,20 @@ class Run:
     def tile(self, name: str) -> TileRecord:
         """A tile's record. One made under other settings counts for nothing."""
         record = self.store.load(f"tiles/{name}.json", TileRecord)
-        return record if record and record.settings == self.plan.settings else TileRecord(self.plan.settings)
+        return record if record and record.settings == self.record.settings else TileRecord(self.record.settings)
 
     def tiles(self) -> dict[str, TileRecord]:
         with ThreadPoolExecutor(8) as pool:
             return dict(zip(self.plan.by_id, pool.map(self.tile, self.plan.by_id)))
 
     def mark(self, name: str, state: State, error: str | None = None) -> None:
-        self.store.save(f"tiles/{name}.json", TileRecord(self.plan.settings, state, error))
+        self.store.save(f"tiles/{name}.json", TileRecord(self.record.settings, state, error))
 
     def mark_finished(self, maps: TileMaps, seconds: dict[str, float], clear: float) -> None:
         state: State = "provisional" if maps.lacking else "done"
-        self.store.save(f"tiles/{maps.tile.id}.json", TileRecord(self.plan.settings, state, None, maps, seconds, clear))
+        self.store.save(
+            f"tiles/{maps.tile.id}.json", TileRecord(self.record.settings, state, None, maps, seconds, clear)
+        )
 
 
 @lru_cache(maxsize=4)
