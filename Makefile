@@ -39,7 +39,7 @@ accuracy: install
 	$(BIN)/python -m benchmarks accuracy
 
 docs: install
-	$(BIN)/python -m landloom.report.reference > docs/settings.md
+	$(BIN)/python -m landloom.cli.manual > docs/settings.md
 
 constraints: install
 	$(BIN)/uv pip compile pyproject.toml --extra bench --no-header --no-annotate --quiet -o constraints.txt

@@ -66,6 +66,7 @@ class Learning:
                 box=imagery.box,
                 predicted=layer,
                 image=imagery.image(epoch),
+                lesson=self.lesson(epoch),
                 priors=priors,
                 weight=settings.prior,
                 smooth=settings.smooth,

@@ -114,6 +114,8 @@ class Legend:
 def as_code(label: str | float) -> int | None:
     """The whole number that a label spells, if it does."""
     match = re.fullmatch(r"(\d{1,9})([.,]0*)?", str(label).strip())
+    if match is None and re.fullmatch(r"\d(\.\d+)?[eE]\+0?\d", str(label).strip()):  # as R and spreadsheets write
+        return as_code(float(label))
     return int(match[1]) if match else None
 
 

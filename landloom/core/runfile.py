@@ -1,6 +1,7 @@
 """The run file's schema."""
 
 import re
+import unicodedata
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
@@ -201,7 +202,7 @@ class RunFile(Section):
     @field_validator("name")
     @classmethod
     def _plain_name(cls, name: str) -> str:
-        if not re.fullmatch(r"\w[\w .-]{0,99}", name):
+        if not re.fullmatch(r"\w[\w .-]{0,99}", name := unicodedata.normalize("NFC", name)):
             raise ValueError(f"{name!r} cannot name a folder or a job. Use letters, digits, spaces, -, _ and dots.")
         return name
 

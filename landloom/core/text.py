@@ -26,7 +26,7 @@ def read_text(file: File, limit: int) -> str:
             "file. Check that it is the right file, or split it."
         )
     try:
-        text = _decode(file.read()).rstrip("\0\x1a")
+        text = _decode(file.read(), file).rstrip("\0\x1a")
     except UnicodeError:
         text = "\0"
     if "\0" in text:
@@ -34,7 +34,7 @@ def read_text(file: File, limit: int) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, file: File) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -47,8 +47,18 @@ def _decode(data: bytes) -> str:
             return data.decode(encoding)
     try:
         return data.decode("utf-8")
+
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        if b"\0" in data.rstrip(b"\0"):
+            raise
+        western = data.decode("cp1252", "replace")
+    # Western words seldom have four accented letters in a row. Other code pages, read as this one, have little else.
+    if odd := re.search(r"[^\0-\x7f\xa0]{4}|[ÂÃ][\xa0-\xbf]|\ufffd", western):
+        raise InputError(
+            f"{file}, line {western.count(chr(10), 0, odd.start()) + 1}: the text is neither Unicode nor in "
+            "the Western code page, and the file does not say which it is in. Save it as UTF-8."
+        )
+    return western
 
 
 def tidy(text: str) -> str:

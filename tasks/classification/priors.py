@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from landloom.core import geo
 from landloom.core.legends import NO_CLASS
-from landloom.core.steps import Info, Layer, Ref, method
+from landloom.core.steps import Layer, Ref, method
 from landloom.core.windows import Window, origin
 from landloom.core.work import Reader, Work
 from landloom.sources.labels import LabelMap
@@ -28,7 +28,6 @@ _FLOOR = 0.005
 _UNIT = 1 / 24  # of a stored log ratio
 _WEIGHTS = (0.9, 0.15, 0.5)  # of the near ratio if trusted; of the wide one always, and more if trusted
 _RARITY = 0.15  # a cell's majority hides small things, so trusted labels understate rare classes
-_DOUBT = (0.002, 0.02)  # the probability that any class keeps, so that a prior can raise it; more if trusted
 
 
 def log_ratio(labelled: np.ndarray, predicted: np.ndarray, pixels: np.ndarray, sigma: float) -> np.ndarray:
@@ -42,7 +41,7 @@ def log_ratio(labelled: np.ndarray, predicted: np.ndarray, pixels: np.ndarray, s
 
 
 @method("classification", version=1)
-def compare(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, lesson: Ref, source: int) -> Info:
+def compare(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, lesson: Ref, source: int) -> None:
     raster = work.raster(predicted)
     classes = probabilities.classes_of(raster)
     cell = max(labels.metres / geo.pixel_metres(box), _LEAST_CELL)
@@ -72,7 +71,6 @@ def compare(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, less
     work.put_arrays(
         "offsets", {"offsets": offsets, "classes": np.array(classes), "lattice": np.array([top, left, step])}
     )
-    return {"doubt": _DOUBT[0] + _DOUBT[1] * trust}
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.steps import Layer, method
+from landloom.core.steps import Layer, Ref, method
 from landloom.core.windows import Window, trim
 from landloom.core.work import Work
 from landloom.kernels.bilateral import smoothed
@@ -12,7 +12,10 @@ from landloom.tasks.classification.boosting import class_sum
 from landloom.tasks.classification.priors import Offsets, Prior
 
 REACH = 6
-_SIGMA = 4.0
+# These two run from labels that are not trusted at all to those that are wholly.
+_SIGMA = (4.0, 2.5)
+_DOUBT = (0.002, 0.022)  # the probability that any class keeps, so that a prior can raise it
+_SHARPENING = 4  # a model of wrong labels is less sure than it is right; this times their share is added to a power
 _EDGE = 0.3  # the change in log reflectance, over the guide's bands, that weighs a neighbour down to a quarter
 _GUIDE = ("green", "red", "nir", "swir1")
 
@@ -24,22 +27,32 @@ def guide(image: np.ndarray) -> np.ndarray:
 
 @method("classification", version=1)
 def refine(
-    work: Work, *, box: GeoBox, predicted: Layer, image: Layer, priors: tuple[Prior, ...], weight: float, smooth: bool
+    work: Work,
+    *,
+    box: GeoBox,
+    predicted: Layer,
+    image: Layer,
+    lesson: Ref,
+    priors: tuple[Prior, ...],
+    weight: float,
+    smooth: bool,
 ) -> None:
     raster, picture = work.raster(predicted), work.raster(image)
     classes = probabilities.classes_of(raster)
     bands = [name for name in _GUIDE if name in picture.names] or picture.names[:1]
-    doubt = max((work.info(prior.comparison)["doubt"] for prior in priors), default=0.0)
     offsets = [Offsets(work, prior, classes) for prior in priors]
+    trust, wrong = max(work.info(lesson).get("trust", [1.0])), min(work.info(lesson).get("wrong", [0.0]))
+    sigma, doubt = (float(np.interp(trust, (0, 1), ends)) for ends in (_SIGMA, _DOUBT))
 
     def block(window: Window) -> dict[str, np.ndarray]:
         wide = window.pad(REACH)
         chances = probabilities.read(raster, wide, classes)
         valid, chances = trim(~np.isnan(chances[0]), REACH), np.nan_to_num(chances, copy=False)
-        chances = smoothed(chances, guide(picture.read(wide, bands)), _SIGMA, REACH) if smooth else trim(chances, REACH)
+        chances = smoothed(chances, guide(picture.read(wide, bands)), sigma, REACH) if smooth else trim(chances, REACH)
         if offsets:
             total = sum(prior.read(window) for prior in offsets) * np.float32(weight / len(offsets))
             chances = (chances + np.float32(doubt) * class_sum(chances)) * np.exp(total)
+        chances = chances ** np.float32(1 + _SHARPENING * min(wrong, 0.3))
         return {"probabilities": probabilities.encode(chances / np.maximum(class_sum(chances), 1e-12), valid)}
 
     work.write(box, {"probabilities": probabilities.bands(classes)}, block, 24 * len(classes))

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import landloom
 from landloom.core.documents import parse
+from landloom.core.errors import InputError
 from landloom.core.files import File
 from landloom.core.legends import read_legend
 from landloom.core.tables import csv_bytes, read_table
@@ -126,3 +127,10 @@ def test_implausible_reflectance_is_named(small, tmp_path):
     (tmp_path / "in/m.csv").write_text("path,date,band\nred.tif,2010,red")
     with pytest.raises(landloom.InputError, match=r"red\.tif: red reflectance is about 900 with scale 1"):
         plan_of(run_file)
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Хвойный лес", "cp1251"), ("针叶林", "gbk")])
+def test_another_code_page_is_refused_not_garbled(tmp_path, name, encoding):
+    (tmp_path / "legend.csv").write_bytes(f"code,name\n4.1E+01,{name}\n".encode(encoding))
+    with pytest.raises(InputError, match="legend.csv, line 2: .* Save it as UTF-8"):
+        read_legend(File(str(tmp_path / "legend.csv")))

@@ -7,12 +7,19 @@ from typing import Any
 from pydantic import BaseModel
 
 from landloom.core.runfile import RunFile
+from landloom.flows.recipes import RECIPES
+from landloom.infra.profiles import Profile
 
 _INTRODUCTION = """# Settings
 
-Written by `make docs` from the run file's schema. These are the defaults of `auto`; each
-[recipe](recipes/README.md) lists those that it changes. `--set section.key=value` changes any key for one command.
+Written by `make docs` from the run file's schema. These are the defaults of `auto`; what the other
+recipes change is [at the end](#the-recipes-defaults).
+ `--set section.key=value` changes any key for one command.
 """
+
+
+def _shown(value: object) -> str:
+    return json.dumps(value).replace('"', "")
 
 
 def _members(schema: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -29,7 +36,7 @@ def _section(title: str, schema: dict[str, Any], known: dict[str, Any]) -> Itera
         inner = next((part["$ref"].rpartition("/")[2] for part in _members(field) if "$ref" in part), None)
         choices = [f"`{choice}`" for part in _members(field) for choice in part.get("enum", ())]
         value = field.get("default")
-        default = "" if inner or value in (None, []) else "`" + json.dumps(value).replace('"', "") + "`"
+        default = "" if inner or value in (None, []) else f"`{_shown(value)}`"
         if inner:
             nested[f"{title.strip('`')}.{key}".removeprefix("The run.")] = known[inner]
         if "description" in field:
@@ -45,7 +52,16 @@ def tables(title: str, model: type[BaseModel]) -> str:
 
 
 def page() -> str:
-    return _INTRODUCTION + tables("The run", RunFile) + "\n"
+    rows = []
+    for name, recipe in RECIPES.items():
+        keys = [
+            f"`{part}.{key}={_shown(value)}`" for part, own in recipe.DEFAULTS.items() for key, value in own.items()
+        ]
+        rows += [f"| `{name}` | {', '.join(keys)} |"] * bool(keys)
+    parts = [tables("The run", RunFile), tables("profile", Profile).replace("## profile", "## A cluster profile", 1)]
+    return "\n".join(
+        [_INTRODUCTION.rstrip(), *parts, "\n## The recipes' defaults\n\n| Recipe | Settings |\n|---|---|", *rows, ""]
+    )
 
 
 if __name__ == "__main__":
