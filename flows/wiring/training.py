@@ -51,8 +51,15 @@ def samples(imagery: Imagery, epoch: int) -> Step:
     settings, tile, stack, plan = imagery.run.training, imagery.tile, imagery.stack(epoch), imagery.plan
     if settings.method == "stratified":
         labels, filled = carried(imagery, epoch), imagery.filled(epoch)
+        crops = tuple(plan.legend.matching(("crop",)))
         return sample(
-            tile=tile, stack=stack, labels=labels, filled=filled, samples=settings.samples, seed=settings.seed
+            tile=tile,
+            stack=stack,
+            labels=labels,
+            filled=filled,
+            restless=crops,
+            samples=settings.samples,
+            seed=settings.seed,
         ).of(epoch)
     history, own = _history(imagery, epoch)
     if settings.method == "systematic":

@@ -72,8 +72,8 @@ def changed(change: np.ndarray) -> np.ndarray:
 
 
 def strength(change: np.ndarray) -> np.ndarray:
-    """0 for no sign of change, 1 for a faint one and 2 for a clear one."""
-    return 2 * changed(change).view(np.uint8) + (change == FAINT)
+    """0 for no sign of change, 1 for a faint one, 2 for a gain of biomass and 3 for a loss."""
+    return 2 * changed(change).view(np.uint8) + ((change == FAINT) | (change == DECREASE))
 
 
 def without_strays(change: np.ndarray) -> np.ndarray:

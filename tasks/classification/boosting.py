@@ -14,6 +14,12 @@ def as_floats(features: np.ndarray) -> np.ndarray:
     return np.where(features == NODATA, np.float32(np.nan), features).T
 
 
+def repeatable(seed: int, threads: int) -> dict[str, int]:
+    """LightGBM's settings for the same model from any number of threads."""
+    fixed = {"deterministic": True, "force_col_wise": True, "feature_pre_filter": False, "verbose": -1}
+    return fixed | {"seed": seed, "num_threads": threads}
+
+
 def fit(
     features: np.ndarray, targets: np.ndarray, names: Sequence[str], settings: Learner, seed: int, threads: int
 ) -> str:
@@ -41,12 +47,7 @@ def fit(
         "feature_fraction": min(1.0, 16 / len(names)),
         "max_bin": 63,
         "extra_trees": settings.extra_trees,
-        "seed": seed,
-        "deterministic": True,
-        "force_col_wise": True,
-        "feature_pre_filter": False,
-        "num_threads": threads,
-        "verbose": -1,
+        **repeatable(seed, threads),
     }
     data = lightgbm.Dataset(as_floats(features), targets.argmax(axis=1), feature_name=list(names))
     return lightgbm.train(parameters, data, settings.rounds).model_to_string()

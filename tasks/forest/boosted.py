@@ -5,7 +5,7 @@ The paper fits cell means, whose spectra are mixtures, and so must extrapolate t
 
 import numpy as np
 
-from landloom.tasks.classification.boosting import as_floats
+from landloom.tasks.classification.boosting import as_floats, repeatable
 
 _ROUNDS = 80
 
@@ -27,11 +27,6 @@ def fit(features: np.ndarray, cells: np.ndarray, cover: np.ndarray, start: np.nd
         "min_data_in_leaf": max(len(cells) // 500, 20),
         "max_bin": 127,
         "feature_fraction": 0.5,
-        "seed": seed,
-        "deterministic": True,
-        "force_col_wise": True,
-        "feature_pre_filter": False,
-        "num_threads": threads,
-        "verbose": -1,
+        **repeatable(seed, threads),
     }
     return lightgbm.train(parameters, lightgbm.Dataset(as_floats(features), cover[cells]), _ROUNDS).model_to_string()

@@ -41,7 +41,8 @@ def transition_costs(legend: Legend, classes: Sequence[int]) -> np.ndarray:
     unlikely = np.outer(built, ~built) | np.outer(forest, forest)
     grass, shrub = (np.isin(classes, legend.matching(words)) for words in (("grass",), ("shrub", "scrub")))
     growth = np.outer(grass, shrub) | np.outer(shrub, forest)  # too slow to show between two images
-    costs = np.where(growth, SEEN, np.array([QUIET, FAINT, SEEN])[:, None, None] + UNLIKELY * unlikely)
+    costs = np.where(growth, SEEN, np.array([QUIET, FAINT, SEEN, SEEN])[:, None, None] + UNLIKELY * unlikely)
+    costs[3][np.outer(forest, ~forest)] = 0  # a loss of biomass is just what a clearing looks like
     return (costs * (1 - np.eye(len(classes)))).astype(np.float32)
 
 

@@ -16,6 +16,7 @@ from landloom.kernels.compiler import NODATA
 _HIDDEN, _BATCH, _BAG = 64, 384, 12
 _WARM_STEPS, _STEPS = 300, 1500
 _RATE, _DECAY = 0.01, 3e-4
+_AMPLE = 3000  # cells; fewer could be learnt by heart, so the weights are held back more
 _MAJORITY = 1.5  # how sharply the chance of being a cell's label rises with a class's share
 _WRONG = 0.1  # the share of labels that the loss expects to be wrong
 
@@ -77,6 +78,7 @@ def learn(x: np.ndarray, sources: Sequence[Bags], classes: int, seed: int) -> np
     first = rng.standard_normal((x.shape[1], _HIDDEN), np.float32) / np.float32(x.shape[1] ** 0.5)
     weights = [first, *(np.zeros(shape, np.float32) for shape in (_HIDDEN, (_HIDDEN, classes), classes))]
     usual = [np.bincount(bags.labels, bags.chances, classes).astype(np.float32) for bags in sources]
+    decay = _DECAY * max(1.0, _AMPLE / sum(len(bags.labels) for bags in sources))
     wheels = [np.cumsum(bags.chances)[:-1] for bags in sources]
     for steps, warm in ((_WARM_STEPS, True), (int(np.clip(len(x) // 8, _WARM_STEPS, _STEPS)), False)):
         means, squares = ([np.zeros_like(part) for part in weights] for _ in range(2))
@@ -96,9 +98,9 @@ def learn(x: np.ndarray, sources: Sequence[Bags], classes: int, seed: int) -> np
             by_score /= len(cells)
             by_hidden = (by_score @ weights[2].T) * (hidden > 0)
             gradients = (
-                batch.T @ by_hidden + _DECAY * weights[0],
+                batch.T @ by_hidden + decay * weights[0],
                 by_hidden.sum(axis=0),
-                hidden.T @ by_score + _DECAY * weights[2],
+                hidden.T @ by_score + decay * weights[2],
                 by_score.sum(axis=0),
             )
             rate = _RATE * (1 - step / (steps + 1)) * (1 - 0.99**step) ** 0.5 / (1 - 0.9**step)

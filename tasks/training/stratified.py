@@ -52,9 +52,11 @@ def sample(
     stack: Stack,
     labels: tuple[Carried, ...],
     filled: Layer | None,
+    restless: tuple[int, ...],
     samples: int,
     seed: int,
 ) -> Info:
+    """The `restless` classes look different every year, as crops do, so spectral change does not bar them."""
     top, left = origin(tile.box)
     most = np.full(256 * len(labels), samples)
 
@@ -66,7 +68,8 @@ def sample(
         for number, carried in enumerate(labels):
             source = carried.source
             classes = source.read(window.pad(1).of(tile.box))
-            rows, cols = np.nonzero(usable & (trim(classes, 1) != NO_CLASS) & carried.unchanged(work, window))
+            carry = carried.unchanged(work, window) | np.isin(trim(classes, 1), restless)
+            rows, cols = np.nonzero(usable & (trim(classes, 1) != NO_CLASS) & carry)
             priority = uniform(rows + (window.row + top), cols + (window.col + left), seed)
             sites = source.sites(window.of(tile.box))[rows, cols].astype(np.int64)
             if isinstance(source, LabelMap) and source.kind(tile.box) == "coarse":

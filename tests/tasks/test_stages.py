@@ -154,9 +154,10 @@ def test_the_sieve_does_not_depend_on_the_block(seed, mmu):
 
 def test_regrowth_is_cheap_and_unbuilding_dear():
     town, forest, shrub, grass = range(4)
-    quiet, _, seen = consistency.transition_costs(NLCD, [NLCD.position(code) for code in (23, 42, 52, 71)])
+    quiet, _, seen, loss = consistency.transition_costs(NLCD, [NLCD.position(code) for code in (23, 42, 52, 71)])
     assert [quiet[grass, shrub], quiet[shrub, forest], quiet[forest, grass], seen[forest, grass]] == [1.5, 1.5, 5, 1.5]
     assert [seen[town, grass], seen[grass, town], seen[town, town]] == [4.5, 1.5, 0]
+    assert [loss[forest, grass], loss[grass, forest]] == [0, 1.5]
 
 
 def test_the_year_of_change_is_the_latest_and_looks_across_gaps():
