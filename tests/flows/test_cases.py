@@ -12,7 +12,6 @@ from tests.support import layer, run_inline, score
     ("case", "accuracy", "f1"),
     [("gewata", 0.915, 0.78), ("gewata-noisy", 0.85, 0.60), ("zion", 0.745, 0.35), ("zion-noisy", 0.69, 0.26)],
 )
-@pytest.mark.case
 def test_a_30_m_map_from_a_480_m_one(shared, tmp_path, case, accuracy, f1):
     store = run_inline(shared / f"cases/{case}.yaml", tmp_path / "store")
     landloom.export(store, "landcover", tmp_path / "map.tif")

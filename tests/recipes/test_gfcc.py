@@ -203,7 +203,6 @@ def test_hindcasting_by_equations_25_to_27():
 
 
 @pytest.mark.parametrize(("model", "target"), [("paper", 8.3), ("best", 6.7)])
-@pytest.mark.case
 def test_tree_cover_at_gewata(shared, tmp_path, model, target):
     store = run_inline(shared / "cases/gewata-treecover.yaml", tmp_path / "out", classification__cover=model)
     path = landloom.export(store, "treecover", tmp_path / "map.tif")
