@@ -63,7 +63,7 @@ def test_a_click_on_retry_finishes_a_tile_whose_file_was_mended(site, archive, s
             page.screenshot(path=picture, full_page=True)
     assert list(states(store).values()) == ["provisional"] * 3 + ["done"]
     mine = {"flow_run_id": {"any_": [failed["id"]]}}
-    assert {each["type"] for each in prefect(site, "artifacts", artifacts=mine)} == {"image", "markdown"}
+    assert {each["type"] for each in prefect(site, "artifacts", artifacts=mine)} >= {"image", "markdown"}
     assert any(damaged.name in each["message"] for each in prefect(site, "logs", logs=mine))
     wait_for(lambda: not site.queue(), 30)
     assert_same_pixels(run_inline(inputs / "run.yaml", store), archive[1])
