@@ -2,14 +2,16 @@
 
 import os
 import threading
+import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from functools import cache
+from functools import cache, partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from distributed import Future, KilledWorker
+from httpx import HTTPError
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import TaskRunResult
@@ -21,6 +23,18 @@ from landloom.core.steps import Step
 from landloom.core.store import Store
 from landloom.core.work import Job
 from landloom.infra.clusters import Cluster
+
+_HITCHES = 4
+
+
+def _despite_prefect(submit: Callable[[], Future]) -> Future:
+    """A busy Prefect server refuses now and then. That is no fault of the tile's."""
+    for attempt in range(_HITCHES):
+        try:
+            return submit()
+        except HTTPError:
+            time.sleep(attempt)
+    return submit()
 
 
 def _make(job: Job) -> None:
@@ -55,12 +69,13 @@ class Submitter:
         blocks: dict[str, int] = {}
         ended: SimpleQueue[Future] = SimpleQueue()
         errors: list[BaseException] = []
+        hitches = 0
         try:
             while running or (waiting and not errors):
                 for step in [] if errors else list(waiting.values()):
                     if unfinished.isdisjoint(ref.key for ref in step.upstream):
                         with _Unsent.model_construct(**dict(get_settings_context())):
-                            future = self._submit(waiting.pop(step.key), runs)
+                            future = _despite_prefect(partial(self._submit, waiting.pop(step.key), runs))
                         running[str(future.key)] = step, future
                         future.add_done_callback(ended.put)
                 step, future = running.pop(str(self._next(ended).key))
@@ -76,6 +91,12 @@ class Submitter:
                             f"workers keep dying in the step '{step.label}'. Give them more `memory` or `walltime`, "
                             "or lower `block_size`."
                         ))  # fmt: skip
+                except HTTPError as error:  # only Prefect's client raises these
+                    hitches += 1
+                    if hitches > _HITCHES:
+                        errors.append(error)
+                    else:
+                        waiting[step.key] = step
                 except CancelledError:
                     errors.append(ClusterError("the run's cluster has gone. Run again, or retry the tile."))
                 except Exception as error:

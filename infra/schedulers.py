@@ -46,7 +46,7 @@ class Scheduler:
     def send(self, script: Path) -> str:
         """Submit a script, and give the job's id."""
         self.require()
-        result = subprocess.run([self.submit, str(script)], capture_output=True, text=True)
+        result = subprocess.run([self.submit, script.absolute()], capture_output=True, text=True, cwd=script.parent)
         if result.returncode or not (match := re.search(r"\d+\S*", result.stdout)):
             raise self.refusal(result.stderr or result.stdout)
         return match[0]
