@@ -27,7 +27,6 @@ STAGES = (
     "assessment",
     "publishing",
 )
-TENTH = round(FULL / 10**0.5)
 
 
 def _measure(path: str) -> dict[str, Any]:

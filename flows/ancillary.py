@@ -15,7 +15,7 @@ from landloom.sources import maps, modis, modis_series, vectors
 from landloom.sources.scene import REFLECTIVE, Scene
 
 _YEARLY = ("cultivated", "imperviousness", "mtbs", "cdl")
-_LABELS = ("prior", "nwi", "evt")  # these hold classes, and are read as labels are
+CLASSED = ("prior", "nwi", "evt")  # these hold classes, and are read as labels are
 _MIDSUMMER = 200
 
 
@@ -69,7 +69,7 @@ def _in_percent(surface: Surface) -> Surface:
 def find_layers(run: RunFile, ground: shapely.Geometry) -> Layers:
     layers = Layers()
     for name, path in run.ancillary:
-        if not path or name in _LABELS:
+        if not path or name in CLASSED:
             continue
         if name == "nbar":
             layers.nadir = _midsummer(_modis_scenes(path), geo.centre(ground)[1] < 0)

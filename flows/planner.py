@@ -13,7 +13,7 @@ from landloom.core.rasters import keep_open
 from landloom.core.runfile import Labels, RunFile
 from landloom.core.tiles import Tile
 from landloom.flows import seasons
-from landloom.flows.ancillary import drawn_masks, find_layers
+from landloom.flows.ancillary import CLASSED, drawn_masks, find_layers
 from landloom.flows.plan import Plan, Scenes, usual_bands
 from landloom.flows.recipes import RECIPES
 from landloom.sources.inventory import Inventory, take_inventory
@@ -117,7 +117,7 @@ def _check_methods(run: RunFile, labels: Sequence[LabelSource], legend: Legend, 
 def _classed(run: RunFile, ground: shapely.Geometry, legend: Legend, notes: list[str]) -> dict[str, LabelSource]:
     """The ancillary layers that hold classes."""
     found = {}
-    for name in ("prior", "nwi", "evt"):
+    for name in CLASSED:
         if path := getattr(run.ancillary, name):
             beside = f"{path.rpartition('.')[0]}.csv"
             crosswalk = (

@@ -17,7 +17,7 @@ from landloom.tasks.nlcd.evidence import Dossier
 from landloom.tasks.nlcd.verdicts import rule_legend
 from landloom.tasks.publishing.products import Product
 
-_SINGLE, _YEARLY = ("hydric", "vct", "zones"), ("imperviousness", "cdl", "mtbs", "cultivated")
+_SINGLE = ("hydric", "vct", "zones")
 
 
 def rounds(epochs: Sequence[int], anchors: Sequence[int]) -> list[dict[int, tuple[int, ...]]]:
@@ -38,7 +38,7 @@ class Chain:
         self.given = ancillary.Given(
             plan.labels,
             {name: plan.ancillary[name] for name in _SINGLE if name in plan.ancillary},
-            {name: plan.yearly[name] for name in _YEARLY if name in plan.yearly},
+            plan.yearly,
             plan.classed,
         )
         prepared = ancillary.prepare(box=self.box, epochs=epochs, given=self.given)

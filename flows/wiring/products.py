@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from landloom.core import builtin
 from landloom.core.cog import Style
+from landloom.core.legends import URBAN
 from landloom.core.steps import Layer, Step
 from landloom.flows.pool import Pool
 from landloom.flows.wiring import training
@@ -23,7 +24,7 @@ from landloom.tasks.publishing.products import Product
 IMAGE = Style("reflectance × 10,000, with gaps filled", "int16", NODATA, bands=(*REFLECTIVE, "evi"))
 
 # The ancillary layer, the words of the class that it sets, and its values that do: a 0/1 mask's, or NLCD's.
-MASKS = (("water", ("water",), (1,)), ("urban", training.URBAN, (1, 22, 23, 24)))
+MASKS = (("water", ("water",), (1,)), ("urban", URBAN, (1, 22, 23, 24)))
 
 
 @dataclass

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from landloom.core.errors import InputError
+from landloom.core.legends import URBAN
 from landloom.core.steps import Ref, Step
 from landloom.flows.pool import Pool, Shared
 from landloom.flows.wiring.features import PEAK
@@ -12,8 +13,6 @@ from landloom.tasks.training import homogeneous, lessons, systematic
 from landloom.tasks.training.cells import History
 from landloom.tasks.training.samples import Carried
 from landloom.tasks.training.stratified import sample
-
-URBAN = ("urban", "developed", "built")
 
 
 def anchor(imagery: Imagery, source: LabelSource) -> int:

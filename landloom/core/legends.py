@@ -17,6 +17,8 @@ NO_CLASS = 255
 """Inside the engine a class is its position in the legend, as uint8. This value is no class."""
 
 MAX_CODE = 9999
+URBAN = ("urban", "developed", "built")
+"""Words in the names of built-up classes."""
 
 _NOT_CLASSES = ("nodata", "background", "unclassified", "unlabelled", "unlabeled", "fill")
 

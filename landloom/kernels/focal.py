@@ -45,3 +45,8 @@ def grown(mask: np.ndarray, radius: int) -> np.ndarray:
     height, width = (size - 2 * radius for size in mask.shape[-2:])
     rows = np.logical_or.reduce([mask[..., shift : shift + height, :] for shift in range(2 * radius + 1)])
     return np.logical_or.reduce([rows[..., shift : shift + width] for shift in range(2 * radius + 1)])
+
+
+def square_sums(values: np.ndarray, side: int) -> np.ndarray:
+    """The sum in each square of side × side pixels. The array holds a whole number of them."""
+    return values.reshape(len(values) // side, side, -1, side).sum(axis=(1, 3))

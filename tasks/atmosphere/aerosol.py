@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import ndimage
 
+from landloom.kernels.focal import square_sums
 from landloom.tasks.atmosphere.sixs import THICKNESS, inverted
 
 CELL = 40
@@ -16,20 +17,19 @@ _BLUE_TO_SWIR = 0.33
 _LEAST_DARK, _MOST_UNPHYSICAL = 0.1, 0.01  # shares of a cell
 
 
-def _sums(values: np.ndarray) -> np.ndarray:
-    return values.reshape(len(values) // CELL, CELL, -1, CELL).sum(axis=(1, 3), dtype=float)
-
-
 def retrieved(bands: Mapping[str, np.ndarray], tables: Mapping[str, np.ndarray]) -> np.ndarray:
     """For each whole cell, the thickness at which dark targets' blue is 0.33 of their SWIR2; else NaN."""
     blue, red, nir, swir2 = (bands[name] for name in NEEDS)
     dark = (swir2 > 0.015) & (swir2 < 0.07) & (nir > 0.1) & (nir > 1.8 * red) & ~np.isnan(blue)
-    count = _sums(dark)
-    means = (_sums(np.where(dark, band, 0))[..., None] / np.maximum(count, 1)[..., None] for band in (blue, swir2))
+    count = square_sums(dark, CELL)
+    means = (
+        square_sums(np.where(dark, band, 0), CELL)[..., None] / np.maximum(count, 1)[..., None]
+        for band in (blue, swir2)
+    )
     surface_blue, surface_swir = (inverted(mean, tables[name]) for mean, name in zip(means, ("blue", "swir2")))
     index = np.abs(surface_blue - _BLUE_TO_SWIR * surface_swir).argmin(axis=-1)
     black = (tables["red"][0] * tables["red"][1])[index]  # what black ground would look like
-    unphysical = _sums(red < black.repeat(CELL, axis=0).repeat(CELL, axis=1))
+    unphysical = square_sums(red < black.repeat(CELL, axis=0).repeat(CELL, axis=1), CELL)
     sane = (count >= _LEAST_DARK * CELL**2) & (unphysical <= _MOST_UNPHYSICAL * CELL**2)
     return np.where(sane, THICKNESS[index], np.nan)
 

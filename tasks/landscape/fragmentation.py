@@ -12,6 +12,7 @@ from landloom.core.cog import Style, write_cog
 from landloom.core.errors import InputError
 from landloom.core.tables import csv_bytes
 from landloom.core.windows import Window
+from landloom.kernels.focal import square_sums
 from landloom.tasks.assessment.subjects import Subject
 from landloom.tasks.landscape import patches
 from landloom.tasks.landscape.patches import UNKNOWN
@@ -37,10 +38,6 @@ def forest_codes(subject: Subject, classes: Collection[str]) -> list[int]:
 
 def unseen_codes(subject: Subject) -> list[int]:
     return [c.code for c in subject.legend.classes if c.name in ("cloud", "shadow")] if subject.legend else []
-
-
-def _sums(values: np.ndarray, factor: int) -> np.ndarray:
-    return values.reshape(len(values) // factor, factor, -1, factor).sum(axis=(1, 3))
 
 
 @dataclass(frozen=True)
@@ -73,7 +70,8 @@ class Fragments:
             classes = np.full(fine.shape, -1)
             classes[(fine & whole).within(fine)] = subject.classes(fine & whole)
             wooded, known = (
-                _sums(a, factor) for a in (np.isin(classes, codes), ~np.isin(classes, [-1, *unseen_codes(subject)]))
+                square_sums(a, factor)
+                for a in (np.isin(classes, codes), ~np.isin(classes, [-1, *unseen_codes(subject)]))
             )
             forest[window.within(Window.whole(grid))] = np.where(known > 0, 2 * wooded > known, UNKNOWN)
         pixel = geo.pixel_metres(grid)
@@ -108,7 +106,7 @@ class Fragments:
             fine = Window(*(factor * part for part in window))
             values = np.full(fine.shape, np.nan)
             values[(fine & whole).within(fine)] = read(fine & whole)
-            total, count = _sums(np.nan_to_num(values), factor), _sums(~np.isnan(values), factor)
+            total, count = square_sums(np.nan_to_num(values), factor), square_sums(~np.isnan(values), factor)
             summary[window.within(Window.whole(coarse))] = np.where(count, total / np.maximum(count, 1), _NODATA)
         write_cog(folder / f"{name}.tif", self.grid, style, lambda w: np.nan_to_num(read(w), nan=_NODATA))
         write_cog(

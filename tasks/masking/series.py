@@ -39,9 +39,6 @@ class Series:
     def bands(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for observation in self.observations for name in observation.bands))
 
-    def raw(self) -> "Series":
-        return Series(self.box, self.observations, self.masks)
-
     def with_masks(self, masks: Ref) -> "Series":
         return replace(self, masks=masks)
 

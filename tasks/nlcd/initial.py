@@ -71,11 +71,11 @@ def integrate(
 
     def block(window: Window) -> dict[str, np.ndarray]:
         evidence, codes = dossier.read(work, window), classified(full, window)
-        polygon, share = majority(work.raster(objects).band(window), codes)
+        polygon = majority(work.raster(objects).band(window), codes)[0]
         grown = evidence.changed[since].any(axis=0) & among(polygon, *nlcd.DEVELOPED) & (evidence.cultivated <= 50)
         open_to_urban = grown | (evidence.legacy[now] == NONE)
         taught = work.raster(training).band(window)
         map_ = integrated(evidence[now], codes, classified(light, window), polygon, taught, open_to_urban)
-        return {"initial": map_.codes, "rule": map_.rules, "share": np.rint(100 * share)}
+        return {"initial": map_.codes, "rule": map_.rules}
 
-    work.write(box, {name: Bands((name,), "uint8", NONE) for name in ("initial", "rule", "share")}, block, fixed=CELL)
+    work.write(box, {name: Bands((name,), "uint8", NONE) for name in ("initial", "rule")}, block, fixed=CELL)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from landloom.core.legends import NO_CLASS, Legend
+from landloom.core.legends import NO_CLASS, URBAN, Legend
 from landloom.kernels.viterbi import decode
 from landloom.tasks.classification.probabilities import DECODED
 
@@ -34,9 +34,7 @@ def most_likely(stored: np.ndarray) -> np.ndarray:
 
 def transition_costs(legend: Legend, classes: Sequence[int]) -> np.ndarray:
     """(strength of change, from, to). What is plausible is told from the classes' names, as far as they say."""
-    built, forest = (
-        np.isin(classes, legend.matching(words)) for words in (("urban", "developed", "built"), ("forest",))
-    )
+    built, forest = (np.isin(classes, legend.matching(words)) for words in (URBAN, ("forest",)))
     forest &= ~np.isin(classes, legend.matching(("non-forest", "nonforest", "deforest")))
     unlikely = np.outer(built, ~built) | np.outer(forest, forest)
     grass, shrub = (np.isin(classes, legend.matching(words)) for words in (("grass",), ("shrub", "scrub")))

@@ -51,13 +51,12 @@ class History:
     labels: LabelMap
     years: tuple[tuple[LabelMap, MapYear], ...]
     """Each with the source that decodes it."""
-    excluded: tuple[int, ...] = ()
 
     def classes(self, window: Window) -> np.ndarray:
-        """The label year's, without excluded classes and the ocean."""
+        """The label year's, without the ocean."""
         classes, quality = self.labels.cells(window), self.labels.own.quality
         ocean = is_ocean(quality.window(window, tagged=False), self.labels.collection) if quality else False
-        return np.where(np.isin(classes, self.excluded) | ocean, np.uint8(NO_CLASS), classes)
+        return np.where(ocean, np.uint8(NO_CLASS), classes)
 
     def steady(self, window: Window, judged: bool) -> np.ndarray:
         """Cells with one class throughout; if `judged`, also trusted throughout."""
