@@ -16,7 +16,7 @@ demo: install
 	$(BIN)/landloom demo
 
 test: install
-	$(BIN)/pytest -n 2 --dist worksteal -m 'not cluster and not case'
+	$(BIN)/pytest -n 2 --dist worksteal -ra -m 'not cluster and not case'
 
 test-cases: install
 	$(BIN)/pytest -n 2 --dist worksteal -m case

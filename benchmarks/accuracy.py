@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks import cases, simulated
 from benchmarks.common import SHARED, exported, run_here, table, values_of
-from landloom.sources.maps import find_surface
+from landloom.sources.labels.maps import find_surface
 
 CASES = ("gewata", "gewata-noisy", "zion", "zion-noisy")
 VARIANTS: dict[str, dict[str, Any]] = {
@@ -71,11 +71,9 @@ def calibration(folder: Path) -> Iterator[list[str]]:
 def tree_cover(folder: Path) -> Iterator[list[object]]:
     like = reference("gewata", "treecover")
     for model in ("paper", "best"):
-        store = run_here(SHARED / "cases/gewata-treecover.yaml", folder / "cover", {"classification.cover": model})
-        error, stated = (
-            np.nan_to_num(exported(store, "treecover", None, like)) - values_of(like),
-            exported(store, "uncertainty", None, like),
-        )
+        store = run_here(SHARED / "cases/gewata-treecover.yaml", folder / "cover", {"gfcc.cover": model})
+        error = np.nan_to_num(exported(store, "treecover", None, like)) - values_of(like)
+        stated = exported(store, "uncertainty", None, like)
         within = (f"{np.mean((np.abs(error) <= times * stated)[~np.isnan(error)]):.0%}" for times in (1, 2))
         yield [model, f"{np.sqrt(np.nanmean(error**2)):.2f}", *within]
 
@@ -113,7 +111,7 @@ def demos(folder: Path) -> Iterator[list[object]]:
                     "",
                 ][:5]
     for recipe in ("nlcd", "auto"):
-        store, truth = simulated.demo(folder / "nlcd", "nlcd", {"recipe": recipe, "ancillary": {"dem": "dem.tif"}})
+        store, truth = simulated.demo(folder / "nlcd", "nlcd", {"recipe": recipe, "nlcd": {}})
         yield ["nlcd, with a DEM as the only ancillary layer", recipe, *simulated.land_cover_scores(store, truth)]
     for period, scores in zip(
         ("1990–2000, by hindcast", "2000–2005"), simulated.loss_scores(*simulated.demo(folder / "gfcc", "gfcc"))

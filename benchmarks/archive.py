@@ -11,8 +11,8 @@ import yaml
 from affine import Affine
 
 from benchmarks.common import SCRATCH
-from landloom.core import grids
-from landloom.core.rasters import gdal_settings
+from landloom.geo import grids
+from landloom.geo.gdal import gdal_settings
 from landloom.simulate import maps, sky, surface
 from landloom.simulate.archive import GEORGIA
 from landloom.simulate.landscape import WATER, make_landscape
@@ -42,7 +42,9 @@ def archive(side: int = FULL) -> Path:
     if (folder / "done").exists():
         return folder
     landscape = make_landscape(PATTERN, [2015], 0, GEORGIA, 2)
-    crs, transform, cover = str(landscape.box.crs), landscape.box.affine, landscape.cover(2015)
+    crs = str(landscape.box.crs)
+    transform = landscape.box.affine
+    cover = landscape.cover(2015)
     tile = grids.MODIS.cell((5, 10)).box
 
     def write(day: date) -> None:
@@ -67,7 +69,8 @@ def archive(side: int = FULL) -> Path:
             )
         for name in files:
             for step in range(10):
-                later, own = day + timedelta(2 * step), DAYS.index(day)
+                later = day + timedelta(2 * step)
+                own = DAYS.index(day)
                 if "MCD" in name:  # all in one year, since that is the recipe's epoch
                     later = date(2015, 1, 1) + timedelta(17 * own + step)
                     targets = [

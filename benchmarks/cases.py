@@ -12,23 +12,24 @@ import rasterio
 import yaml
 
 from benchmarks.common import SHARED, exported, run_here, values_of
-from landloom.core.rasters import gdal_settings, keep_open
-from landloom.core.runfile import Imagery
-from landloom.core.settings import Classification
-from landloom.core.windows import trim
-from landloom.flows.recipes import RECIPES
+from landloom.geo.gdal import gdal_settings
+from landloom.geo.windows import trim
+from landloom.io.rasters import keep_open
 from landloom.kernels.compiler import NODATA
-from landloom.sources import quality
+from landloom.recipes.registry import RECIPES
+from landloom.settings.runfile import Imagery
+from landloom.settings.stages import Classification
+from landloom.sources.imagery import quality
+from landloom.sources.imagery.observations import overpasses
+from landloom.sources.imagery.scene import REFLECTIVE
 from landloom.sources.inventory import take_inventory
-from landloom.sources.observations import overpasses
-from landloom.sources.scene import REFLECTIVE
 from landloom.tasks.assessment.agreement import site_folds
 from landloom.tasks.features import modis
 from landloom.tasks.filling.best_image import blended
 from landloom.tasks.filling.groups import MeanDifference, SimilarityGroups
 from landloom.tasks.filling.regression import REACH, Regression
-from landloom.tasks.training.lessons import Lesson
 from landloom.tasks.training.samples import Samples
+from landloom.tasks.training.training_sets import TrainingSet
 
 CHEHALIS = SHARED / "data/chehalis"
 CHEHALIS_MAP = CHEHALIS / "landcover_2000.tif"
@@ -37,7 +38,8 @@ CHEHALIS_YEARS = range(2000, 2006)
 
 def scores(mapped: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
     """Accuracy and macro F1 over the reference's pixels. One that the map leaves empty is wrong."""
-    mapped, truth = mapped[~np.isnan(truth)], truth[~np.isnan(truth)]
+    mapped = mapped[~np.isnan(truth)]
+    truth = truth[~np.isnan(truth)]
     f1 = [
         2 * np.sum((mapped == c) & (truth == c)) / (np.sum(mapped == c) + np.sum(truth == c)) for c in np.unique(truth)
     ]
@@ -68,7 +70,8 @@ def filling_errors() -> dict[str, float]:
                 values = np.where(clear & (values != NODATA).all(axis=0), values, np.int16(NODATA))
                 images.append((each.date, np.pad(values, ((0, 0), (REACH,) * 2, (REACH,) * 2), constant_values=NODATA)))
     rows, cols = np.indices(images[0][1].shape[1:]) - REACH
-    hidden, errors = (np.hypot(rows - 44, cols - 44) < 28) | (np.hypot(rows - 96, cols - 96) < 16), defaultdict(list)
+    hidden = (np.hypot(rows - 44, cols - 44) < 28) | (np.hypot(rows - 96, cols - 96) < 16)
+    errors = defaultdict(list)
     for number, (day, truth) in enumerate(images):
         target = np.where(hidden, np.int16(NODATA), truth)
         nearest = [
@@ -80,10 +83,8 @@ def filling_errors() -> dict[str, float]:
             "the previous clear date": trim(previous, REACH),
             "regression": Regression(target, nearest[:6]).fill(target, nearest[:6]),
         }
-        both, wanted = (
-            (target[0] != NODATA) & (previous[0] != NODATA),
-            trim(hidden & (truth[0] != NODATA) & (previous[0] != NODATA), REACH),
-        )
+        both = (target[0] != NODATA) & (previous[0] != NODATA)
+        wanted = trim(hidden & (truth[0] != NODATA) & (previous[0] != NODATA), REACH)
         for name, kind in (("difference", MeanDifference), ("ssg", SimilarityGroups)):
             estimates[name] = blended(target, previous, kind(target[:, both], previous[:, both], REFLECTIVE), wanted)
         for name, estimate in estimates.items():
@@ -125,13 +126,15 @@ def pasted_chehalis(folder: Path, unpasted: np.ndarray, year: int) -> tuple[Path
 
 def pasted_change(store: Path, pasted: np.ndarray, unpasted: np.ndarray, year: int) -> tuple[float, float]:
     """User's and producer's accuracy of change in the year, wherever the true scenes show none in that year."""
-    maps, now = chehalis_maps(store), CHEHALIS_YEARS.index(year)
+    maps = chehalis_maps(store)
+    now = CHEHALIS_YEARS.index(year)
     return users_and_producers((maps[now] != maps[now - 1]) & (unpasted[now] == unpasted[now - 1]), pasted)
 
 
 def buffalo_change(folder: Path, temporal: Sequence[str] = ("none", "stabilise")) -> list[float]:
     """The share of pixels that change class from one year to the next, by each temporal method."""
-    data, years = SHARED / "data/modis/buffalo", list(range(2001, 2014))
+    data = SHARED / "data/modis/buffalo"
+    years = list(range(2001, 2014))
     run = {"name": "buffalo", "recipe": "modis", "epochs": years, "imagery": [str(data)]}
     run["labels"] = [{"path": str(data / "MCD12Q1.051_aid0001.nc"), "year": 2006}]
     (path := folder / "buffalo.yaml").write_text(yaml.safe_dump(run))
@@ -146,11 +149,9 @@ def buffalo_change(folder: Path, temporal: Sequence[str] = ("none", "stabilise")
 
 def mato_grosso(method: str) -> float:
     """Ten folds by place, on the recipe `modis`'s features of the labelled MOD13Q1 series."""
-    folder, names, series = (
-        SHARED / "data/modis/matogrosso",
-        ("blue", "red", "nir", "mir", "ndvi", "evi"),
-        defaultdict(list),
-    )
+    folder = SHARED / "data/modis/matogrosso"
+    names = ("blue", "red", "nir", "mir", "ndvi", "evi")
+    series = defaultdict(list)
     with gzip.open(folder / "series.csv.gz", "rt") as lines:
         for row in csv.DictReader(lines):
             series[row["id"]].append([float(row[name]) for name in names])
@@ -165,14 +166,16 @@ def mato_grosso(method: str) -> float:
         for column in zip(*((r["label"], r["longitude"] + r["latitude"]) for r in samples))
     )
     features = modis.feature_stack(means)
-    lesson = Lesson.plain(
+    training_set = TrainingSet.plain(
         Samples(
             {"label": label, "site": site, "source": 0 * site}, tuple(f"f.{n}" for n in range(len(features))), features
         )
     )
     return float(
         np.mean(
-            site_folds(lesson, Classification(**RECIPES["modis"].DEFAULTS["classification"], method=method).learner)
+            site_folds(
+                training_set, Classification(**RECIPES["modis"].defaults["classification"], method=method).learner
+            )
             == label
         )
     )

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 import landloom
-from landloom.core import geo
-from landloom.core.files import File
-from landloom.core.rasters import Band
-from landloom.core.surfaces import Surface
-from landloom.flows.execution import execute
-from landloom.flows.loading import load_run
-from landloom.flows.planner import make_plan
+from landloom.flows.start import execute
+from landloom.geo import coordinates
+from landloom.io.files import File
+from landloom.io.rasters import Band
+from landloom.io.surfaces import Surface
+from landloom.planning.loading import load_run
+from landloom.planning.planner import make_plan
 
 SHARED = Path(os.environ.get("LANDLOOM_SHARED", Path(__file__).parents[2] / "shared")).resolve()
 SCRATCH = Path(os.environ.get("LANDLOOM_BENCH", Path(tempfile.gettempdir(), "landloom-bench")))
@@ -46,7 +46,7 @@ def run_here(run_file: Path | str, store: Path, overrides: dict[str, Any] | None
     return store
 
 
-def values_of(path: Path | str, grid: geo.Box | None = None) -> np.ndarray:
+def values_of(path: Path | str, grid: coordinates.Box | None = None) -> np.ndarray:
     """A raster on its own grid or another, with NaN for gaps."""
     surface = Surface.of([Band(File(str(path)).stamped())])
     return surface.nearest(surface.grid if grid is None else grid)

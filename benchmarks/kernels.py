@@ -13,17 +13,18 @@ from affine import Affine
 from rasterio.vrt import WarpedVRT
 
 from benchmarks.common import SCRATCH, seconds, table
-from landloom.core import geo, warp
-from landloom.core.files import File
-from landloom.core.rasters import Band, gdal_settings, keep_open
-from landloom.core.store import Store
-from landloom.core.windows import Window
+from landloom.geo import coordinates, warp
+from landloom.geo.gdal import gdal_settings
+from landloom.geo.windows import Window
+from landloom.io.files import File
+from landloom.io.rasters import Band, keep_open
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.forest import Forest
 from landloom.kernels.percentiles import percentiles
 from landloom.simulate.fields import smooth
 from landloom.simulate.files import write_raster
-from landloom.sources.observations import scaled
+from landloom.sources.imagery.observations import scaled
+from landloom.store.store import Store
 from landloom.tasks.classification import boosting, forests
 
 _LLEAVES = """
@@ -39,7 +40,8 @@ print(time.process_time() - start)
 
 def examples(count: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """39 features of 16 overlapping classes."""
-    rng, centres = np.random.default_rng(seed), np.random.default_rng(0).normal(2000, 300, (39, 16))
+    rng = np.random.default_rng(seed)
+    centres = np.random.default_rng(0).normal(2000, 300, (39, 16))
     labels = rng.integers(0, 16, count)
     return rng.normal(centres[:, labels], 600).astype(np.int16), labels
 
@@ -83,11 +85,9 @@ def _row(work: str, against: str, ours: float, theirs: float, target: float) -> 
 def boosted(rival: bool) -> Iterator[list[str]]:
     import lightgbm
 
-    features, trees, booster = (
-        examples(2**18, 1)[0],
-        boosting.compile_trees(model_text()),
-        lightgbm.Booster(model_str=model_text()),
-    )
+    features = examples(2**18, 1)[0]
+    trees = boosting.compile_trees(model_text())
+    booster = lightgbm.Booster(model_str=model_text())
     x = np.ascontiguousarray(boosting.as_floats(features[:, :20_000]))
     ours = 2**18 / seconds(lambda: boosting.softmax(trees.scores(features)), 4)
     yield _row("Tree inference", "LightGBM", ours, len(x) / seconds(lambda: booster.predict(x, num_threads=1), 2), 45)
@@ -98,12 +98,11 @@ def boosted(rival: bool) -> Iterator[list[str]]:
 def forest() -> Iterator[list[str]]:
     from sklearn.ensemble import RandomForestClassifier
 
-    (features, labels), pixels = examples(5000), examples(2**16, 1)[0]
+    features, labels = examples(5000)
+    pixels = examples(2**16, 1)[0]
     theirs = RandomForestClassifier(100, random_state=0).fit(features.T, labels)
-    ours, x = (
-        Forest.of([forests.packed(tree) for tree in theirs.estimators_], [0.01] * 100, 16),
-        np.ascontiguousarray(pixels.T, np.float32),
-    )
+    ours = Forest.of([forests.packed(tree) for tree in theirs.estimators_], [0.01] * 100, 16)
+    x = np.ascontiguousarray(pixels.T, np.float32)
     speeds = (len(x) / seconds(work, 3) for work in (lambda: ours.votes(pixels), lambda: theirs.predict_proba(x)))
     yield _row("Random forest inference", "scikit-learn", *speeds, 3)  # type: ignore[call-arg]
 
@@ -123,9 +122,9 @@ def quantiles() -> Iterator[list[str]]:
 
 def reprojection() -> Iterator[list[str]]:
     rng, size = np.random.default_rng(0), 3072
-    source = geo.make_box("EPSG:32617", (30.0, 0.0, 300_015.0, 0.0, -30.0, 3_700_005.0), (size, size))
-    x, y = geo.transform("EPSG:32617", "EPSG:5070", *(source.affine @ (size / 2, size / 2)))
-    target = geo.make_box(
+    source = coordinates.make_box("EPSG:32617", (30.0, 0.0, 300_015.0, 0.0, -30.0, 3_700_005.0), (size, size))
+    x, y = coordinates.transform("EPSG:32617", "EPSG:5070", *(source.affine @ (size / 2, size / 2)))
+    target = coordinates.make_box(
         "EPSG:5070", (30.0, 0.0, round(float(x)) - 38_400.0, 0.0, -30.0, round(float(y)) + 38_400.0), (2560, 2560)
     )
     blocks = list(Window.whole(target).blocks(512))

@@ -13,7 +13,7 @@ from typing import Any
 import landloom
 from benchmarks.archive import FULL, run_file
 from benchmarks.common import run_here, table
-from landloom.core.work import Job
+from landloom.store.jobs import Job
 
 RECIPES = ("auto", "gweld", "monthly", "nlcd", "gfcc", "modis")
 STAGES = (
@@ -31,9 +31,11 @@ STAGES = (
 
 def _measure(path: str) -> dict[str, Any]:
     """In a process that has imported what a worker has."""
-    import landloom.flows.steps
+    import landloom.flows.stage_tasks
 
-    stages, steps, run = Counter[str](), Counter[str](), Job.run
+    stages = Counter[str]()
+    steps = Counter[str]()
+    run = Job.run
 
     def timed(job: Job, threads: int = 1) -> None:
         start = time.process_time()
@@ -60,7 +62,8 @@ def rows(recipes: Sequence[str], observations: int, side: int) -> Iterator[list[
         path = run_file(recipe, observations, side)
         found = json.loads(subprocess.check_output([sys.executable, "-m", "benchmarks.recipes", path]))
         print(recipe, found["steps"], file=sys.stderr)
-        expected, total = landloom.plan(path, store=path.with_suffix("")), sum(found["stages"].values())
+        expected = landloom.plan(path, store=path.with_suffix(""))
+        total = sum(found["stages"].values())
         ratios = (
             expected.core_hours * 3600 / total,
             expected.memory_gb / found["memory"],

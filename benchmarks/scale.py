@@ -24,7 +24,9 @@ def _watched(path: Path, folder: Path, workers: int) -> tuple[float, float, np.n
         yaml.safe_dump({"scheduler": "local", "cores": workers, "tasks": workers})
     )
     command = [sys.executable, "-m", "landloom", "run", path, "--store", folder / "store", "--cluster", profile]
-    driver, spent, memory = psutil.Popen(command, stdout=subprocess.DEVNULL), {}, []
+    driver = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    spent = {}
+    memory = []
     while driver.poll() is None:
         with suppress(psutil.Error):
             memory.append(driver.memory_info().rss / 1e9)
@@ -37,7 +39,8 @@ def _watched(path: Path, folder: Path, workers: int) -> tuple[float, float, np.n
 
 
 def workers() -> None:
-    path, times = run_file("auto", 21, 2118, grid={"tile_size": 1059}), []
+    path = run_file("auto", 21, 2118, grid={"tile_size": 1059})
+    times = []
     for count in (1, 2):
         with tempfile.TemporaryDirectory() as folder:
             times.append(_watched(path, Path(folder), count)[0])

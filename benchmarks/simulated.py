@@ -8,9 +8,9 @@ import numpy as np
 import landloom
 from benchmarks.cases import users_and_producers
 from benchmarks.common import exported, run_here, values_of
-from landloom.core.store import Store
+from landloom.operations.demo import demo_run_file
 from landloom.simulate import simulate
-from landloom.simulate.demo import demo_run_file
+from landloom.store.store import Store
 from landloom.tasks.nlcd.themes import published
 
 

@@ -15,8 +15,8 @@ import yaml
 import landloom
 from benchmarks.archive import archive, run_file
 from benchmarks.common import run_here, seconds, table
-from landloom.core.remote import filesystem
-from landloom.core.store import Store
+from landloom.io.remote import filesystem
+from landloom.store.store import Store
 
 _SIDE = 1059
 
@@ -25,7 +25,9 @@ def traffic() -> Iterator[list[str]]:
     from moto.server import DomainDispatcherApplication, create_backend_app
     from werkzeug.serving import make_server
 
-    moto, requests, sent = DomainDispatcherApplication(create_backend_app), Counter[str](), Counter[str]()
+    moto = DomainDispatcherApplication(create_backend_app)
+    requests = Counter[str]()
+    sent = Counter[str]()
 
     def counting(environ: dict[str, Any], respond: Callable[..., Any]) -> Iterable[bytes]:
         body = b"".join(moto(environ, respond))

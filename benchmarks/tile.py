@@ -11,15 +11,17 @@ import rasterio
 from benchmarks.archive import FULL, archive, run_file
 from benchmarks.common import seconds, table
 from benchmarks.kernels import model_text
-from landloom.core.builtin import IGBP
-from landloom.core.rasters import gdal_settings
-from landloom.core.steps import Info, method, ordered
-from landloom.core.store import Store
-from landloom.core.work import Job, Work
-from landloom.flows.loading import load_run
-from landloom.flows.planner import make_plan
-from landloom.flows.wiring.features import YEAR
-from landloom.flows.wiring.imagery import Imagery
+from landloom.geo.gdal import gdal_settings
+from landloom.planning.loading import load_run
+from landloom.planning.planner import make_plan
+from landloom.recipes.wiring.features import YEAR
+from landloom.recipes.wiring.imagery import Imagery
+from landloom.settings.builtin import IGBP
+from landloom.store.jobs import Job
+from landloom.store.references import Info
+from landloom.store.steps import method, ordered
+from landloom.store.store import Store
+from landloom.store.work import Work
 from landloom.tasks.classification.steps import classify
 from landloom.tasks.postprocessing.steps import CONFIDENCE, landcover_style, postprocess
 from landloom.tasks.publishing.products import Product, publish
@@ -95,7 +97,9 @@ def main(side: int = FULL) -> None:
     model_text()
     ours(512)  # compiles
     steps = ours(side)
-    total, plain, decoded = steps.total(), plain_script(side), seconds(lambda: decoding(side))
+    total = steps.total()
+    plain = plain_script(side)
+    decoded = seconds(lambda: decoding(side))
     rows = [
         [
             "Landloom",

@@ -1,1 +1,1 @@
-"""Plans, recipes, and the Prefect flows that carry them out."""
+"""What Prefect runs: the run, tile and update flows, the stage tasks, and the launchers of tiles."""

@@ -12,14 +12,14 @@ from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Cancelled, Cancelling, Scheduled
 
-from landloom.core.steps import Step
-from landloom.flows.records import Run
-from landloom.flows.steps import Submitter
+from landloom.flows.stage_tasks import Submitter
+from landloom.scheduling.records import Run
+from landloom.store.steps import Step
 
 log = logging.getLogger(__name__)
 
 TILE_DEPLOYMENT = "landloom-tile/tile"
-_PATIENCE = 180
+_IDLE_SECONDS = 180
 
 
 def served_deployment() -> UUID | None:
@@ -37,7 +37,9 @@ def served_deployment() -> UUID | None:
 
 class DeployedTiles:
     def __init__(self, run: Run, submitter: Submitter, deployment: UUID) -> None:
-        self.run, self.submitter, self.deployment = run, submitter, deployment
+        self.run = run
+        self.submitter = submitter
+        self.deployment = deployment
         self.open: dict[str, UUID] = {}
         self._active: dict[UUID, str] = {}
 
@@ -65,12 +67,13 @@ class DeployedTiles:
                     self._active[self.open[tile]] = tile
                 time.sleep(1)
                 self.submitter.cluster.check()
-                chosen = FlowRunFilter(id=FlowRunFilterId(any_=list(self._active)[:200]))
+                polled = list(self._active)[:200]
+                chosen = FlowRunFilter(id=FlowRunFilterId(any_=polled))
                 states = {run.id: run.state for run in client.read_flow_runs(flow_run_filter=chosen)}
                 idle = idle + 1 if all(state and state.is_scheduled() for state in states.values()) else 0
-                if idle == _PATIENCE:
+                if idle == _IDLE_SECONDS:
                     log.warning("No tile has started for a while. Is `landloom serve` running, with a free slot?")
-                for key in chosen.id.any_ or () if chosen.id else ():
+                for key in polled:
                     state = states.get(key)
                     if state and state.is_paused():
                         yield self._active.pop(key), None

@@ -8,14 +8,14 @@ from prefect.schedules import Cron
 from prefect.states import Completed, State
 from prefect.types.entrypoint import EntrypointType
 
-from landloom.core.errors import ClusterError, InputError
-from landloom.flows.conduct import outcome
-from landloom.flows.execution import execute
-from landloom.flows.loading import load_run
-from landloom.flows.planner import make_plan
+from landloom.errors import ClusterError, InputError
+from landloom.flows.run import outcome
+from landloom.flows.start import execute
 from landloom.flows.tile import tile_flow
-from landloom.flows.updating import update, with_added_epochs
 from landloom.infra.server import configured_api
+from landloom.operations.update import update, with_added_epochs
+from landloom.planning.loading import load_run
+from landloom.planning.planner import make_plan
 
 
 @flow(name="landloom-run")
@@ -31,7 +31,7 @@ def update_flow(
     run_file: str, store: str | None = None, cluster: str | None = None, overrides: dict[str, Any] | None = None
 ) -> State[None]:
     """Add the epochs whose imagery has become complete."""
-    result = update(load_run(run_file, overrides, store, cluster))
+    result = update(load_run(run_file, overrides, store, cluster), execute)
     get_run_logger().info("%s", result.message)
     return outcome(result.run) if result.run else Completed(message=result.message)
 

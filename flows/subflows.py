@@ -11,11 +11,11 @@ from prefect.exceptions import Pause
 from prefect.flow_engine import run_flow
 from prefect.states import Cancelled
 
-from landloom.core.errors import describe
-from landloom.core.steps import Step
-from landloom.flows.records import Run
-from landloom.flows.steps import Submitter
+from landloom.errors import describe
+from landloom.flows.stage_tasks import Submitter
 from landloom.flows.tile import PARENT, tile_flow
+from landloom.scheduling.records import Run
+from landloom.store.steps import Step
 
 
 class Subflows:

@@ -18,19 +18,19 @@ from prefect.context import FlowRunContext
 from prefect.exceptions import Pause
 from prefect.states import Paused, State, Suspended
 
-from landloom.core import leases
-from landloom.core.artifacts import folder_name
-from landloom.core.errors import InputError, suggestion
-from landloom.core.steps import Step
-from landloom.core.store import Store
-from landloom.flows.advance import Compute, Outcome, advance
-from landloom.flows.records import Run
-from landloom.flows.releasing import release
-from landloom.flows.steps import Submitter
+from landloom.errors import InputError, suggestion
+from landloom.flows.stage_tasks import Submitter
 from landloom.infra.clusters import join_cluster, start_cluster
 from landloom.infra.profiles import load_profile
 from landloom.infra.server import prefect_api
+from landloom.operations.release import release
 from landloom.report.summary import tile_summary
+from landloom.scheduling.records import Run
+from landloom.scheduling.tile_work import Compute, Outcome, advance_tile
+from landloom.store import leases
+from landloom.store.artifacts import folder_name
+from landloom.store.steps import Step
+from landloom.store.store import Store
 
 PARENT: ContextVar[tuple[Run, Submitter] | None] = ContextVar("parent", default=None)
 """Set where the tile is a subflow in the driver's process."""
@@ -69,7 +69,7 @@ def _advance(run: Run, tile: str, compute: Compute, driven: bool, pause: bool = 
             logger.info("Computing %s", ", ".join(step.label for step in steps))
             compute(steps)
 
-    outcome = advance(run, tile, logged, driven)
+    outcome = advance_tile(run, tile, logged, driven)
     if outcome == "waiting":
         logger.info("Waiting for the other tiles")
         if pause:
@@ -101,7 +101,8 @@ def _workers(run: Run) -> Iterator[Compute]:
             if not submitters:
                 cluster = stack.enter_context(join_cluster(run.record.connection if run.driven else None))
                 if cluster is None:
-                    profile, api = load_profile(settings.cluster), stack.enter_context(prefect_api())
+                    profile = load_profile(settings.cluster)
+                    api = stack.enter_context(prefect_api())
                     cluster = stack.enter_context(start_cluster(profile, api, settings.name, len(settings.epochs)))
                 submitters.append(Submitter(cluster, run.store, settings.block_size))
             submitters[0].compute(steps)

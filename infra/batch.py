@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from landloom.core.errors import ClusterError
+from landloom.errors import ClusterError
 from landloom.infra.connection import Keys
 from landloom.infra.processes import thread_limits
 from landloom.infra.profiles import Profile, working_time
@@ -35,7 +35,8 @@ def _cluster_class(profile: Profile) -> Any:
 
 def _job_options(profile: Profile, keys: Keys, name: str, env: Mapping[str, str]) -> dict[str, Any]:
     """`env` is written into the script, so it must hold no secret."""
-    tasks, life = profile.tasks or 1, working_time(profile.walltime)
+    tasks = profile.tasks or 1
+    life = working_time(profile.walltime)
     exports = {**env, **thread_limits(profile.job_cores // tasks)}
     memory = megabytes(profile.memory)
     request = (
@@ -79,7 +80,9 @@ class _Watch(threading.Thread):
 
     def __init__(self, cluster: Any, profile: Profile, keys: Keys) -> None:
         super().__init__(daemon=True)
-        self.cluster, self.profile, self.keys = cluster, profile, keys
+        self.cluster = cluster
+        self.profile = profile
+        self.keys = keys
         self.scheduler = SCHEDULERS[profile.scheduler]
         self.ended = threading.Event()
         self.jobs: set[str] = set()

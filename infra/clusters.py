@@ -58,7 +58,8 @@ def start_cluster(profile: Profile, api: Api, name: str, demand: int) -> Iterato
         stack.enter_context(dask.config.set(_DASK))
         stack.enter_context(_quiet())
         if profile.scheduler == "local":
-            keys, total = stack.enter_context(temporary_keys()), profile.cores or cores()
+            keys = stack.enter_context(temporary_keys())
+            total = profile.cores or cores()
             slots = profile.tasks or max(n for n in range(1, min(total, demand) + 1) if total % n <= total // 8)
             workers = local_cluster(keys, slots, max(1, total // slots), _WORKER | api.environment)
         else:

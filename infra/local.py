@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 from distributed import Scheduler, SpecCluster
 
-from landloom.core.errors import ClusterError
+from landloom.errors import ClusterError
 from landloom.infra.connection import Keys
 from landloom.infra.processes import Tethered, thread_limits
 
@@ -33,7 +33,7 @@ def local_cluster(keys: Keys, workers: int, threads: int, env: Mapping[str, str]
             sys.executable, "-P", "-m", "distributed.cli.dask_worker", cluster.scheduler_address,
             "--nworkers", str(workers), "--nthreads", "1", "--memory-limit", "0", "--host", "127.0.0.1",
             "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--local-directory", str(keys.folder),
-            "--preload", "landloom.flows.conduct", *keys.worker_arguments(),
+            "--preload", "landloom.flows.run", *keys.worker_arguments(),
         ]  # fmt: skip
         process = Tethered(
             command,

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from landloom.core.errors import ClusterError
+from landloom.errors import ClusterError
 
 NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",

@@ -9,9 +9,10 @@ from typing import Annotated, Any, Literal, Self
 import psutil
 from pydantic import AfterValidator, Field, model_validator
 
-from landloom.core.documents import Section, read_document, validated
-from landloom.core.errors import ClusterError
-from landloom.core.files import File
+from landloom.errors import ClusterError
+from landloom.io.files import File
+from landloom.settings.documents import read_document, validated
+from landloom.settings.sections import Section
 
 
 def _matching(pattern: str, example: str) -> Any:

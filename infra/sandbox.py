@@ -21,7 +21,7 @@ from pathlib import Path
 
 import psutil
 
-from landloom.core.errors import ClusterError
+from landloom.errors import ClusterError
 from landloom.infra.services import Service, lay_out_site
 
 
@@ -62,7 +62,8 @@ class Sandbox:
             raise
 
     def start_service(self, name: str) -> None:
-        service, log = self._services()[name], self.folder / f"{name}.log"
+        service = self._services()[name]
+        log = self.folder / f"{name}.log"
         env = os.environ | self.environment | service.env
         with log.open("a") as out:
             process = subprocess.Popen(

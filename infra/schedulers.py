@@ -11,7 +11,7 @@ from pathlib import Path
 
 from dask.utils import parse_bytes
 
-from landloom.core.errors import ClusterError
+from landloom.errors import ClusterError
 from landloom.infra.profiles import Profile, seconds
 
 
@@ -74,11 +74,9 @@ class Scheduler:
     def header(self, profile: Profile, name: str, log: Path) -> list[str]:
         """The directives of the driver's job."""
         job = profile.driver
-        queue, walltime, memory = (
-            job.queue or profile.queue,
-            clock(job.walltime or profile.walltime),
-            megabytes(job.memory),
-        )
+        queue = job.queue or profile.queue
+        walltime = clock(job.walltime or profile.walltime)
+        memory = megabytes(job.memory)
         if self.name == "SLURM":
             mark, where = "#SBATCH", "-p"
             lines = [f"-J {name}", "-n 1", f"-c {job.cores}", f"--mem={memory}M", f"-t {walltime}", f"-o {log}"]

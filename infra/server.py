@@ -12,9 +12,9 @@ from pathlib import Path
 
 import requests
 
-from landloom.core.errors import ClusterError
-from landloom.core.remote import redact
+from landloom.errors import ClusterError
 from landloom.infra.processes import NO_TELEMETRY, Tethered, free_port
+from landloom.io.remote import redact
 
 _UNUSED_SERVICES = (
     "SCHEDULER", "LATE_RUNS", "FOREMAN", "TRIGGERS", "PAUSE_EXPIRATIONS", "CANCELLATION_CLEANUP", "REPOSSESSOR",
@@ -107,11 +107,9 @@ def prefect_api(host: str = "127.0.0.1") -> Iterator[Api]:
             raise ClusterError(problem)
         yield api
         return
-    home, port, auth = (
-        Path(tempfile.mkdtemp(prefix="landloom-prefect-")),
-        free_port(),
-        f"landloom:{secrets.token_hex(16)}",
-    )
+    home = Path(tempfile.mkdtemp(prefix="landloom-prefect-"))
+    port = free_port()
+    auth = f"landloom:{secrets.token_hex(16)}"
     env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")} | NO_TELEMETRY
     env |= {f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in _UNUSED_SERVICES}
     env |= {

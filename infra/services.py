@@ -17,7 +17,7 @@ from typing import Any
 
 import yaml
 
-from landloom.core.errors import ClusterError
+from landloom.errors import ClusterError
 from landloom.infra.processes import NO_TELEMETRY
 
 PACKAGES = "slurmctld slurmd slurm-client slurm-wlm-torque munge postgresql"
@@ -58,7 +58,8 @@ def _python(code: str) -> list[str]:
 
 
 def _slurm(state: Path, ports: Iterator[int]) -> dict[str, Service]:
-    host, user = socket.gethostname().split(".")[0], getpass.getuser()
+    host = socket.gethostname().split(".")[0]
+    user = getpass.getuser()
     settings = {
         "ClusterName": "sandbox",
         "SlurmctldHost": f"{host}({_HOST})",
@@ -144,8 +145,12 @@ def lay_out_site(folder: Path, state: Path) -> tuple[dict[str, Service], dict[st
     """The services in the order to start them, and the environment of their clients."""
     state.chmod(0o711)
     ports = _ports()
-    s3_port, database_port, prefect_port = next(ports), next(ports), next(ports)
-    s3_secret, database_secret, login = secrets.token_hex(12), secrets.token_hex(12), f"sandbox:{secrets.token_hex(8)}"
+    s3_port = next(ports)
+    database_port = next(ports)
+    prefect_port = next(ports)
+    s3_secret = secrets.token_hex(12)
+    database_secret = secrets.token_hex(12)
+    login = f"sandbox:{secrets.token_hex(8)}"
     environment = NO_TELEMETRY | {
         "SLURM_CONF": f"{state}/slurm.conf",
         "AWS_ENDPOINT_URL": f"http://{_HOST}:{s3_port}",

@@ -42,7 +42,8 @@ class DriverJob:
 
 def driver_job(profile: Profile, name: str, arguments: Sequence[str]) -> DriverJob:
     """A job that runs `landloom` with these arguments."""
-    scheduler, label = SCHEDULERS[profile.scheduler], job_name(name, "drive")
+    scheduler = SCHEDULERS[profile.scheduler]
+    label = job_name(name, "drive")
     folder = profile.shared_folder() / f"{label}-{uuid.uuid4().hex[:8]}"
     limit = working_time(profile.driver.walltime or profile.walltime)
     command = shlex.join([sys.executable, "-P", "-m", "landloom", *arguments])

@@ -7,7 +7,7 @@ on first use, so that the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from landloom.core.errors import ClusterError, InputError, LandloomError, RunFileError, StoreError
+from landloom.errors import ClusterError, InputError, LandloomError, RunFileError, StoreError
 
 if TYPE_CHECKING:
     from landloom.api.analysing import Comparison, Trial, Zone, compare, fragmentation, study, summarise, zones

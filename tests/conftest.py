@@ -30,8 +30,7 @@ from tests import support  # noqa: E402
 @pytest.fixture(scope="session")
 def shared():
     if not (support.SHARED / "data").is_dir():
-        message = f"the real test data is not at {support.SHARED}; set LANDLOOM_SHARED"
-        pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
+        support.lacking(f"the real test data is not at {support.SHARED}; set LANDLOOM_SHARED")
     return support.SHARED
 
 

@@ -12,21 +12,22 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
+import pytest
 import rasterio
 import yaml
 from affine import Affine
 from rasterio.vrt import WarpedVRT
 
 import landloom
-from landloom.core.rasters import gdal_settings
-from landloom.core.runfile import Imagery
-from landloom.core.store import Store
-from landloom.flows.execution import execute
-from landloom.flows.loading import load_run
-from landloom.flows.planner import make_plan
+from landloom.flows.start import execute
+from landloom.geo.gdal import gdal_settings
+from landloom.planning.loading import load_run
+from landloom.planning.planner import make_plan
+from landloom.settings.runfile import Imagery
 from landloom.simulate import simulate
+from landloom.sources.imagery.observations import overpasses
 from landloom.sources.inventory import take_inventory
-from landloom.sources.observations import overpasses
+from landloom.store.store import Store
 from landloom.tasks.publishing.release import load_release
 
 ROOT = Path(__file__).parent.parent
@@ -194,9 +195,20 @@ class Files(BaseHTTPRequestHandler):
         return self.answer(206, body[start : end + 1], Content_Range=f"bytes {start}-{end}/{len(body)}")
 
 
+def lacking(reason):
+    """Skip a test whose browser or data is absent. CI must have them, so there it fails."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def find_chromium():
+    path = shutil.which(os.environ.get("CHROMIUM") or "chromium") or shutil.which("chromium-browser")
+    return path or lacking("Chromium is not installed: apt-get install chromium, or set CHROMIUM")
+
+
 def launch_browser(playwright):
-    path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    assert path, "Chromium is needed: apt-get install chromium, or set CHROMIUM"
+    path = find_chromium()
     flags = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
     return playwright.chromium.launch(
         executable_path=path, args=[*flags, "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]

@@ -18,3 +18,9 @@ def test_every_link_leads_somewhere():
 def test_the_public_names_are_listed_and_exist():
     listed = (ROOT / "docs/api.md").read_text()
     assert [name for name in landloom.__all__ if f"`{name}" not in listed or not getattr(landloom, name)] == []
+
+
+def test_the_architecture_page_names_files_that_exist():
+    named = re.findall(r"`((?:landloom|flows|tasks|infra|tests)/[\w/.]+)`", (ROOT / "docs/architecture.md").read_text())
+    assert len(named) > 30
+    assert [name for name in named if not (ROOT / name).exists()] == []

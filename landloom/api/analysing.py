@@ -12,18 +12,18 @@ import shapely
 
 from landloom.api.assessing import absolute, find_subject, is_raster
 from landloom.api.results import Fragmentation
-from landloom.core.errors import InputError
-from landloom.core.files import File
-from landloom.core.rasters import keep_open
-from landloom.core.store import Store
-from landloom.core.windows import Window
-from landloom.flows.loading import PathLike, load_run
-from landloom.flows.planner import make_plan
-from landloom.flows.studying import studied_samples
-from landloom.sources import vectors
+from landloom.errors import InputError
+from landloom.geo.windows import Window
+from landloom.io.files import File
+from landloom.io.rasters import keep_open
+from landloom.operations.study import studied_samples
+from landloom.planning.loading import PathLike, load_run
+from landloom.planning.planner import make_plan
+from landloom.sources.labels import vectors
+from landloom.store.store import Store
 from landloom.tasks.assessment import study as studies
 from landloom.tasks.assessment.study import Trial
-from landloom.tasks.assessment.subjects import Subject
+from landloom.tasks.assessment.subjects import MapLayer
 from landloom.tasks.forest import change
 from landloom.tasks.landscape import comparison
 from landloom.tasks.landscape import zones as zonal
@@ -42,7 +42,7 @@ def _writing(out: PathLike, folder: Path) -> Iterator[None]:
         raise InputError(f"{out}: cannot be written ({error.strerror or error}). Choose another path.") from None
 
 
-def _classes(source: PathLike, layer: str | None, epoch: int | None, legend: PathLike | None) -> Subject:
+def _classes(source: PathLike, layer: str | None, epoch: int | None, legend: PathLike | None) -> MapLayer:
     """A raster, or a store's map of classes."""
     if not layer and not is_raster(source):
         layer = "forest" if "forest" in load_release(Store.open(source)).layers() else "landcover"
@@ -79,7 +79,7 @@ def fragmentation(
 
 
 def _dynamics(
-    source: PathLike, now: Subject, codes: list[int], since: PathLike | None, legend: PathLike | None
+    source: PathLike, now: MapLayer, codes: list[int], since: PathLike | None, legend: PathLike | None
 ) -> zonal.Dynamics | None:
     """Since the given map, or else since the store's epoch before."""
     if since:
@@ -98,7 +98,8 @@ def _dynamics(
 
     def differences(window: Window) -> tuple[np.ndarray, np.ndarray]:
         both = np.array([before.classes(window), now.classes(window)])
-        (then, since), known = np.isin(both, codes), (both >= 0).all(axis=0)
+        then, since = np.isin(both, codes)
+        known = (both >= 0).all(axis=0)
         return known & then & ~since, known & since & ~then
 
     return differences
@@ -128,10 +129,8 @@ def zones(
         codes = forest_codes(forest, [str(each) for each in classes])
         measured = not is_raster(source) and "treecover" in load_release(Store.open(source)).layers(forest.year)
         cover = _classes(source, "treecover", forest.year, None) if measured else None
-        dynamics, fragments = (
-            _dynamics(source, forest, codes, since, legend),
-            Fragments.of(forest, codes, 90, 1, 2048, Path(scratch)),
-        )
+        dynamics = _dynamics(source, forest, codes, since, legend)
+        fragments = Fragments.of(forest, codes, 90, 1, 2048, Path(scratch))
         return [
             zonal.describe(name, distance, shape, forest, codes, cover, dynamics, fragments)
             for name, lonlat in zip(names, features.lonlat())
@@ -188,5 +187,5 @@ def study(
         raise InputError(
             f"{run_file}: choose --epoch from {', '.join(map(str, settings.epochs))}, and --repeats of at least 1."
         )
-    lesson = studied_samples(*make_plan(settings), epoch or settings.epochs[-1], tiles)
-    return list(studies.trials(lesson, settings.classification.learner, repeats))
+    training_set = studied_samples(*make_plan(settings), epoch or settings.epochs[-1], tiles)
+    return list(studies.trials(training_set, settings.classification.learner, repeats))

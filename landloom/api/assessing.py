@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from landloom.api.results import Sample
-from landloom.core.builtin import LEGENDS
-from landloom.core.errors import InputError
-from landloom.core.files import File, resolve
-from landloom.core.rasters import keep_open
-from landloom.core.store import Store
-from landloom.flows import reporting
-from landloom.flows.loading import PathLike
-from landloom.flows.records import Run
-from landloom.sources.maps import RASTER_ENDINGS
+from landloom.errors import InputError
+from landloom.io.files import File, resolve
+from landloom.io.rasters import keep_open
+from landloom.operations import reporting
+from landloom.planning.loading import PathLike
+from landloom.scheduling.records import Run
+from landloom.settings.builtin import LEGENDS
+from landloom.sources.labels.maps import RASTER_ENDINGS
+from landloom.store.store import Store
 from landloom.tasks.assessment import sample_files, sampling, subjects
 from landloom.tasks.assessment.accuracy import Assessment, ContinuousAssessment
 from landloom.tasks.assessment.reference import assess_map, read_reference
@@ -33,7 +33,7 @@ def is_raster(source: PathLike) -> bool:
 
 def find_subject(
     source: PathLike, layer: str | None, epoch: int | None, legend: PathLike | None, since: PathLike | None
-) -> subjects.Subject:
+) -> subjects.MapLayer:
     if is_raster(source):
         names = None if legend is None else str(legend).lower() if str(legend).lower() in LEGENDS else absolute(legend)
         return replace(subjects.from_file(absolute(source), names, absolute(since) if since else None), year=epoch)

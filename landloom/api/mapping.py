@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from landloom.api.results import PlanSummary, Status, TileStatus
-from landloom.core import leases
-from landloom.core.errors import InputError
-from landloom.core.store import Store
-from landloom.flows.cost import expected_cost
-from landloom.flows.execution import execute, store_of
-from landloom.flows.forecast import forecast
-from landloom.flows.loading import PathLike, load_run
-from landloom.flows.planner import make_plan
-from landloom.flows.records import Run
-from landloom.flows.updating import with_added_epochs
+from landloom.errors import InputError
+from landloom.flows.start import execute
 from landloom.infra.profiles import load_profile
-from landloom.simulate.demo import demo_run_file
+from landloom.operations.demo import demo_run_file
+from landloom.operations.update import with_added_epochs
+from landloom.planning.cost import expected_cost
+from landloom.planning.loading import PathLike, load_run
+from landloom.planning.planner import make_plan
+from landloom.scheduling.forecast import forecast
+from landloom.scheduling.records import Run, store_of
+from landloom.store import leases
+from landloom.store.store import Store
 from landloom.tasks.publishing.gfcc_files import ENDINGS, write_gfcc
 from landloom.tasks.publishing.mosaic import Mosaic, common_grid
 from landloom.tasks.publishing.release import current_number, load_release

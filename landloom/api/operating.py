@@ -7,20 +7,22 @@ from typing import Any
 
 from landloom.api.mapping import status
 from landloom.api.results import Cleaning, Finding, Status, Submission, Update
-from landloom.core import leases
-from landloom.core.errors import InputError
-from landloom.core.files import resolve
-from landloom.core.store import Store
-from landloom.flows import cleaning, updating
-from landloom.flows.advance import restamped
-from landloom.flows.doctor import examine
-from landloom.flows.execution import execute, targets_of
-from landloom.flows.loading import PathLike, cluster_path, load_run
-from landloom.flows.planner import make_plan
-from landloom.flows.records import Run
+from landloom.errors import InputError
+from landloom.flows.start import execute
 from landloom.infra.profiles import load_profile
 from landloom.infra.server import configured_api
 from landloom.infra.submission import driver_job
+from landloom.io.files import resolve
+from landloom.operations import clean as cleaning
+from landloom.operations import update as updating
+from landloom.operations.doctor import examine
+from landloom.planning.loading import PathLike, cluster_path, load_run
+from landloom.planning.planner import make_plan
+from landloom.recipes.plan import targets_of
+from landloom.scheduling.records import Run
+from landloom.scheduling.tile_work import restamped
+from landloom.store import leases
+from landloom.store.store import Store
 
 
 def retry(store: PathLike, *, cluster: PathLike | None = None) -> Status:
@@ -42,7 +44,7 @@ def update(
 ) -> Update:
     """Map the epochs whose imagery has become complete, or `epoch` whether it has or not, and publish a release."""
     settings = load_run(run_file, overrides, store, cluster)
-    outcome = updating.update(settings, epoch)
+    outcome = updating.update(settings, execute, epoch)
     return Update(list(outcome.epochs), outcome.message, status(str(settings.store)))
 
 
@@ -111,10 +113,12 @@ def doctor(
     wait: float = 300,
 ) -> list[Finding]:
     """Check the scheduler, the store and the Prefect API, from here and from a worker."""
-    sample, profile = None, cluster_path(cluster or "local")
+    sample = None
+    profile = cluster_path(cluster or "local")
     if run_file:
         settings = load_run(run_file, None, store, cluster)
-        store, profile = settings.store, settings.cluster
+        store = settings.store
+        profile = settings.cluster
         sample = next(next(iter(make_plan(settings)[1].values()))[0].files())
     configured_api()
     checks = examine(load_profile(profile), Store.at(store) if store else None, sample, wait)
@@ -132,10 +136,10 @@ def clean(
     with leases.exclusive(source, "clean", wait=False) as lease:
         if lease is None or leases.visitors(source):
             return Cleaning({}, 0, removed=False, busy=True)
-        litter = cleaning.find_litter(source, not intermediates)
-        kinds = {name: {"artifacts": count, "bytes": size} for name, (count, size) in litter.by_method().items()}
-        found = Cleaning(kinds, sum(litter.sizes.values()), removed=False, busy=False)
-        if not litter.sizes or not (confirm(found) if callable(confirm) else confirm):
+        unneeded = cleaning.find_unneeded(source, not intermediates)
+        kinds = {name: {"artifacts": count, "bytes": size} for name, (count, size) in unneeded.by_method().items()}
+        found = Cleaning(kinds, sum(unneeded.sizes.values()), removed=False, busy=False)
+        if not unneeded.sizes or not (confirm(found) if callable(confirm) else confirm):
             return found
-        cleaning.remove(source, litter)
+        cleaning.remove(source, unneeded)
         return Cleaning(kinds, found.bytes, removed=True, busy=False)

@@ -4,15 +4,16 @@ import os
 import re
 from pathlib import Path
 
-from landloom.core.errors import InputError
-from landloom.core.files import resolve
-from landloom.flows.loading import PathLike
-from landloom.flows.starter import look_around, run_file_text
+from landloom.errors import InputError
+from landloom.io.files import resolve
+from landloom.planning.first_run_file import look_around, run_file_text
+from landloom.planning.loading import PathLike
 
 
 def init(*paths: PathLike, out: PathLike = "run.yaml", name: str | None = None, year: int | None = None) -> Path:
     """Write a commented run file for the imagery and labels in some folders. `year` is that of the labels."""
-    target, places = Path(out), [resolve(os.fspath(path), os.getcwd()) for path in paths or ["."]]
+    target = Path(out)
+    places = [resolve(os.fspath(path), os.getcwd()) for path in paths or ["."]]
     if target.exists():
         raise InputError(f"{target}: the file exists, and is left as it is. Choose another with --out.")
     found = look_around(places)

@@ -7,12 +7,13 @@ import sys
 
 from landloom.cli import analysing, assessing, mapping, operating  # noqa: F401  (each adds its commands to the app)
 from landloom.cli.common import StderrHandler, app
-from landloom.core.errors import LandloomError
+from landloom.errors import LandloomError
 
 
 def main() -> None:
     logger = logging.getLogger("landloom")
-    logger.handlers, logger.propagate = [StderrHandler()], False
+    logger.handlers = [StderrHandler()]
+    logger.propagate = False
     logger.setLevel(logging.DEBUG if os.environ.get("LANDLOOM_DEBUG") else logging.INFO)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwind, so that workers and jobs are stopped
     try:

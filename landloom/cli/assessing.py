@@ -52,7 +52,8 @@ def _margin(value: "Estimate", factor: float, spec: str) -> str:
 
 
 def _print_classes(result: "Assessment") -> None:
-    factor, width = result.interval_factor, max(map(len, ["class", *result.classes]))
+    factor = result.interval_factor
+    width = max(map(len, ["class", *result.classes]))
     for what, each in (
         ("", result),
         (" with alternate labels", result.with_alternate),

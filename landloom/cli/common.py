@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import landloom
-from landloom.core.errors import RunFileError
+from landloom.errors import RunFileError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -49,7 +49,7 @@ class StderrHandler(logging.Handler):
 
 
 def parsed(overrides: list[str] | None) -> dict[str, Any]:
-    from landloom.core.documents import parse
+    from landloom.settings.documents import parse
 
     pairs = [text.partition("=") for text in overrides or ()]
     if bad := [key for key, sign, _ in pairs if not sign]:

@@ -6,15 +6,16 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from landloom.core.runfile import RunFile
-from landloom.flows.recipes import RECIPES
 from landloom.infra.profiles import Profile
+from landloom.planning.schema import WholeRunFile
+from landloom.recipes.registry import RECIPES
 
 _INTRODUCTION = """# Settings
 
 Written by `make docs` from the run file's schema. These are the defaults of `auto`; what the other
 recipes change is [at the end](#the-recipes-defaults).
- `--set section.key=value` changes any key for one command.
+`--set section.key=value` changes any key for one command. A recipe's own settings are in the section of its name.
+`plan` and `run` give a note for each setting that you gave and that the run does not read.
 """
 
 
@@ -40,7 +41,9 @@ def _section(title: str, schema: dict[str, Any], known: dict[str, Any]) -> Itera
         if inner:
             nested[f"{title.strip('`')}.{key}".removeprefix("The run.")] = known[inner]
         if "description" in field:
-            meaning = field["description"] + f" From: {', '.join(choices)}." * bool(choices)
+            meaning = field["description"]
+            if choices:
+                meaning += f" From: {', '.join(choices)}."
             yield f"| `{key}` | {'required' if key in schema.get('required', ()) else default} | {meaning} |"
     for name, own in nested.items():
         yield from _section(f"`{name}`", own, known)
@@ -55,10 +58,14 @@ def page() -> str:
     rows = []
     for name, recipe in RECIPES.items():
         keys = [
-            f"`{part}.{key}={_shown(value)}`" for part, own in recipe.DEFAULTS.items() for key, value in own.items()
+            f"`{part}.{key}={_shown(value)}`" for part, own in recipe.defaults.items() for key, value in own.items()
         ]
-        rows += [f"| `{name}` | {', '.join(keys)} |"] * bool(keys)
-    parts = [tables("The run", RunFile), tables("profile", Profile).replace("## profile", "## A cluster profile", 1)]
+        if keys:
+            rows.append(f"| `{name}` | {', '.join(keys)} |")
+    parts = [
+        tables("The run", WholeRunFile),
+        tables("profile", Profile).replace("## profile", "## A cluster profile", 1),
+    ]
     return "\n".join(
         [_INTRODUCTION.rstrip(), *parts, "\n## The recipes' defaults\n\n| Recipe | Settings |\n|---|---|", *rows, ""]
     )

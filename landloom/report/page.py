@@ -7,11 +7,11 @@ from typing import Any
 import yaml
 from jinja2 import Environment, PackageLoader
 
-from landloom.core.legends import Legend
-from landloom.core.store import Store
 from landloom.report import tables
 from landloom.report.tables import Cell, Table
 from landloom.report.views import map_views
+from landloom.settings.legends import Legend
+from landloom.store.store import Store
 from landloom.tasks.assessment.accuracy import Assessment, ContinuousAssessment
 from landloom.tasks.assessment.agreement import FOLDS
 from landloom.tasks.publishing.release import Release
@@ -70,14 +70,15 @@ def _shown(table: Table) -> list[dict[str, Any]]:
     longest = max((value + error for value, error in ends), default=0) or 1
     shown = []
     for index, (name, *cells) in enumerate(table.rows):
-        formats, total = [*table.formats, *list(table.formats[-1:] or [""]) * len(cells)], sum(map(number, cells)) or 1
+        formats = [*table.formats, *list(table.formats[-1:] or [""]) * len(cells)]
+        total = sum(map(number, cells)) or 1
         texts = [
             "–" if cell is None else cell if isinstance(cell, str) else format(cell, spec)
             for cell, spec in zip(cells, formats)
         ]
         row = {"name": name, "color": table.colors.get(str(name))}
         row["cells"] = [
-            (text, isinstance(cell, str), round(0.55 * number(cell) / total, 2) * table.shaded)
+            (text, isinstance(cell, str), round(0.55 * number(cell) / total, 2) if table.shaded else 0)
             for text, cell in zip(texts, cells)
         ]  # type: ignore[assignment]
         shown.append(row | ({"bar": [round(100 * part / longest, 1) for part in ends[index]]} if ends else {}))

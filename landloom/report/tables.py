@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from landloom.core.legends import Legend
-from landloom.core.steps import Info, Ref
-from landloom.core.store import Store
-from landloom.core.tables import csv_bytes
-from landloom.core.work import Reader
+from landloom.io.tables import csv_bytes
+from landloom.settings.legends import Legend
+from landloom.store.references import Info, Ref
+from landloom.store.store import Store
+from landloom.store.work import Reader
 from landloom.tasks.assessment.accuracy import Assessment, ContinuousAssessment
 from landloom.tasks.assessment.subjects import from_release
 from landloom.tasks.publishing.release import Release
@@ -46,7 +46,7 @@ def _colors(legend: Legend) -> dict[str, str]:
 
 def hectares(store: Store, release: Release, layer: str, epoch: int) -> dict[int, float]:
     """By value. WRS-2 scenes overlap, so theirs are counted on the mosaic."""
-    if release.tiles[0].tile.id.startswith("p") and len(release.tiles) > 1:
+    if release.tiles[0].tile.is_scene and len(release.tiles) > 1:
         return from_release(store, release, layer, epoch, _OVERLAP_SIDE).areas()
     totals: dict[int, float] = defaultdict(float)
     for maps in release.tiles:
@@ -196,7 +196,9 @@ def accuracy(result: Assessment | ContinuousAssessment, epoch: int, legend: Lege
         measures |= {"systematic RMSE": result.rmse_systematic, "unsystematic RMSE": result.rmse_unsystematic}
         lines: list[list[Cell]] = [[name, value] for name, value in measures.items()]
         return [Table(f"accuracy-{epoch}", f"Accuracy, {epoch}", ["measure", "value"], lines, notes, [".2f"])]
-    colors, factor, overall = _colors(legend) if legend else {}, result.interval_factor, result.overall_accuracy
+    colors = _colors(legend) if legend else {}
+    factor = result.interval_factor
+    overall = result.overall_accuracy
     rows: list[list[Cell]] = [
         [
             name,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from landloom.core import geo
-from landloom.core.store import Store
+from landloom.geo import coordinates
+from landloom.store.store import Store
 from landloom.tasks.publishing import pictures
 from landloom.tasks.publishing.mosaic import Mosaic, common_grid
 from landloom.tasks.publishing.release import Release
@@ -30,7 +30,8 @@ def map_views(store: Store, release: Release) -> dict[str, Any]:
         published = {name: None for maps in release.tiles for name in maps.editions[epoch].counts}
         for name in published:
             mosaic = Mosaic(store, release, name, epoch, grid)
-            values, legend = mosaic.whole(), mosaic.style.legend
+            values = mosaic.whole()
+            legend = mosaic.style.legend
             present, counts = np.unique(values, return_counts=True)
             common = present[np.argsort(-counts)][: _MOST_KEYS + 1].tolist()
             keys = [[entry.name, entry.color] for entry in legend.classes if entry.code in common] if legend else None
@@ -39,5 +40,5 @@ def map_views(store: Store, release: Release) -> dict[str, Any]:
         if all("image" in maps.editions[epoch].workings for maps in release.tiles):
             preview = Mosaic(store, release, "preview", epoch, grid)
             imagery[epoch] = _address(pictures.coloured(preview.whole(), preview.style), max(grid.shape) < 400)
-    size = {"width": grid.width, "height": grid.height, "metres": round(geo.pixel_metres(grid))}
+    size = {"width": grid.width, "height": grid.height, "metres": round(coordinates.pixel_metres(grid))}
     return size | {"epochs": release.epochs, "layers": list(layers.items()), "imagery": imagery}

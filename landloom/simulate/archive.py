@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import yaml
 
-from landloom.core.errors import InputError, suggestion
-from landloom.core.store import Store
+from landloom.errors import InputError, suggestion
 from landloom.simulate import coarse, inputs, maps, sky, surface, viewing
 from landloom.simulate.files import write_raster
 from landloom.simulate.landscape import WATER, Landscape, make_landscape
 from landloom.simulate.scenes import Acquisition, acquisitions, write_scene
+from landloom.store.store import Store
 
 GEORGIA = (-83.98, 33.2)
 """Between WRS-2 paths 18 and 19, and UTM zones 16 and 17."""
@@ -59,7 +59,9 @@ def simulate(
         )
     if recipe not in inputs.WRITERS:
         raise InputError(f"simulate: there is no recipe '{recipe}'. {suggestion(recipe, inputs.WRITERS)}")
-    out, years, wide = Store.at(folder), sorted(map(int, years)), recipe in _FROM_MODIS
+    out = Store.at(folder)
+    years = sorted(map(int, years))
+    wide = recipe in _FROM_MODIS
     landscape = replace(make_landscape(size, years, seed, centre, 3 if wide else 1), drift=drift)
     if recipe == "gweld":
         coarse.write_gweld(out, landscape, inputs.around(years), cloudiness)
@@ -69,7 +71,7 @@ def simulate(
         cover = landscape.cover(year)
         write_raster(out, f"truth/landcover_{year}.tif", maps.as_igbp(cover) if wide else cover, landscape.box, 255)
     write_raster(out, "dem.tif", landscape.elevation.astype(np.float32), landscape.box, None)
-    keys = inputs.WRITERS[recipe](inputs.Order(out, landscape, years, label_cell, label_error))
+    keys = inputs.WRITERS[recipe](inputs.Scenario(out, landscape, years, label_cell, label_error))
     run: inputs.Keys = {"name": "simulated", "recipe": recipe, "epochs": years, "imagery": [{"path": "scenes"}]} | keys
     run["ancillary"] = {"dem": "dem.tif", **keys.get("ancillary", {})}
     out.write("run.yaml", yaml.safe_dump(run, sort_keys=False).encode())

@@ -6,22 +6,24 @@ from datetime import date, timedelta
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core import geo, grids, sun, warp
-from landloom.core.store import Store
-from landloom.core.windows import Window
+from landloom.geo import coordinates, grids, sun, warp
+from landloom.geo.windows import Window
 from landloom.simulate import maps, sky, surface
 from landloom.simulate.hdf import write_hdf
 from landloom.simulate.landscape import WATER, Landscape
+from landloom.store.store import Store
 
 _MODIS_ORDER = (2, 3, 0, 1, 3, 4, 5)  # the Landsat band nearest each of MODIS's seven
 
 
 def parts(landscape: Landscape, tiling: grids.Tiling, finer: float = 1) -> Iterator[tuple[str, GeoBox]]:
     """The landscape's part of each tile that it meets."""
-    ground = geo.footprint(landscape.box)
+    ground = coordinates.footprint(landscape.box)
     for cell in map(tiling.cell, sorted(set(tiling.near(ground)))):
         box = cell.box.zoom_to((round(cell.box.height * finer), round(cell.box.width * finer)))
-        if not (part := Window.covering(box, geo.projected(ground, str(box.crs)).bounds) & Window.whole(box)).empty:
+        if not (
+            part := Window.covering(box, coordinates.projected(ground, str(box.crs)).bounds) & Window.whole(box)
+        ).empty:
             yield cell.id, part.of(box)
 
 
@@ -29,9 +31,10 @@ def cell_means(landscape: Landscape, values: np.ndarray, box: GeoBox) -> np.ndar
     """(layers, ...) on a coarse grid; NaN in cells that are not mostly within the landscape."""
     rows, cols = warp.place(landscape.box, box).cells()
     inside = (rows >= 0) & (rows < box.height) & (cols >= 0) & (cols < box.width)
-    index, size = (rows * box.width + cols)[inside], box.height * box.width
+    index = (rows * box.width + cols)[inside]
+    size = box.height * box.width
     count = np.bincount(index, minlength=size)
-    count = np.where(count > 0.8 * (geo.pixel_metres(box) / 30) ** 2, count, np.nan)
+    count = np.where(count > 0.8 * (coordinates.pixel_metres(box) / 30) ** 2, count, np.nan)
     return np.array([np.bincount(index, layer[inside], size) / count for layer in values]).reshape(-1, *box.shape)
 
 
@@ -71,7 +74,8 @@ def write_mcd12q1(out: Store, landscape: Landscape, years: Sequence[int], wrong:
 def write_mcd43a4(out: Store, landscape: Landscape, days: Sequence[date], temperature: bool = False) -> None:
     """With gaps under lasting cloud; with `temperature`, MOD11A2 too."""
     for day in days:
-        rng, ground = np.random.default_rng([landscape.seed, day.toordinal()]), surface.reflectance(landscape, day)
+        rng = np.random.default_rng([landscape.seed, day.toordinal()])
+        ground = surface.reflectance(landscape, day)
         for tile, box in parts(landscape, grids.MODIS):
             bands = cell_means(landscape, ground, box)[list(_MODIS_ORDER)] + rng.normal(0, 0.004, (7, *box.shape))
             bands[:, rng.random(box.shape) < 0.1 * temperature] = np.nan
@@ -81,11 +85,12 @@ def write_mcd43a4(out: Store, landscape: Landscape, days: Sequence[date], temper
                 quality = _stored(0 * band + (rng.random(box.shape) < 0.2), np.uint8, 255)
                 layers[f"BRDF_Albedo_Band_Mandatory_Quality_Band{number}"] = quality
             write_hdf(out, _name("MCD43A4", day, tile), box, layers)
-        for tile, box in parts(landscape, grids.MODIS, 0.5) if temperature else ():
-            warmth = 12 * np.sin((day.timetuple().tm_yday - 105) / 58) * np.sign(landscape.lonlat[1])
-            kelvin = 290 + warmth + 35 * cell_means(landscape, ground[5:], box)[0] + rng.normal(0, 1, box.shape)
-            layers = {"LST_Day_1km": _stored(50 * kelvin, np.uint16, 0), "QC_Day": _stored(0 * kelvin, np.uint8, 2)}
-            write_hdf(out, _name("MOD11A2", day, tile), box, layers)
+        if temperature:
+            for tile, box in parts(landscape, grids.MODIS, 0.5):
+                warmth = 12 * np.sin((day.timetuple().tm_yday - 105) / 58) * np.sign(landscape.lonlat[1])
+                kelvin = 290 + warmth + 35 * cell_means(landscape, ground[5:], box)[0] + rng.normal(0, 1, box.shape)
+                layers = {"LST_Day_1km": _stored(50 * kelvin, np.uint16, 0), "QC_Day": _stored(0 * kelvin, np.uint8, 2)}
+                write_hdf(out, _name("MOD11A2", day, tile), box, layers)
 
 
 def write_mod44b(out: Store, landscape: Landscape, years: Sequence[int]) -> None:
@@ -105,10 +110,8 @@ def write_gweld(out: Store, landscape: Landscape, years: Sequence[int], cloudine
     months = range(4, 11) if landscape.lonlat[1] >= 0 else (1, 2, 3, 4, 10, 11, 12)
     whole = Window.whole(landscape.box)
     for day in (date(year, month, 15) for year in years for month in months):
-        rng, (zenith, azimuth) = (
-            np.random.default_rng([landscape.seed, day.toordinal()]),
-            sun.at_overpass(day, landscape.lonlat[1]),
-        )
+        rng = np.random.default_rng([landscape.seed, day.toordinal()])
+        zenith, azimuth = sun.at_overpass(day, landscape.lonlat[1])
         water = landscape.cover(day.year) == WATER
         image, qa = sky.observed(
             surface.reflectance(landscape, day), water, rng, cloudiness / 2, (azimuth, 90 - zenith)

@@ -10,7 +10,8 @@ def smooth(rng: np.random.Generator, size: int, scale: float, octaves: int = 3) 
     for octave in range(octaves):
         step = max(scale / 2**octave, 1.0)
         at = np.arange(size) / step + rng.random()
-        knots, below = rng.standard_normal((int(at[-1]) + 2,) * 2, np.float32), at.astype(int)
+        knots = rng.standard_normal((int(at[-1]) + 2,) * 2, np.float32)
+        below = at.astype(int)
         ease = (at - below).astype(np.float32)
         ease = ease * ease * (3 - 2 * ease)
         across = knots[:, below] * (1 - ease) + knots[:, below + 1] * ease
@@ -21,10 +22,8 @@ def smooth(rng: np.random.Generator, size: int, scale: float, octaves: int = 3) 
 def parcels(rng: np.random.Generator, size: int, side: int) -> tuple[np.ndarray, np.ndarray]:
     """A tilted patchwork of oblongs: each pixel's parcel number, and each parcel's middle as (2, parcels)."""
     rows, cols = np.ogrid[:size, :size]
-    along, across = (
-        (0.96 * rows + 0.28 * cols).astype(np.int32),
-        (0.96 * cols + 0.28 * (size - rows)).astype(np.int32),
-    )
+    along = (0.96 * rows + 0.28 * cols).astype(np.int32)
+    across = (0.96 * cols + 0.28 * (size - rows)).astype(np.int32)
     cuts = [np.cumsum(rng.integers(side // 2, 3 * side // 2 + 1, 3 * size // side + 4)) for _ in range(2)]
     strips = np.searchsorted(cuts[0], along)
     stagger = rng.integers(0, side, len(cuts[0]) + 1)[strips]

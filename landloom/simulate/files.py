@@ -4,8 +4,8 @@ import numpy as np
 from odc.geo.geobox import GeoBox
 from rasterio.io import MemoryFile
 
-from landloom.core.rasters import gdal_settings
-from landloom.core.store import Store
+from landloom.geo.gdal import gdal_settings
+from landloom.store.store import Store
 
 
 def write_raster(

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core import geo
-from landloom.core.store import Store
+from landloom.geo import coordinates
+from landloom.store.store import Store
 
 
 def write_hdf(folder: Store, name: str, box: GeoBox, layers: Mapping[str, tuple[np.ndarray, int]]) -> None:
     """Each layer comes with its fill value. The file covers only `box`, as a subset of a real tile would."""
     from pyhdf.SD import SD, SDC
 
-    left, bottom, right, top = geo.bounds_of(box)
+    left, bottom, right, top = coordinates.bounds_of(box)
     kinds = {"uint8": SDC.UINT8, "int16": SDC.INT16, "uint16": SDC.UINT16}
     structure = (
         f"GROUP=GridStructure\nGROUP=GRID_1\nXDim={box.width}\nYDim={box.height}\n"

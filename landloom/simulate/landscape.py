@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core import geo
+from landloom.geo import coordinates
 from landloom.simulate.fields import distance_to, parcels, smooth
 
 WATER, SUBURB, TOWN, BARREN, DECIDUOUS, EVERGREEN = 11, 22, 23, 31, 41, 42
@@ -65,9 +65,9 @@ def make_landscape(
 ) -> Landscape:
     """Fields, rivers and hills are `grain` times their usual size."""
     rng = np.random.default_rng(seed)
-    crs = geo.utm_zone(lonlat[0])
-    x, y = (30 * round(float(value) / 30) + 15.0 for value in geo.transform(geo.LONLAT, crs, *lonlat))
-    box = geo.make_box(crs, (30.0, 0.0, x - 30 * (size // 2), 0.0, -30.0, y + 30 * (size // 2)), (size, size))
+    crs = coordinates.utm_zone(lonlat[0])
+    x, y = (30 * round(float(value) / 30) + 15.0 for value in coordinates.transform(coordinates.LONLAT, crs, *lonlat))
+    box = coordinates.make_box(crs, (30.0, 0.0, x - 30 * (size // 2), 0.0, -30.0, y + 30 * (size // 2)), (size, size))
     scale = min(size / 3, 110 * grain)
     rows = np.arange(size, dtype=np.float32)[:, None]
     spacing = min(size, 400 * grain)
@@ -83,7 +83,8 @@ def make_landscape(
     def chance() -> np.ndarray:
         return rng.random((len(middles[0]),), np.float32)[parcel]
 
-    wild, dry = smooth(rng, size, scale / 1.5), smooth(rng, size, scale)
+    wild = smooth(rng, size, scale / 1.5)
+    dry = smooth(rng, size, scale)
     base = np.where(smooth(rng, size, scale / 3) > 0, EVERGREEN, DECIDUOUS).astype(np.uint8)
     rangeland = dry > np.quantile(dry, 0.8)
     base[rangeland] = np.where(smooth(rng, size, scale / 3) > -0.3, SHRUB, GRASS)[rangeland]

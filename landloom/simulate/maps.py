@@ -17,7 +17,8 @@ def majority(cover: np.ndarray, factor: int) -> np.ndarray:
 
 def spoiled(cells: np.ndarray, wrong: float, rng: np.random.Generator) -> np.ndarray:
     """A map in which about the share `wrong` of the cells has another class, a common one more often than a rare."""
-    out, pending = cells.copy(), rng.random(cells.shape) < wrong
+    out = cells.copy()
+    pending = rng.random(cells.shape) < wrong
     for _ in range(20):
         out[pending] = rng.choice(cells.ravel(), int(pending.sum()))
         pending &= out == cells

@@ -7,12 +7,12 @@ from datetime import date, timedelta
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core import geo, sun, warp, wrs2
-from landloom.core.store import Store
-from landloom.core.windows import Window
+from landloom.geo import coordinates, sun, warp, wrs2
+from landloom.geo.windows import Window
 from landloom.simulate import sky
 from landloom.simulate.files import write_raster
 from landloom.simulate.landscape import Landscape
+from landloom.store.store import Store
 
 _SLC_FAILURE = date(2003, 5, 31)
 _SWATHS = (
@@ -48,11 +48,11 @@ def acquisitions(landscape: Landscape, years: Sequence[int], per_year: int) -> I
     centre_lon, centre_lat = wrs2.centre(paths, rows)
     east = (centre_lon - lon + 180) % 360 - 180
     nearest = np.argmin(np.where(east >= 0, east**2 + 100 * (centre_lat - lat) ** 2, np.inf))
-    other = geo.utm_zone(lon + (-6 if lon % 6 < 3 else 6))
-    lattice = geo.make_box(other, (30.0, 0.0, 15.0, 0.0, -30.0, 15.0), (1, 1))
+    other = coordinates.utm_zone(lon + (-6 if lon % 6 < 3 else 6))
+    lattice = coordinates.make_box(other, (30.0, 0.0, 15.0, 0.0, -30.0, 15.0), (1, 1))
     boxes = (
         landscape.box,
-        Window.covering(lattice, geo.projected(geo.footprint(landscape.box), other).bounds).of(lattice),
+        Window.covering(lattice, coordinates.projected(coordinates.footprint(landscape.box), other).bounds).of(lattice),
     )
     for year in years:
         for number in range(per_year):
@@ -76,12 +76,15 @@ def write_scene(
     rng: np.random.Generator,
 ) -> None:
     """`image` and `qa` are on the grid `source`."""
-    box, name, oli = acquisition.box, acquisition.id, acquisition.satellite == 8
+    box = acquisition.box
+    name = acquisition.id
+    oli = acquisition.satellite == 8
     rows, cols = np.ogrid[: source.height, : source.width]
     across = (cols + 0.1 * (rows - source.height / 2)) / source.width
     west, east = acquisition.swath
     qa = np.where((west > 0) & (across < west) | (east < 1) & (across > east), np.uint16(sky.FILL), qa)
-    placement, whole = warp.place(box, source), Window.whole(source)
+    placement = warp.place(box, source)
+    whole = Window.whole(source)
     qa = placement.take(qa, whole, sky.FILL).copy()
     if acquisition.satellite == 7 and acquisition.day > _SLC_FAILURE:
         qa[sky.stripes(qa.shape, rng)] = sky.FILL

@@ -8,16 +8,18 @@ from fnmatch import fnmatch
 from odc.geo.geobox import GeoBox
 from shapely.geometry.base import BaseGeometry
 
-from landloom.core import archives
-from landloom.core.errors import InputError, MissingFileError
-from landloom.core.files import CATALOGUED, File, find
-from landloom.core.rasters import keep_open
-from landloom.core.remote import is_remote
-from landloom.core.runfile import Imagery
-from landloom.sources import formats, gweld, manifest, modis, modis_series, stac
-from landloom.sources.headers import Headers
-from landloom.sources.products import Product, layer_name, parse_name
-from landloom.sources.scene import Scene, Skipped
+from landloom.errors import InputError, MissingFileError
+from landloom.io import archives
+from landloom.io.files import CATALOGUED, File, find
+from landloom.io.headers import Headers
+from landloom.io.rasters import keep_open
+from landloom.io.remote import is_remote
+from landloom.settings.runfile import Imagery
+from landloom.sources import modis
+from landloom.sources.catalogues import stac
+from landloom.sources.imagery import formats, gweld, manifest, modis_series
+from landloom.sources.imagery.products import Product, layer_name, parse_name
+from landloom.sources.imagery.scene import Scene, Skipped
 
 _IMAGE_ENDINGS = (".tif", ".tiff", ".gtif", ".img", ".jp2", ".hdf", ".nc", ".zip")
 _PROBED = 500  # beyond so many scenes, a catalogue's word for their grids is taken
@@ -33,7 +35,9 @@ class Inventory:
 
 class _Search:
     def __init__(self, years: Collection[int], coarse: bool) -> None:
-        self.years, self.coarse, self.found = years, coarse, Inventory()
+        self.years = years
+        self.coarse = coarse
+        self.found = Inventory()
         self.granules: list[modis.Granule] = []
         self.products: dict[str, Product] = {}
         self.composites: dict[tuple[object, ...], Scene] = {}
@@ -137,7 +141,8 @@ def take_inventory(
     products = [product for product in search.products.values() if product.date.year in years]
     found = [*inventory.scenes, *search.composites.values(), *formats.newest(products, inventory.skipped)]
     wanted = [scene for scene in found if scene.date.year in years]
-    headers, stated = Headers(), search.grids if len(wanted) > _PROBED else {}
+    headers = Headers()
+    stated = search.grids if len(wanted) > _PROBED else {}
     with ThreadPoolExecutor(16) as pool:
         each = pool.map if any(is_remote(next(scene.files()).url) for scene in wanted) else map
         located = list(each(lambda scene: _located(scene, headers, stated), wanted))

@@ -7,11 +7,12 @@ from datetime import date, timedelta
 
 import rasterio
 
-from landloom.core import archives, hdf4
-from landloom.core.errors import InputError
-from landloom.core.files import File
-from landloom.core.rasters import Band, gdal_settings, opened
-from landloom.core.text import fold
+from landloom.errors import InputError
+from landloom.geo.gdal import gdal_settings
+from landloom.io import archives, hdf4
+from landloom.io.files import File
+from landloom.io.rasters import Band, opened
+from landloom.io.text import fold
 
 PRODUCT = re.compile(r"M[OYC]D\d\d[A-Z]\d?", re.IGNORECASE)
 _NATIVE = re.compile(

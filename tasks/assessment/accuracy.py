@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from landloom.core.builtin import NLCD
-from landloom.core.legends import as_code
+from landloom.settings.builtin import NLCD
+from landloom.settings.legends import as_code
 from landloom.tasks.assessment.estimators import Design, Estimate
 
 _LEVEL_1 = {
@@ -82,7 +82,8 @@ def _primary(
     )
     classes = {}
     for index, name in enumerate(names):
-        on_map, in_truth = rows == index, cols == index
+        on_map = rows == index
+        in_truth = cols == index
         share = design.ratio(in_truth)
         classes[name] = ClassAccuracy(
             users_accuracy=design.ratio(on_map & in_truth, on_map),
@@ -113,7 +114,8 @@ def assess_classes(
     hectares: float | None = None,
 ) -> Assessment:
     """`names` orders the classes, and adds those without samples. An empty alternate label is none."""
-    on_map, truth = np.array(mapped), np.array(reference)
+    on_map = np.array(mapped)
+    truth = np.array(reference)
     result = _primary(design, on_map, truth, names, hectares)
     if alternate is not None and any(alternate):
         either = np.where(np.array(alternate) == on_map, on_map, truth)
@@ -129,7 +131,8 @@ def assess_classes(
 
 
 def assess_quantity(design: Design, mapped: np.ndarray, reference: np.ndarray) -> ContinuousAssessment:
-    error, weights = mapped - reference, design.weights / design.weights.sum()
+    error = mapped - reference
+    weights = design.weights / design.weights.sum()
     centred = reference - weights @ reference
     variance = float(weights @ centred**2)
     trend = weights @ mapped + (weights @ (centred * mapped) / variance if variance else 0.0) * centred

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from landloom.core import geo
-from landloom.core.errors import InputError, MissingFileError
-from landloom.core.files import File, parent
-from landloom.core.legends import as_code
-from landloom.core.text import fold
-from landloom.sources import vectors
+from landloom.errors import InputError, MissingFileError
+from landloom.geo import coordinates
+from landloom.io.files import File, parent
+from landloom.io.text import fold
+from landloom.settings.legends import as_code
+from landloom.sources.labels import vectors
 from landloom.tasks.assessment.accuracy import Assessment, ContinuousAssessment, assess_classes, assess_quantity
 from landloom.tasks.assessment.estimators import Design, numbered, stratified
 from landloom.tasks.assessment.sample_files import DESIGN, read_design
 from landloom.tasks.assessment.sampling import design_of
-from landloom.tasks.assessment.subjects import Subject
+from landloom.tasks.assessment.subjects import MapLayer
 from landloom.tasks.assessment.tabular import coverage_notes, speller
 
 _LABELS = ("reference", "primary", "class", "label", "landcover", "value")
@@ -57,13 +57,14 @@ def _design_beside(reference: Reference) -> File | None:
 
 def _drawn(reference: Reference, file: File, notes: list[str]) -> tuple[Design, float]:
     """The design that `landloom sample` recorded, and the hectares that it covers."""
-    planned, plots = read_design(file), [as_code(plot) for plot in reference.columns.get("plotid", ())]
+    planned = read_design(file)
+    plots = [as_code(plot) for plot in reference.columns.get("plotid", ())]
     if not plots or not set(plots) <= set(planned) or len(set(plots)) < len(plots):
         raise InputError(
             f"{reference.file}: its `plotid` values must each name one plot of {file}, once. Correct them."
         )
     units = [planned[plot] for plot in plots if plot is not None]
-    lon, lat = geo.transform(reference.crs, geo.LONLAT, *reference.points)
+    lon, lat = coordinates.transform(reference.crs, coordinates.LONLAT, *reference.points)
     if np.median(np.hypot(lon - [unit.lon for unit in units], lat - [unit.lat for unit in units])) > 1e-3:
         raise InputError(f"{reference.file}: its plots are not where {file} has them. Give this sample's own --design.")
     if len(units) < len(planned):
@@ -78,24 +79,26 @@ def _drawn(reference: Reference, file: File, notes: list[str]) -> tuple[Design, 
     )
 
 
-def _usable(subject: Subject, reference: Reference, notes: list[str]) -> tuple[Reference, np.ndarray, np.ndarray]:
+def _usable(subject: MapLayer, reference: Reference, notes: list[str]) -> tuple[Reference, np.ndarray, np.ndarray]:
     """The points that are labelled and on the map, with the map's values and its pixels' hectares."""
     if subject.year and "year" in reference.columns:
         reference = reference.take(np.array([as_code(year) == subject.year for year in reference.columns["year"]]))
     values, sizes = subject.at(reference.crs, *reference.points)
-    blank, off = reference.labels == "", np.isnan(values)
+    blank = reference.labels == ""
+    off = np.isnan(values)
     if (blank | off).all():
         swapped = len(off) and off.all() and not np.isnan(subject.at(reference.crs, *reference.points[::-1])[0]).all()
         mend = "Longitude and latitude seem to be swapped." if swapped else "Check its labels, CRS and `year`."
         raise InputError(f"{reference.file}: no labelled point lies on {subject.name}. {mend}")
     for count, what in ((blank.sum(), "have no label"), ((off & ~blank).sum(), "are off the map")):
-        notes += [f"{count} point(s) {what}, and are left out."] * bool(count)
+        if count:
+            notes.append(f"{count} point(s) {what}, and are left out.")
     kept = ~(blank | off)
     return reference.take(kept), values[kept], sizes[kept]
 
 
 def assess_map(
-    subject: Subject, reference: Reference, design_file: File | None, change: bool
+    subject: MapLayer, reference: Reference, design_file: File | None, change: bool
 ) -> Assessment | ContinuousAssessment:
     """With `change`, any value but 0 is change, as is any pixel that the subject knows to have changed."""
     notes: list[str] = []
@@ -121,11 +124,14 @@ def assess_map(
     if change:
         x, y = reference.points
         flags = subject.at(reference.crs, x, y, subject.changed)[0] if subject.changed else values
-        names, mapped = ["no change", "change"], np.where(flags > 0, "change", "no change").tolist()
+        names = ["no change", "change"]
+        mapped = np.where(flags > 0, "change", "no change").tolist()
         truth, other = ([_answer(reference, label) for label in side] for side in (reference.labels, alternate))
     else:
-        names, mapped = [subject.label(value) for value in mapped_areas], [subject.label(value) for value in values]
-        spell, legend = speller(names), subject.legend
+        names = [subject.label(value) for value in mapped_areas]
+        mapped = [subject.label(value) for value in values]
+        spell = speller(names)
+        legend = subject.legend
 
         def named(label: str) -> str:
             position = legend.position(label) if legend and label else None

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from landloom.core import geo
-from landloom.core.errors import InputError
-from landloom.core.files import File
-from landloom.core.tables import csv_bytes, read_table
+from landloom.errors import InputError
+from landloom.geo import coordinates
+from landloom.io.files import File
+from landloom.io.tables import csv_bytes, read_table
 from landloom.tasks.assessment.sampling import Unit
 
 POINTS, GEOPACKAGE, DESIGN = "points.csv", "points.gpkg", "design.csv"
@@ -31,7 +31,7 @@ def write_sample(folder: Path, units: Sequence[Unit]) -> None:
     blank = np.full(len(units), "", object)
     pyogrio.raw.write(
         folder / GEOPACKAGE, shapely.to_wkb(shapely.points(places)), [np.array(plots), blank, blank],
-        ["plotid", "reference", "alternate"], geometry_type="Point", crs=geo.LONLAT,
+        ["plotid", "reference", "alternate"], geometry_type="Point", crs=coordinates.LONLAT,
     )  # fmt: skip
 
 

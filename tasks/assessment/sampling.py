@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from landloom.core import geo
-from landloom.core.errors import InputError
-from landloom.core.windows import Window
-from landloom.tasks.assessment import areas
+from landloom.errors import InputError
+from landloom.geo import areas, coordinates
+from landloom.geo.windows import Window
 from landloom.tasks.assessment.estimators import Design, numbered, stratified
-from landloom.tasks.assessment.subjects import Subject
+from landloom.tasks.assessment.subjects import MapLayer
 
 CHANGE = 2**31
 _MOST_STRATA = 1000
@@ -65,12 +64,12 @@ class Unit:
     tile_probability: float = 1.0
 
 
-def _strata(subject: Subject, window: Window) -> np.ndarray:
+def _strata(subject: MapLayer, window: Window) -> np.ndarray:
     values = subject.classes(window)
     return np.where(subject.changed(window) & (values >= 0), CHANGE, values) if subject.changed else values
 
 
-def survey(subject: Subject, side: int) -> Frame:
+def survey(subject: MapLayer, side: int) -> Frame:
     blocks, tallies = [], []
     for window in Window.whole(subject.grid).blocks(side):
         if (known := (values := _strata(subject, window)) >= 0).any():
@@ -86,10 +85,11 @@ def survey(subject: Subject, side: int) -> Frame:
 
 
 def draw(
-    subject: Subject, frame: Frame, blocks: Sequence[int], sizes: np.ndarray, rng: np.random.Generator
+    subject: MapLayer, frame: Frame, blocks: Sequence[int], sizes: np.ndarray, rng: np.random.Generator
 ) -> list[Unit]:
     """A simple random sample without replacement from each stratum, within some blocks."""
-    pixels, hectares = frame.pixels[blocks], frame.hectares[blocks].sum(axis=0)
+    pixels = frame.pixels[blocks]
+    hectares = frame.hectares[blocks].sum(axis=0)
     ends = np.cumsum(pixels, axis=0)
     ranks = [rng.choice(count, min(size, count), replace=False) for size, count in zip(sizes, ends[-1])]
     found: list[tuple[int, int, int]] = []
@@ -103,7 +103,9 @@ def draw(
                 found += [(stratum, row + window.row, col + window.col) for row, col in zip(rows, cols)]
     strata, rows, cols = np.array(found).T
     grid = subject.grid
-    lon, lat = geo.transform(str(grid.crs), geo.LONLAT, *geo.apply(grid.affine, cols + 0.5, rows + 0.5))
+    lon, lat = coordinates.transform(
+        str(grid.crs), coordinates.LONLAT, *coordinates.apply(grid.affine, cols + 0.5, rows + 0.5)
+    )
     names = ["change" if value == CHANGE else subject.label(value) for value in frame.strata]
     names = [name if names.count(name) == 1 else f"{name} ({value})" for name, value in zip(names, frame.strata)]
     total = float(frame.hectares.sum())
@@ -115,13 +117,13 @@ def draw(
     ]
 
 
-def one_stage(subject: Subject, frame: Frame, total: int, floor: int, rng: np.random.Generator) -> list[Unit]:
+def one_stage(subject: MapLayer, frame: Frame, total: int, floor: int, rng: np.random.Generator) -> list[Unit]:
     shares = frame.hectares.sum(axis=0) / frame.hectares.sum()
     return draw(subject, frame, list(range(len(frame.blocks))), allocate(shares, total, floor), rng)
 
 
 def two_stage(
-    subject: Subject, frame: Frame, side: int, tiles: int, total: int, floor: int, rng: np.random.Generator
+    subject: MapLayer, frame: Frame, side: int, tiles: int, total: int, floor: int, rng: np.random.Generator
 ) -> list[Unit]:
     """Squares of `side` pixels first: where change is known, two from above its median rate to one from below."""
     members: dict[str, list[int]] = {}
@@ -133,7 +135,8 @@ def two_stage(
         order = sorted(
             names, key=lambda name: frame.pixels[members[name], -1].sum() / frame.pixels[members[name]].sum()
         )
-        low, half = max(2, tiles // 3), len(order) // 2
+        low = max(2, tiles // 3)
+        half = len(order) // 2
         groups = {"low change": (order[:half], low), "high change": (order[half:], tiles - low)}
     units = []
     for group, (candidates, wanted) in groups.items():
@@ -161,7 +164,8 @@ def design_of(units: Sequence[Unit], drawn: Sequence[Unit] | None = None) -> Des
     def column(name: str) -> np.ndarray:
         return np.array([getattr(unit, name) for unit in units])
 
-    strata, chance = [f"{unit.tile}/{unit.stratum}" for unit in units], column("tile_probability")
+    strata = [f"{unit.tile}/{unit.stratum}" for unit in units]
+    chance = column("tile_probability")
     planned = Counter(f"{unit.tile}/{unit.stratum}" for unit in drawn or units)
     answered = Counter(strata)
     fractions = column("probability") / chance * np.array([answered[name] / planned[name] for name in strata])

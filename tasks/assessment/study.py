@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from landloom.core.settings import Learner
+from landloom.settings.stages import Learner
 from landloom.tasks.assessment.estimators import numbered
 from landloom.tasks.classification.models import Model
-from landloom.tasks.training.lessons import Lesson
 from landloom.tasks.training.samples import Samples
+from landloom.tasks.training.training_sets import TrainingSet
 
 SETS = {"monthly_median": "median", "monthly_ndvi": "greenest", "annual_percentiles": "year."}
 """How the names of each set's features begin."""
@@ -38,23 +38,25 @@ def columns(names: Sequence[str], features: str) -> list[list[int]]:
     return [[n for n in own if names[n].startswith(month)] for month in order]
 
 
-def trials(lesson: Lesson, settings: Learner, repeats: int) -> Iterator[Trial]:
+def trials(training_set: TrainingSet, settings: Learner, repeats: int) -> Iterator[Trial]:
     """Samples are split by cell, so that none is checked against its next-door neighbour."""
-    samples, sites, labels = lesson.samples, numbered(lesson.samples["site"]), lesson.targets.argmax(axis=1)
+    samples = training_set.samples
+    sites = numbered(training_set.samples["site"])
+    labels = training_set.targets.argmax(axis=1)
     terrain = [n for n, name in enumerate(samples.names) if name.startswith("topography.")]
     for features in SETS:
         groups = columns(samples.names, features)
         for parts, percent in [*((n, _HALF) for n in range(1, len(groups) + 1)), *((len(groups), p) for p in _SIZES)]:
             used = [*(n for group in groups[:parts] for n in group), *terrain]
-            own = Lesson(
+            own = TrainingSet(
                 Samples(samples.facts, tuple(samples.names[n] for n in used), samples.features[used]),
-                lesson.classes,
-                lesson.targets,
+                training_set.classes,
+                training_set.targets,
             )
             scores = []
             for repeat in range(repeats):
                 count = int(np.clip(round(percent / 100 * (sites.max() + 1)), 1, sites.max()))
-                taught = np.random.default_rng(repeat).permutation(sites.max() + 1)[sites] < count
-                predicted = Model.fit(own.take(taught), settings, repeat).predict(own.samples.features[:, ~taught])
-                scores.append((predicted.argmax(axis=0) == labels[~taught]).mean())
+                fitted = np.random.default_rng(repeat).permutation(sites.max() + 1)[sites] < count
+                predicted = Model.fit(own.take(fitted), settings, repeat).predict(own.samples.features[:, ~fitted])
+                scores.append((predicted.argmax(axis=0) == labels[~fitted]).mean())
             yield Trial(features, parts, percent, round(float(np.mean(scores)), 4), round(float(np.std(scores)), 4))

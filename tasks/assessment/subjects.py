@@ -8,16 +8,15 @@ from xml.etree import ElementTree
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core import geo
-from landloom.core.builtin import find_legend
-from landloom.core.errors import InputError
-from landloom.core.files import File
-from landloom.core.legends import Legend
-from landloom.core.rasters import Band, opened
-from landloom.core.store import Store
-from landloom.core.surfaces import Surface
-from landloom.core.windows import Window
-from landloom.tasks.assessment import areas
+from landloom.errors import InputError
+from landloom.geo import areas, coordinates
+from landloom.geo.windows import Window
+from landloom.io.files import File
+from landloom.io.rasters import Band, opened
+from landloom.io.surfaces import Surface
+from landloom.settings.builtin import find_legend
+from landloom.settings.legends import Legend
+from landloom.store.store import Store
 from landloom.tasks.publishing.mosaic import Mosaic, common_grid
 from landloom.tasks.publishing.release import Release
 
@@ -26,7 +25,7 @@ Read = Callable[[Window], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Subject:
+class MapLayer:
     name: str
     grid: GeoBox
     read: Read
@@ -51,7 +50,7 @@ class Subject:
     def at(self, crs: str, x: np.ndarray, y: np.ndarray, read: Read | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The value under each point, NaN off the map, and the hectares of its pixel."""
         with np.errstate(invalid="ignore"):
-            place = geo.apply(~self.grid.affine, *geo.transform(crs, str(self.grid.crs), x, y))
+            place = coordinates.apply(~self.grid.affine, *coordinates.transform(crs, str(self.grid.crs), x, y))
             cols, rows = np.floor(np.clip(np.nan_to_num(place, nan=-1), -1, 2**31)).astype(int)
         values = np.full(len(x), np.nan)
         for index in np.lexsort((cols, rows // 512)):
@@ -69,8 +68,9 @@ class Subject:
         return dict(sorted(totals.items()))
 
 
-def from_release(store: Store, release: Release, layer: str, epoch: int | None, longest: int | None = None) -> Subject:
-    year, grid = release.choose(layer, epoch), common_grid(release, longest)
+def from_release(store: Store, release: Release, layer: str, epoch: int | None, longest: int | None = None) -> MapLayer:
+    year = release.choose(layer, epoch)
+    grid = common_grid(release, longest)
 
     def reader(mosaic: Mosaic) -> Read:
         gaps = [mosaic.style.nodata, *(mosaic.style.flags.codes if mosaic.style.flags else ())]
@@ -92,7 +92,7 @@ def from_release(store: Store, release: Release, layer: str, epoch: int | None, 
         else None
     )
     changed = (lambda window: change(window) > 0) if change else None
-    return Subject(
+    return MapLayer(
         f"{store.url} ({layer} {year})",
         grid,
         reader(mosaic),
@@ -103,17 +103,18 @@ def from_release(store: Store, release: Release, layer: str, epoch: int | None, 
     )
 
 
-def from_file(path: str, legend: str | None = None, since: str | None = None) -> Subject:
+def from_file(path: str, legend: str | None = None, since: str | None = None) -> MapLayer:
     """`since` is an earlier map, against which change is found."""
     band = Band(File(path).stamped())
-    grid, earlier = band.grid(), Surface.of([Band(File(since).stamped())]) if since else None
+    grid = band.grid()
+    earlier = Surface.of([Band(File(since).stamped())]) if since else None
 
     def changed(window: Window) -> np.ndarray:
         assert earlier is not None
         before = earlier.nearest(window.of(grid))
         return ~np.isnan(before) & (before != band.window(window))
 
-    return Subject(
+    return MapLayer(
         path, grid, band.window, find_legend(legend) if legend else _own_legend(band), changed if earlier else None
     )
 

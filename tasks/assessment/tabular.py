@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from landloom.core.errors import InputError, suggestion
-from landloom.core.files import File
-from landloom.core.legends import as_code
-from landloom.core.tables import read_table
-from landloom.sources.crosswalks import plain
+from landloom.errors import InputError, suggestion
+from landloom.io.files import File
+from landloom.io.tables import read_table
+from landloom.settings.legends import as_code
+from landloom.sources.labels.crosswalks import plain
 from landloom.tasks.assessment.accuracy import Assessment, ContinuousAssessment, assess_classes, assess_quantity
 from landloom.tasks.assessment.estimators import Design, numbered, stratified
 
@@ -32,7 +32,9 @@ def speller(known: Iterable[str] = ()) -> Callable[[str], str]:
 
 
 def coverage_notes(strata: Iterable[str], sizes: dict[str, float]) -> list[str]:
-    counts, total, notes = Counter(strata), sum(sizes.values()), []
+    counts = Counter(strata)
+    total = sum(sizes.values())
+    notes = []
     for name, size in sizes.items():
         if size and not counts[name]:
             notes.append(f"'{name}', {size / total:.2%} of the area, has no samples. The estimates are of the rest.")
@@ -58,7 +60,8 @@ def assess_tables(
     samples: File, strata: File | None, pixel_ha: float, continuous: bool
 ) -> Assessment | ContinuousAssessment:
     """Without strata, the sample is taken as simple random. A `count` column repeats its row."""
-    table, sizes = read_table(samples, ("map", "reference"), _ALIASES), _read_strata(strata) if strata else {}
+    table = read_table(samples, ("map", "reference"), _ALIASES)
+    sizes = _read_strata(strata) if strata else {}
     spell, notes = speller(sizes), []
     labelled = [row for row in table.rows if row["map"] and row["reference"]]
     if len(labelled) < len(table.rows):
@@ -72,12 +75,14 @@ def assess_tables(
 
     own = "stratum" if table.has("stratum") else "map"
     groups = column(own) if sizes else [""] * sum(counts)
-    for row in labelled if sizes else ():
-        if not sizes.get(spell(row.text(own))):
-            raise row.error(f"{strata} gives no pixels for the stratum '{row[own]}'. {suggestion(row[own], sizes)}")
+    if sizes:
+        for row in labelled:
+            if not sizes.get(spell(row.text(own))):
+                raise row.error(f"{strata} gives no pixels for the stratum '{row[own]}'. {suggestion(row[own], sizes)}")
     design = Design(np.ones(len(groups)), np.zeros(len(groups), int))
     if sizes:
-        pixels, drawn = np.array([sizes[name] for name in groups], float), Counter(groups)
+        pixels = np.array([sizes[name] for name in groups], float)
+        drawn = Counter(groups)
         # Olofsson's formulas, for strata that are the classes, have no finite population correction.
         fractions = np.minimum(np.array([drawn[name] for name in groups]) / pixels, 1) if own == "stratum" else 0.0
         design = stratified(groups, pixels, fractions=fractions)
@@ -87,7 +92,8 @@ def assess_tables(
     if continuous:
         values = (np.repeat([row.number(name) for row in labelled], counts) for name in ("map", "reference"))
         return replace(assess_quantity(design, *values), notes=notes)
-    mapped, reference = column("map"), column("reference")
+    mapped = column("map")
+    reference = column("reference")
     if len({*mapped, *reference}) > MOST_CLASSES:
         raise InputError(f"{samples}: it has over {MOST_CLASSES} classes. For quantities, use --continuous.")
     hectares = pixel_ha * sum(sizes[name] for name in set(groups)) if sizes else None

@@ -6,9 +6,9 @@ import numpy as np
 from odc.geo.geobox import GeoBox
 from scipy import ndimage
 
-from landloom.core import geo, warp
-from landloom.core.steps import Ref
-from landloom.core.work import Reader
+from landloom.geo import coordinates, warp
+from landloom.store.references import Ref
+from landloom.store.work import Reader
 from landloom.tasks.atmosphere.aerosol import CELL
 from landloom.tasks.atmosphere.sixs import THICKNESS, inverted
 
@@ -17,7 +17,7 @@ class Corrector:
     def __init__(self, reader: Reader, ref: Ref) -> None:
         self._arrays = {name: values.astype(np.float32) for name, values in reader.arrays(ref, "atmosphere").items()}
         crs, transform, shape = reader.info(ref)["grid"]
-        self._grid = geo.make_box(crs, tuple(transform), tuple(shape))
+        self._grid = coordinates.make_box(crs, tuple(transform), tuple(shape))
 
     def surface(self, name: str, top: np.ndarray, box: GeoBox) -> np.ndarray:
         return inverted(top, self._arrays[name][:, _columns(self, box)])

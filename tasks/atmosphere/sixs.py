@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from landloom.core.errors import InputError
-from landloom.sources.scene import REFLECTIVE
+from landloom.errors import InputError
+from landloom.sources.imagery.scene import REFLECTIVE
 
 THICKNESS = np.round(np.arange(0.01, 1.505, 0.01), 2)
 """The optical thicknesses at 550 nm that a table holds."""

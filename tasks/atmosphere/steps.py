@@ -4,22 +4,23 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from landloom.core import geo
-from landloom.core.steps import Info, method
-from landloom.core.surfaces import Surface
-from landloom.core.windows import Window
-from landloom.core.work import Work
+from landloom.geo import coordinates
+from landloom.geo.windows import Window
+from landloom.io.surfaces import Surface
 from landloom.kernels.compiler import NODATA
-from landloom.sources import quality
-from landloom.sources.angles import sun_angles
-from landloom.sources.observations import Observation
-from landloom.sources.scene import REFLECTIVE, Scene
+from landloom.sources.imagery import quality
+from landloom.sources.imagery.angles import sun_angles
+from landloom.sources.imagery.observations import Observation
+from landloom.sources.imagery.scene import REFLECTIVE, Scene
+from landloom.store.references import Info
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.atmosphere import aerosol, sixs
 
 _SCALE_HEIGHT = 8.5  # km
 
 
-def conditions_of(scene: Scene, box: geo.Box, layers: Mapping[str, Surface]) -> sixs.Conditions:
+def conditions_of(scene: Scene, box: coordinates.Box, layers: Mapping[str, Surface]) -> sixs.Conditions:
     """The means over a scene. Values that cannot be right count as missing."""
 
     def mean(name: str, low: float, high: float, default: float) -> float:
@@ -29,7 +30,7 @@ def conditions_of(scene: Scene, box: geo.Box, layers: Mapping[str, Surface]) -> 
 
     pressure = mean("pressure", 400, 1100, 1013 * np.exp(-mean("dem", -500, 9000, 0) / 1000 / _SCALE_HEIGHT))
     return sixs.Conditions(
-        zenith=round(min(sun_angles(scene, geo.centre(geo.footprint(box))[1])[0], 76.0), 1),
+        zenith=round(min(sun_angles(scene, coordinates.centre(coordinates.footprint(box))[1])[0], 76.0), 1),
         water=round(mean("water_vapour", 0.01, 10, 2.0), 2),
         ozone=round(mean("ozone", 80, 700, 320) / 1000, 3),
         height=round(max(_SCALE_HEIGHT * float(np.log(1013 / pressure)), 0.0), 2),
@@ -39,8 +40,10 @@ def conditions_of(scene: Scene, box: geo.Box, layers: Mapping[str, Surface]) -> 
 
 @method("features", version=1)
 def atmosphere(work: Work, *, scene: Scene, layers: Mapping[str, Surface]) -> Info:
-    names, whole = [name for name in REFLECTIVE if name in scene.bands], Observation((scene,))
-    box, size = scene.bands[names[0]].grid(), aerosol.CELL
+    names = [name for name in REFLECTIVE if name in scene.bands]
+    whole = Observation((scene,))
+    box = scene.bands[names[0]].grid()
+    size = aerosol.CELL
     conditions = conditions_of(scene, box, layers)
     tables = {name: sixs.table(conditions, name, work.each) for name in names}
     cells = np.full([-(-side // size) for side in box.shape], np.nan)
@@ -56,4 +59,4 @@ def atmosphere(work: Work, *, scene: Scene, layers: Mapping[str, Surface]) -> In
     thickness = aerosol.interpolated(cells)
     work.put_arrays("atmosphere", tables | {"thickness": thickness})
     found = {"thickness": round(float(thickness.mean()), 3), "targets": int(np.isfinite(cells).sum())}
-    return found | {"grid": geo.box_values(box)}
+    return found | {"grid": coordinates.box_values(box)}

@@ -1,18 +1,20 @@
 """Multi-Index Integrated Change Analysis (Jin et al. 2013, Remote Sensing of Environment 132)."""
 
 from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.artifacts import Bands
-from landloom.core.steps import Layer, method
-from landloom.core.windows import Window, trim
-from landloom.core.work import Work
+from landloom.geo.windows import Window, trim
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import box_sum
 from landloom.kernels.percentiles import normalised_difference
-from landloom.sources.scene import REFLECTIVE
+from landloom.sources.imagery.scene import REFLECTIVE
+from landloom.store.artifacts import Bands
+from landloom.store.references import Layer
+from landloom.store.steps import method
+from landloom.store.work import Work
 
 NO_CHANGE, INCREASE, DECREASE, FAINT, UNKNOWN = 0, 1, 2, 3, 255
 """FAINT is ours: a spectral change that meets none of the rules, such as a field built on."""
@@ -71,9 +73,22 @@ def changed(change: np.ndarray) -> np.ndarray:
     return (change == INCREASE) | (change == DECREASE)
 
 
+class Strength(IntEnum):
+    """How clearly the imagery shows a change."""
+
+    NONE = 0
+    FAINT = 1
+    BIOMASS_GAIN = 2
+    BIOMASS_LOSS = 3
+
+
+_STRENGTHS = np.full(256, Strength.NONE, np.uint8)
+_STRENGTHS[[FAINT, INCREASE, DECREASE]] = Strength.FAINT, Strength.BIOMASS_GAIN, Strength.BIOMASS_LOSS
+
+
 def strength(change: np.ndarray) -> np.ndarray:
-    """0 for no sign of change, 1 for a faint one, 2 for a gain of biomass and 3 for a loss."""
-    return 2 * changed(change).view(np.uint8) + ((change == FAINT) | (change == DECREASE))
+    """Each pixel's `Strength`, as uint8."""
+    return _STRENGTHS.take(change)
 
 
 def without_strays(change: np.ndarray) -> np.ndarray:
@@ -84,7 +99,8 @@ def without_strays(change: np.ndarray) -> np.ndarray:
 
 @method("change", version=1)
 def change(work: Work, *, box: GeoBox, before: Layer, after: Layer) -> None:
-    old, new = work.raster(before), work.raster(after)
+    old = work.raster(before)
+    new = work.raster(after)
     names = [name for name in REFLECTIVE if name in old.names and name in new.names]
     old_sample, new_sample = (raster.thinned()[[raster.names.index(name) for name in names]] for raster in (old, new))
     statistics = moments(indices(old_sample, new_sample, names))

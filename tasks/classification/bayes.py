@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.legends import Legend
-from landloom.core.settings import Classification
-from landloom.core.steps import Layer, Ref, method
-from landloom.core.surfaces import Surface
-from landloom.core.windows import Window
-from landloom.core.work import Work
-from landloom.sources.labels import LabelMap
+from landloom.geo.windows import Window
+from landloom.io.surfaces import Surface
+from landloom.settings.legends import Legend
+from landloom.settings.stages import Classification
+from landloom.sources.labels.sources import LabelMap
+from landloom.store.references import Layer, Ref
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.classification import probabilities
 from landloom.tasks.classification.boosting import class_sum
 
@@ -66,8 +67,8 @@ def special_classes(posterior: np.ndarray, raw: np.ndarray, needleleaf: int | No
     return out
 
 
-@method("classification", version=1)
-def correct(
+@method("classification", version=1, key_names={"bayes_corrections": "correct"})
+def bayes_corrections(
     work: Work,
     *,
     box: GeoBox,
@@ -79,7 +80,8 @@ def correct(
     settings: Classification,
 ) -> None:
     """Priors come straight from the earlier map, so they run on across tiles. `cropland` is in percent."""
-    raster, reach = work.raster(predicted), settings.prior_window // 2
+    raster = work.raster(predicted)
+    reach = settings.prior_window // 2
     classes = probabilities.classes_of(raster)
 
     def number(*words: str) -> int | None:
@@ -105,7 +107,8 @@ def correct(
 
     def block(window: Window) -> dict[str, np.ndarray]:
         raw = probabilities.read(raster, window, classes)
-        valid, raw = ~np.isnan(raw[0]), np.nan_to_num(raw)
+        valid = ~np.isnan(raw[0])
+        raw = np.nan_to_num(raw)
         chances = without_sample_bias(raw, work.info(model)["samples"]) if settings.balance else raw
         if settings.regional_prior:
             chances = unit(chances * weighted(priors(window.of(box)), settings.regional_prior))

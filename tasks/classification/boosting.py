@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from landloom.core.settings import Learner
 from landloom.kernels.boosted import Trees
 from landloom.kernels.compiler import NODATA
 
@@ -21,7 +20,16 @@ def repeatable(seed: int, threads: int) -> dict[str, int]:
 
 
 def fit(
-    features: np.ndarray, targets: np.ndarray, names: Sequence[str], settings: Learner, seed: int, threads: int
+    features: np.ndarray,
+    targets: np.ndarray,
+    names: Sequence[str],
+    seed: int,
+    threads: int,
+    *,
+    rounds: int,
+    leaves: int,
+    learning_rate: float,
+    extra_trees: bool,
 ) -> str:
     """A model's text. `targets` is (samples, classes) of probabilities, and there are at least two classes."""
     import lightgbm  # slow to import, and only training needs it
@@ -37,8 +45,8 @@ def fit(
     parameters = {
         "objective": cross_entropy,  # LightGBM's own takes only one class for a sample
         "num_class": classes,
-        "num_leaves": settings.leaves,
-        "learning_rate": settings.learning_rate,
+        "num_leaves": leaves,
+        "learning_rate": learning_rate,
         "min_data_in_leaf": least,
         "min_data_in_bin": min(least, 3),
         "lambda_l2": least / 10,
@@ -46,11 +54,11 @@ def fit(
         "max_delta_step": 4.0,  # keeps rare classes from diverging
         "feature_fraction": min(1.0, 16 / len(names)),
         "max_bin": 63,
-        "extra_trees": settings.extra_trees,
+        "extra_trees": extra_trees,
         **repeatable(seed, threads),
     }
     data = lightgbm.Dataset(as_floats(features), targets.argmax(axis=1), feature_name=list(names))
-    return lightgbm.train(parameters, data, settings.rounds).model_to_string()
+    return lightgbm.train(parameters, data, rounds).model_to_string()
 
 
 def _sections(text: str) -> list[dict[str, str]]:
@@ -74,7 +82,8 @@ def compile_trees(text: str) -> Trees:
     def joined(key: str, dtype: type) -> np.ndarray:
         return np.array(" ".join(tree[key] for tree in trees).split(), dtype)
 
-    feature, kind = joined("split_feature", int), joined("decision_type", int)
+    feature = joined("split_feature", int)
+    kind = joined("decision_type", int)
     threshold = np.floor(np.clip(joined("threshold", float), NODATA, 32767))  # values are whole numbers
     if (kind & 1).any() or (kind >> 2 == 1).any():
         raise ValueError("categorical splits and zero-as-missing are not supported")
@@ -87,7 +96,8 @@ def compile_trees(text: str) -> Trees:
         bins[number, 1:] = 1 + np.searchsorted(edges, np.arange(NODATA + 1, 32768))
     # A model that saw gaps sends them its default way; one that saw none treats them as zero.
     gaps_right = np.where(kind >> 2 == 2, kind & 2 == 0, threshold < 0)
-    leaves, values = [], np.zeros((len(trees), max(int(tree["num_leaves"]) for tree in trees)), np.float32)
+    leaves = []
+    values = np.zeros((len(trees), max(int(tree["num_leaves"]) for tree in trees)), np.float32)
     for number, tree in enumerate(trees):
         left = [int(child) for child in tree["left_child"].split()]
         for node in reversed(range(len(left))):  # a split leaf lives on as its leftmost descendant

@@ -27,7 +27,9 @@ def random_forest(
     """
     from sklearn.tree import DecisionTreeClassifier
 
-    x, count, classes = np.asfortranarray(features.T, np.float32), len(labels), int(labels.max()) + 1
+    x = np.asfortranarray(features.T, np.float32)
+    count = len(labels)
+    classes = int(labels.max()) + 1
 
     def grow(number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         rng = np.random.default_rng([seed, number])
@@ -36,12 +38,15 @@ def random_forest(
         model = DecisionTreeClassifier(max_features="sqrt", random_state=int(rng.integers(2**31))).fit(
             x, labels, weights
         )
-        tree, held = packed(model), np.flatnonzero(weights == 0)
+        tree = packed(model)
+        held = np.flatnonzero(weights == 0)
         verdicts = np.full(count, classes, np.uint8)
         verdicts[held] = Forest.of([tree], [1], classes).votes(features[:, held]).argmax(axis=0)
         return tree, model.feature_importances_, verdicts
 
-    grown, gain, votes = [], np.zeros(len(features)), np.zeros((classes + 1, count), np.uint16)
+    grown = []
+    gain = np.zeros(len(features))
+    votes = np.zeros((classes + 1, count), np.uint16)
     for start in range(0, trees, 32):
         for tree, importance, verdicts in each(grow, range(start, min(start + 32, trees))):
             grown.append(tree)
@@ -58,8 +63,11 @@ def boosted_trees(features: np.ndarray, labels: np.ndarray, seed: int) -> tuple[
     """
     from sklearn.tree import DecisionTreeClassifier
 
-    x, weights = np.asfortranarray(features.T, np.float32), np.full(len(labels), 1 / len(labels))
-    grown, strengths, gain = [], [], np.zeros(len(features))
+    x = np.asfortranarray(features.T, np.float32)
+    weights = np.full(len(labels), 1 / len(labels))
+    grown = []
+    strengths = []
+    gain = np.zeros(len(features))
     for number in range(BOOSTED):
         options = {"min_samples_leaf": 2, "min_weight_fraction_leaf": min(0.25, 3 / len(labels))}
         model = DecisionTreeClassifier(criterion="entropy", random_state=seed + number, **options).fit(

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from landloom.core.settings import Learner
-from landloom.core.steps import Ref
-from landloom.core.work import Reader, Work
 from landloom.kernels.boosted import Trees
 from landloom.kernels.forest import Forest
+from landloom.settings.stages import Learner
+from landloom.store.references import Ref
+from landloom.store.work import Reader, Work
 from landloom.tasks.classification import boosting, forests
-from landloom.tasks.training.lessons import Lesson
+from landloom.tasks.training.training_sets import TrainingSet
 
 
 @dataclass
@@ -25,14 +25,20 @@ class Model:
     out_of_bag: np.ndarray | None = None
 
     @classmethod
-    def fit(cls, lesson: Lesson, settings: Learner, seed: int, work: Work | None = None) -> "Model":
-        """Classes are numbered as in the lesson's targets."""
-        features, labels = lesson.samples.features, lesson.targets.argmax(axis=1)
-        if len(lesson.classes) == 1:
+    def fit(cls, training_set: TrainingSet, settings: Learner, seed: int, work: Work | None = None) -> "Model":
+        """Classes are numbered as in the training set's targets."""
+        features = training_set.samples.features
+        labels = training_set.targets.argmax(axis=1)
+        if len(training_set.classes) == 1:
             return cls()
         if settings.method == "lightgbm":
             text = boosting.fit(
-                features, lesson.targets, lesson.samples.names, settings, seed, work.threads if work else 1
+                features,
+                training_set.targets,
+                training_set.samples.names,
+                seed,
+                work.threads if work else 1,
+                **settings.options,
             )
             return cls(text, importance=np.array(boosting.importance(text)))
         if settings.method == "boosted_trees":
@@ -41,10 +47,10 @@ class Model:
         else:
             each = work.each if work else lambda function, items: list(map(function, items))
             forest, importance, out_of_bag = forests.random_forest(
-                features, labels, settings.trees, settings.bagging, seed, each
+                features, labels, seed=seed, each=each, **settings.options
             )
             model = cls(None, forest, False, importance, out_of_bag)
-        model.forest = Forest(forest.nodes, forest.roots, forest.weights, len(lesson.classes))
+        model.forest = Forest(forest.nodes, forest.roots, forest.weights, len(training_set.classes))
         return model
 
     def save(self, work: Work) -> None:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from landloom.core.legends import Legend
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.linear import affine
+from landloom.settings.legends import Legend
 from landloom.tasks.training.samples import Samples
 
 UNFAMILIAR = Legend.of([(0, "like the training samples", "#f2f2f2"), (1, "unlike any training sample", "#7b3294")])

@@ -11,14 +11,15 @@ import numpy as np
 from odc.geo.geobox import GeoBox
 from scipy import ndimage
 
-from landloom.core import geo
-from landloom.core.legends import NO_CLASS
-from landloom.core.steps import Layer, Ref, method
-from landloom.core.windows import Window, origin
-from landloom.core.work import Reader, Work
-from landloom.sources.labels import LabelMap
+from landloom.geo import coordinates
+from landloom.geo.windows import Window, origin
+from landloom.settings.legends import NO_CLASS
+from landloom.sources.labels.sources import LabelMap
+from landloom.store.references import Layer, Ref
+from landloom.store.steps import method
+from landloom.store.work import Reader, Work
 from landloom.tasks.classification import probabilities
-from landloom.tasks.training.samples import Carried
+from landloom.tasks.training.samples import CarriedLabels
 
 NEAR, WIDE = 0.6, 2.0
 """Gaussian deviations, in cells of the label map."""
@@ -40,18 +41,19 @@ def log_ratio(labelled: np.ndarray, predicted: np.ndarray, pixels: np.ndarray, s
     return np.log((labelled + floor) / (predicted + floor))
 
 
-@method("classification", version=1)
-def compare(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, lesson: Ref, source: int) -> None:
+@method("classification", version=1, key_names={"local_prior": "compare", "training_set": "lesson"})
+def local_prior(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, training_set: Ref, source: int) -> None:
     raster = work.raster(predicted)
     classes = probabilities.classes_of(raster)
-    cell = max(labels.metres / geo.pixel_metres(box), _LEAST_CELL)
+    cell = max(labels.metres / coordinates.pixel_metres(box), _LEAST_CELL)
     step = max(4, int(cell / 4))
     top, left = (index % step for index in origin(box))
     lattice = Window(-top, -left, *(-(-size // step) * step for size in (box.height + top, box.width + left)))
     sums = np.zeros((2, len(classes), lattice.height // step, lattice.width // step), np.float32)
 
     def block(window: Window) -> None:
-        chances, own = probabilities.read(raster, window, classes), labels.read(window.of(box))
+        chances = probabilities.read(raster, window, classes)
+        own = labels.read(window.of(box))
         both = ~np.isnan(chances[0]) & (own != NO_CLASS)
         rows, cols = (slice(part.start // step, part.stop // step) for part in window.within(lattice))
         for kind, values in enumerate((own == np.array(classes)[:, None, None], np.nan_to_num(chances))):
@@ -60,13 +62,15 @@ def compare(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, less
             sums[kind, :, rows, cols] = whole.reshape(*whole.shape[:2], -1, step).sum(axis=3) / 1024
 
     work.each(block, list(lattice.blocks(step * max(1, 512 // step))))
-    trust, pixels = dict(enumerate(work.info(lesson).get("trust", ()))).get(source, 1.0), sums[1].sum(axis=0)
-    shares = dict(enumerate(work.info(lesson).get("shares", ()))).get(source, {})
+    trust = dict(enumerate(work.info(training_set).get("trust", ()))).get(source, 1.0)
+    pixels = sums[1].sum(axis=0)
+    shares = dict(enumerate(work.info(training_set).get("shares", ()))).get(source, {})
     offsets = np.empty(sums.shape[1:], np.int8)
     for number, (labelled, mapped) in enumerate(zip(*sums)):
         near, wide = (log_ratio(labelled, mapped, pixels, sigma * cell / step) for sigma in (NEAR, WIDE))
         total = _WEIGHTS[0] * trust * near + (_WEIGHTS[1] + _WEIGHTS[2] * trust) * wide
-        total -= _RARITY * trust * np.log(shares.get(str(classes[number]), 0) + 0.002) * (labels.kind(box) == "coarse")
+        if labels.kind(box) == "coarse":
+            total -= _RARITY * trust * np.log(shares.get(str(classes[number]), 0) + 0.002)
         offsets[number] = np.rint(np.clip(total / _UNIT, -127, 127))
     work.put_arrays(
         "offsets", {"offsets": offsets, "classes": np.array(classes), "lattice": np.array([top, left, step])}
@@ -76,7 +80,7 @@ def compare(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, less
 @dataclass(frozen=True)
 class Prior:
     comparison: Ref
-    labels: Carried
+    labels: CarriedLabels
 
 
 class Offsets:
@@ -87,7 +91,8 @@ class Offsets:
         known = dict(zip(stored["classes"].tolist(), stored["offsets"]))
         self._values = np.stack([known.get(position, 0 * stored["offsets"][0]) for position in classes])
         self._top, self._left, self._step = stored["lattice"].tolist()
-        self._reader, self._labels = reader, prior.labels
+        self._reader = reader
+        self._labels = prior.labels
 
     def read(self, window: Window) -> np.ndarray:
         """(classes, rows, columns), interpolated between the lattice's centres."""

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from landloom.core.artifacts import Bands, Raster
-from landloom.core.windows import Window
+from landloom.geo.windows import Window
+from landloom.store.artifacts import Bands, Raster
 
 DECODED = np.append((np.arange(255, dtype=np.float32) / 254) ** 2, np.float32(np.nan))
 PERCENT = np.nan_to_num(np.rint(100 * DECODED), nan=255).astype(np.uint8)
@@ -16,7 +16,8 @@ def bands(classes: Sequence[int]) -> Bands:
 
 
 def encode(probabilities: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    return (254 * np.sqrt(probabilities) + np.float32(0.5)).astype(np.uint8) | ~valid * np.uint8(255)
+    rounded = (254 * np.sqrt(probabilities) + np.float32(0.5)).astype(np.uint8)
+    return np.where(valid, rounded, np.uint8(255))
 
 
 def classes_of(*rasters: Raster) -> list[int]:

@@ -3,10 +3,11 @@
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.steps import Layer, Ref, method
-from landloom.core.windows import Window, trim
-from landloom.core.work import Work
+from landloom.geo.windows import Window, trim
 from landloom.kernels.bilateral import smoothed
+from landloom.store.references import Layer, Ref
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.classification import probabilities
 from landloom.tasks.classification.boosting import class_sum
 from landloom.tasks.classification.priors import Offsets, Prior
@@ -25,29 +26,32 @@ def guide(image: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(image, 0).astype(np.float32) + 300) / np.float32(_EDGE * len(image) ** 0.5 / 2)
 
 
-@method("classification", version=1)
+@method("classification", version=1, key_names={"training_set": "lesson"})
 def refine(
     work: Work,
     *,
     box: GeoBox,
     predicted: Layer,
     image: Layer,
-    lesson: Ref,
+    training_set: Ref,
     priors: tuple[Prior, ...],
     weight: float,
     smooth: bool,
 ) -> None:
-    raster, picture = work.raster(predicted), work.raster(image)
+    raster = work.raster(predicted)
+    picture = work.raster(image)
     classes = probabilities.classes_of(raster)
     bands = [name for name in _GUIDE if name in picture.names] or picture.names[:1]
     offsets = [Offsets(work, prior, classes) for prior in priors]
-    trust, wrong = max(work.info(lesson).get("trust", [1.0])), min(work.info(lesson).get("wrong", [0.0]))
+    trust = max(work.info(training_set).get("trust", [1.0]))
+    wrong = min(work.info(training_set).get("wrong", [0.0]))
     sigma, doubt = (float(np.interp(trust, (0, 1), ends)) for ends in (_SIGMA, _DOUBT))
 
     def block(window: Window) -> dict[str, np.ndarray]:
         wide = window.pad(REACH)
         chances = probabilities.read(raster, wide, classes)
-        valid, chances = trim(~np.isnan(chances[0]), REACH), np.nan_to_num(chances, copy=False)
+        valid = trim(~np.isnan(chances[0]), REACH)
+        chances = np.nan_to_num(chances, copy=False)
         chances = smoothed(chances, guide(picture.read(wide, bands)), sigma, REACH) if smooth else trim(chances, REACH)
         if offsets:
             total = sum(prior.read(window) for prior in offsets) * np.float32(weight / len(offsets))

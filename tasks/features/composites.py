@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from landloom.core.artifacts import Bands
-from landloom.core.steps import Info, method
-from landloom.core.windows import Window
-from landloom.core.work import Work
+from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
-from landloom.kernels.greenest import best_of
 from landloom.kernels.percentiles import normalised_difference, percentiles
-from landloom.sources.scene import BANDS
+from landloom.kernels.selection import best_of
+from landloom.sources.imagery.scene import BANDS
+from landloom.store.artifacts import Bands
+from landloom.store.references import Info
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.features.indices import operands
 from landloom.tasks.masking.series import Series, SeriesReader
 
@@ -38,7 +39,8 @@ class Summary:
         """(names, rows, columns) from (bands, dates, rows, columns)."""
         members = [group[0] for group in self.groups]
         if any(len(group) > 1 for group in self.groups):
-            values, members = greenest(values, bands, self.groups), list(range(len(self.groups)))
+            values = greenest(values, bands, self.groups)
+            members = list(range(len(self.groups)))
         out = np.empty((len(self.variables), len(self.percentiles), *values.shape[2:]), np.int16)
         for variable, layers in zip(self.variables, out):
             first, *second = (values[bands.index(name)] for name in operands(variable))
@@ -66,7 +68,8 @@ def greenest(values: np.ndarray, bands: Sequence[str], groups: Sequence[Sequence
 @method("features", version=1)
 def composite(work: Work, *, series: Series, summaries: Mapping[str, Summary]) -> Info:
     used = {name for summary in summaries.values() for variable in summary.variables for name in operands(variable)}
-    names, source = [name for name in BANDS if name in used], SeriesReader(work, series)
+    names = [name for name in BANDS if name in used]
+    source = SeriesReader(work, series)
 
     def block(window: Window) -> dict[str, np.ndarray]:
         values = source.read(window, names)

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.artifacts import Bands
-from landloom.core.steps import Layer, method
-from landloom.core.windows import trim
-from landloom.core.work import Work
+from landloom.geo.windows import trim
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import box_sum
+from landloom.store.artifacts import Bands
+from landloom.store.references import Layer
+from landloom.store.steps import method
+from landloom.store.work import Work
 
 MEANS, DEVIATION = (1, 4), 2
 REACH = max(*MEANS, DEVIATION)

@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.artifacts import Bands
-from landloom.core.steps import Info, method
-from landloom.core.windows import Window
-from landloom.core.work import Work
+from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
-from landloom.sources import modis_series
-from landloom.sources.scene import Scene
+from landloom.sources.imagery import modis_series
+from landloom.sources.imagery.scene import Scene
+from landloom.store.artifacts import Bands
+from landloom.store.references import Info
+from landloom.store.steps import method
+from landloom.store.work import Work
 
 PERIODS, DAYS = 12, 32
 METRICS = (*(f"d{1 + DAYS * period:03d}" for period in range(PERIODS)), "min", "max", "p50")

@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from landloom.core.steps import Info, method
-from landloom.core.work import Work
 from landloom.kernels.compiler import NODATA
-from landloom.sources.scene import REFLECTIVE
-from landloom.tasks.features import illumination, registration
+from landloom.sources.imagery.scene import REFLECTIVE
+from landloom.store.references import Info
+from landloom.store.steps import method
+from landloom.store.work import Work
+from landloom.tasks.corrections import illumination, registration
 from landloom.tasks.masking.series import Series, SeriesReader, is_dense
 
 
 @method("features", version=1)
 def rotations(work: Work, *, series: Series) -> Info:
     """For each observation and band, the slope of reflectance on illumination over sparse and dense cover."""
-    source, names = SeriesReader(work, series), [name for name in REFLECTIVE if name in series.bands]
+    source = SeriesReader(work, series)
+    names = [name for name in REFLECTIVE if name in series.bands]
     patches = np.concatenate([np.full(patch.height * patch.width, n) for n, patch in enumerate(source.patches())])
 
     def one(date: int) -> dict[str, list[float]]:
@@ -34,7 +36,8 @@ def rotations(work: Work, *, series: Series) -> Info:
 @method("features", version=1)
 def register(work: Work, *, series: Series, base: Series) -> Info:
     """Each observation's offset in rows and columns from the clearest image of `base`."""
-    source, anchor = SeriesReader(work, series), SeriesReader(work, base)
+    source = SeriesReader(work, series)
+    anchor = SeriesReader(work, base)
     name = next((name for name in ("nir", *REFLECTIVE) if name in series.bands and name in base.bands), None)
     if name is None:
         return {"shifts": [[0, 0]] * len(series.observations)}

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from landloom.core.steps import Layer
-from landloom.core.windows import Window
-from landloom.core.work import Reader
+from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
+from landloom.store.references import Layer
+from landloom.store.work import Reader
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from landloom.core.artifacts import Bands
-from landloom.core.steps import Info, method
-from landloom.core.windows import Window, trim
-from landloom.core.work import Work
+from landloom.geo.windows import Window, trim
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import grown
 from landloom.kernels.percentiles import normalised_difference
-from landloom.sources.observations import Observation
+from landloom.sources.imagery.observations import Observation
+from landloom.store.artifacts import Bands
+from landloom.store.references import Info
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.features.composites import MEDIAN
 from landloom.tasks.filling.groups import MeanDifference, SimilarityGroups
 from landloom.tasks.filling.regression import REACH, with_local_errors
@@ -27,7 +28,8 @@ def ranked(observations: Sequence[Observation], shares: Sequence[float], day: in
 
     def merit(date: int) -> float:
         apart = abs((observations[date].date.timetuple().tm_yday - day + 182) % 365 - 182)
-        return shares[date] - (apart / _SEASON) ** 2 * observations[date].scenes[0].dated
+        off_season = (apart / _SEASON) ** 2 if observations[date].scenes[0].dated else 0.0
+        return shares[date] - off_season
 
     return sorted((date for date, share in enumerate(shares) if share > 0), key=merit, reverse=True)
 
@@ -47,16 +49,18 @@ def best_image(
     work: Work, *, series: tuple[Series, ...], bands: tuple[str, ...], day: int, by_groups: bool, images: int
 ) -> Info:
     """The first series is the epoch's own. The others fill only what none of its images has seen."""
-    sources, choices = [SeriesReader(work, each) for each in series], []
+    sources = [SeriesReader(work, each) for each in series]
+    choices = []
     for number, source in enumerate(sources):
         observations = source.series.observations
-        shares = [share * (set(bands) <= set(each.bands)) for share, each in zip(source.shares, observations)]
+        shares = [share if set(bands) <= set(each.bands) else 0.0 for share, each in zip(source.shares, observations)]
         choices += [(number, date) for date in ranked(observations, shares, day)[: images + (number == 0)]]
     target = sources[choices[0][0]].sample(bands, [choices[0][1]])[:, 0] if choices else np.zeros(0)
 
     def fitted(choice: tuple[int, int]) -> Callable[[np.ndarray], np.ndarray]:
         reference = sources[choice[0]].sample(bands, [choice[1]])[:, 0]
-        both, gaps = (target[0] != NODATA) & (reference[0] != NODATA), (target[0] == NODATA) & (reference[0] != NODATA)
+        both = (target[0] != NODATA) & (reference[0] != NODATA)
+        gaps = (target[0] == NODATA) & (reference[0] != NODATA)
         predict: Callable[[np.ndarray], np.ndarray] = np.asarray
         if both.sum() >= _LEAST_SHARED:
             predict = (SimilarityGroups if by_groups else MeanDifference)(target[:, both], reference[:, both], bands)
@@ -68,7 +72,8 @@ def best_image(
     names = (*bands, "ndvi") if {"red", "nir"} <= set(bands) else bands
 
     def block(window: Window) -> dict[str, np.ndarray]:
-        image, filled = np.full((len(names), *window.shape), NODATA, np.int16), np.full(window.shape, 255, np.uint8)
+        image = np.full((len(names), *window.shape), NODATA, np.int16)
+        filled = np.full(window.shape, 255, np.uint8)
         for rank, ((number, date), predict) in enumerate(zip(choices, predictors)):
             if rank and not ((filled == 255) & sources[number].clear(window, date)).any():
                 continue

@@ -28,7 +28,8 @@ class SimilarityGroups:
             known, member, count = np.unique(self._group(reference, width), return_inverse=True, return_counts=True)
             sums = (np.array([np.bincount(member, band) for band in image]) for image in (target, reference))
             self._groups.append((known, count, *(total / count for total in sums)))
-        y, x = target - self._groups[-1][2][:, member], reference - self._groups[-1][3][:, member]
+        y = target - self._groups[-1][2][:, member]
+        x = reference - self._groups[-1][3][:, member]
         self._kept = np.clip((x * y).sum(axis=1) / ((x * x).sum(axis=1) + 1), 0, 1)[:, None]
         self._overall = (target.mean(axis=1) - reference.mean(axis=1))[:, None]
 
@@ -50,8 +51,9 @@ class MeanDifference:
 
     def __init__(self, target: np.ndarray, reference: np.ndarray, names: Sequence[str]) -> None:
         green = np.ones(target.shape[1], bool)
-        for image in (target, reference) if {"red", "nir"} <= set(names) else ():
-            green &= normalised_difference(image[names.index("nir")], image[names.index("red")]) > _GREEN
+        if {"red", "nir"} <= set(names):
+            for image in (target, reference):
+                green &= normalised_difference(image[names.index("nir")], image[names.index("red")]) > _GREEN
         self._offsets = (target.astype(float) - reference)[:, green | (green.sum() < 30)].mean(axis=1)[:, None]
 
     def __call__(self, reference: np.ndarray) -> np.ndarray:

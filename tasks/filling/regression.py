@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from landloom.core.windows import trim
+from landloom.geo.windows import trim
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import gaussian
 from landloom.kernels.linear import affine
@@ -50,8 +50,10 @@ class Regression:
             if usable.sum() < _PIXELS_PER_PREDICTOR * len(x):
                 self._fits[chosen] = self._fit(chosen[:-1])
             else:
-                x, y = x[:, usable].astype(float), self._target[:, usable].astype(float)
-                x_mean, y_mean = x.mean(axis=1), y.mean(axis=1)
+                x = x[:, usable].astype(float)
+                y = self._target[:, usable].astype(float)
+                x_mean = x.mean(axis=1)
+                y_mean = y.mean(axis=1)
                 x -= x_mean[:, None]
                 slopes = np.linalg.solve(x @ x.T + _RIDGE * x.shape[1] * np.eye(len(x)), x @ y.T)
                 self._fits[chosen] = chosen, np.vstack([slopes, y_mean - x_mean @ slopes])

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.artifacts import Bands
-from landloom.core.legends import Legend
-from landloom.core.steps import Layer, method
-from landloom.core.windows import Window, trim
-from landloom.core.work import Work
+from landloom.geo.windows import Window, trim
 from landloom.kernels.compiler import NODATA
+from landloom.settings.legends import Legend
+from landloom.store.artifacts import Bands
+from landloom.store.references import Layer
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.filling.regression import REACH, Regression
 
 OBSERVED, PARTLY_FILLED, WHOLLY_FILLED = 0, 1, 2

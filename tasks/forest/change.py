@@ -4,12 +4,13 @@ import numpy as np
 from odc.geo.geobox import GeoBox
 from scipy.special import ndtr
 
-from landloom.core.artifacts import Bands
-from landloom.core.legends import NO_CLASS, Legend
-from landloom.core.steps import Ref, method
-from landloom.core.windows import Window, trim
-from landloom.core.work import Work
+from landloom.geo.windows import Window, trim
 from landloom.kernels.focal import box_sum
+from landloom.settings.legends import NO_CLASS, Legend
+from landloom.store.artifacts import Bands
+from landloom.store.references import Ref
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.forest import cover
 from landloom.tasks.postprocessing import sieve
 
@@ -57,8 +58,8 @@ def reach(mmu: int) -> int:
     return sieve.reach(mmu) + _NEIGHBOURHOOD
 
 
-@method("classification", version=1)
-def weigh(work: Work, *, box: GeoBox, estimated: Ref, threshold: float) -> None:
+@method("classification", version=1, key_names={"forest_probabilities": "weigh"})
+def forest_probabilities(work: Work, *, box: GeoBox, estimated: Ref, threshold: float) -> None:
     def block(window: Window) -> dict[str, np.ndarray]:
         percent, rmse = (work.raster(estimated[name]).band(window) for name in ("treecover", "uncertainty"))
         flag = np.select([percent == code for code in (cover.WATER, cover.CLOUD, cover.SHADOW)], [WATER, CLOUD, SHADOW])
@@ -77,11 +78,9 @@ def dynamics(work: Work, *, box: GeoBox, before: Ref | None, after: Ref, hedge: 
 
     def block(window: Window) -> dict[str, np.ndarray]:
         def mapped(classes: np.ndarray, chances: np.ndarray, unseen: np.ndarray, flag: np.ndarray) -> np.ndarray:
-            final, unseen, flag = (
-                with_mapping_unit(np.where(unseen, np.uint8(NO_CLASS), classes), mmu),
-                trim(unseen, halo),
-                trim(flag, halo),
-            )
+            final = with_mapping_unit(np.where(unseen, np.uint8(NO_CLASS), classes), mmu)
+            unseen = trim(unseen, halo)
+            flag = trim(flag, halo)
             chance = np.take_along_axis(trim(chances, halo), final[None] % len(chances), axis=0)[0]
             return np.where(unseen, [flag % 255, np.full_like(flag, 255)], [_CODES[final % 4], np.rint(100 * chance)])
 
@@ -91,13 +90,14 @@ def dynamics(work: Work, *, box: GeoBox, before: Ref | None, after: Ref, hedge: 
         layers = dict(
             zip(
                 ("forest", "confidence"),
-                mapped((now < 0.5).view(np.uint8), np.array([now, 1 - now]), percent == 255, flag),
+                mapped((now < 0.5).astype(np.uint8), np.array([now, 1 - now]), percent == 255, flag),
             )
         )
         if before:
             earlier, its_flag = work.raster(before["chance"]).read(window.pad(halo))
             flooded = (flag == WATER) & (earlier >= 100 * hedge) & (earlier <= 100)  # forest under new water is lost
-            chances, why = joint(earlier / np.float32(100), now * ~flooded), np.where(percent == 255, flag, its_flag)
+            chances = joint(earlier / np.float32(100), now * ~flooded)
+            why = np.where(percent == 255, flag, its_flag)
             unseen = (percent == 255) & ~flooded | (earlier == 255)
             layers["change"], layers["change_probability"] = mapped(hedged(chances, hedge), chances, unseen, why)
         return layers

@@ -3,16 +3,17 @@
 import numpy as np
 from scipy import ndimage
 
-from landloom.core import geo, warp
-from landloom.core.artifacts import Bands
-from landloom.core.legends import Legend
-from landloom.core.steps import Layer, Ref, method
-from landloom.core.tiles import Tile
-from landloom.core.windows import Window, trim
-from landloom.core.work import Work
+from landloom.geo import coordinates, warp
+from landloom.geo.tiles import Tile
+from landloom.geo.windows import Window, trim
 from landloom.kernels.compiler import NODATA
-from landloom.sources import quality
-from landloom.sources.labels import LabelMap
+from landloom.settings.legends import Legend
+from landloom.sources.imagery import quality
+from landloom.sources.labels.sources import LabelMap
+from landloom.store.artifacts import Bands
+from landloom.store.references import Layer, Ref
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.classification.boosting import compile_trees
 from landloom.tasks.forest.models import neighbourhood, predictors, yearly_cover
 from landloom.tasks.forest.trees import ModelTree
@@ -27,14 +28,16 @@ _SMOOTHING = 0.5  # pixels
 _MOST_RESIDUAL = 25.0  # a cell that the imagery contradicts by more has changed, and says nothing of this epoch
 
 
-def with_residuals(estimate: np.ndarray, patch: Patch, labels: LabelMap, box: geo.Box) -> np.ndarray:
+def with_residuals(estimate: np.ndarray, patch: Patch, labels: LabelMap, box: coordinates.Box) -> np.ndarray:
     """Estimates smoothed a little and moved, until each cell's mean is near its label. NaN stays."""
-    wanted, known = yearly_cover(labels, patch.cells, own_year=True)[0], ~np.isnan(estimate)
+    wanted = yearly_cover(labels, patch.cells, own_year=True)[0]
+    known = ~np.isnan(estimate)
     if known.any():  # a pixel's light comes partly from its neighbours, and its noise does not
         total, weight = (ndimage.gaussian_filter(a, _SMOOTHING) for a in (np.nan_to_num(estimate), 1.0 * known))
         estimate = np.where(known, total / np.maximum(weight, 1e-6), np.nan)
-    count, size = patch.total(known), patch.total(np.ones_like(known))
-    at = np.round(np.array(warp.coordinates(patch.window.of(box), labels.grid)) * 1024) / 1024
+    count = patch.total(known)
+    size = patch.total(np.ones_like(known))
+    at = np.round(np.array(warp.source_positions(patch.window.of(box), labels.grid)) * 1024) / 1024
     at -= np.array(patch.cells[:2])[:, None, None] + 0.5
     usable = None
     for _ in range(2):
@@ -48,7 +51,9 @@ def with_residuals(estimate: np.ndarray, patch: Patch, labels: LabelMap, box: ge
 @method("classification", version=1)
 def estimate(work: Work, *, tile: Tile, series: Series, models: Ref, water: Layer, labels: LabelMap | None) -> None:
     """With `labels` of the epoch's own year, what the model misses in each of their cells is added back."""
-    source, info, images = SeriesReader(work, series), work.info(models), []
+    source = SeriesReader(work, series)
+    info = work.info(models)
+    images = []
     for image in info["images"]:
         stored = work.arrays(models, f"model-{image['date']}")
         extra = compile_trees(work.get(models, f"model-{image['date']}.txt").decode()) if info["best"] else None
@@ -65,10 +70,8 @@ def estimate(work: Work, *, tile: Tile, series: Series, models: Ref, water: Laye
             if extra:
                 around = predictors(neighbourhood(wide)[:, clear], image["bands"])
                 cover = np.clip(cover + extra.scores(np.vstack([x, around]))[0], 0, 100)
-            own, old = (
-                np.rint([100 * cover, 100 * errors[tree.leaves(x)], np.full(len(cover), image["day"])]),
-                chosen[:, clear],
-            )
+            own = np.rint([100 * cover, 100 * errors[tree.leaves(x)], np.full(len(cover), image["day"])])
+            old = chosen[:, clear]
             chosen[:, clear] = np.where((old[1] == NODATA) | (own[1] < old[1]), own, old)
         return {"chosen": chosen}
 
@@ -81,10 +84,12 @@ def estimate(work: Work, *, tile: Tile, series: Series, models: Ref, water: Laye
                 window.within(patch.window)
             ]
         error, day = work.written("chosen").read(window, ("error", "day"))
-        wet, missing = work.raster(water).band(window) == 1, np.isnan(cover)
+        wet = work.raster(water).band(window) == 1
+        missing = np.isnan(cover)
         state = np.full(window.shape, quality.FILL, np.uint8)
-        for observation in series.observations if (missing & ~wet).any() else ():
-            np.minimum(state, observation.states(window.of(tile.box)), out=state)
+        if (missing & ~wet).any():
+            for observation in series.observations:
+                np.minimum(state, observation.states(window.of(tile.box)), out=state)
         flags = np.select([wet, state == quality.FILL, state == quality.SHADOW], [WATER, FILL, SHADOW], CLOUD)
         return {
             "treecover": np.where(wet | missing, flags, np.rint(cover)),

@@ -6,11 +6,12 @@ from itertools import pairwise
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.steps import Info, Layer, Ref, method
-from landloom.core.windows import Window
-from landloom.core.work import Work
+from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
-from landloom.sources.scene import REFLECTIVE
+from landloom.sources.imagery.scene import REFLECTIVE
+from landloom.store.references import Info, Layer, Ref
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.forest.change import CHANCE, CLOUD, NO_DATA, WATER
 from landloom.tasks.forest.trees import Classifier
 
@@ -46,7 +47,9 @@ def hindcast(
     samples = [raster.thinned() for raster in rasters]
     percent = np.array([work.raster(ref["chance"]).thinned()[0] for ref in chances])
     known = (percent != 255).all(axis=0) & np.all([sample[0] != NODATA for sample in samples], axis=0)
-    forest, tree, removed = percent[:, known] >= 50, None, 0.0
+    forest = percent[:, known] >= 50
+    tree = None
+    removed = 0.0
     if (persistent := forest[0] == forest[-1]).any():
         spectra = [
             s[[r.names.index(n) for n in names]][:, known][:, persistent] * 1.0 for s, r in zip(samples, rasters)
@@ -54,12 +57,15 @@ def hindcast(
         differences = [np.linalg.norm(a - b, axis=0) for a, b in pairwise(spectra)]
         rate = annual_rate(forest[0], forest[1], years[2] - years[1]) if len(chances) > 1 else _USUAL_RATE
         removed = removed_share(differences[0], differences[-1], rate, years[1] - years[0])
-        kept, certainty = stablest(differences[0], forest[0][persistent], removed), percent[0][known][persistent] / 100
-        x, weights = samples[0][:, known][:, persistent][:, kept], np.maximum(certainty, 1 - certainty)[kept]
+        kept = stablest(differences[0], forest[0][persistent], removed)
+        certainty = percent[0][known][persistent] / 100
+        x = samples[0][:, known][:, persistent][:, kept]
+        weights = np.maximum(certainty, 1 - certainty)[kept]
         tree = Classifier.fit(x, forest[0][persistent][kept], weights, max(int(kept.sum()) // 300, 5))
 
     def block(window: Window) -> dict[str, np.ndarray]:
-        values, wet = rasters[0].read(window), work.raster(water).band(window) == 1
+        values = rasters[0].read(window)
+        wet = work.raster(water).band(window) == 1
         chance = np.rint(100 * tree(values.reshape(len(values), -1))).reshape(window.shape) if tree else 255
         seen_later = rasters[1].band(window) != NODATA
         flag = np.select([wet, (values[0] == NODATA) & seen_later], [WATER, CLOUD], NO_DATA)

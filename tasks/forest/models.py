@@ -4,19 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from landloom.core import geo
-from landloom.core.errors import InputError
-from landloom.core.legends import NO_CLASS
-from landloom.core.steps import Info, method
-from landloom.core.surfaces import Surface
-from landloom.core.tiles import Tile
-from landloom.core.windows import Window, trim
-from landloom.core.work import Work
+from landloom.errors import InputError
+from landloom.geo import coordinates
+from landloom.geo.tiles import Tile
+from landloom.geo.windows import Window, trim
+from landloom.io.surfaces import Surface
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import box_sum
 from landloom.kernels.hashing import uniform
 from landloom.kernels.percentiles import normalised_difference
-from landloom.sources.labels import LabelMap
+from landloom.settings.legends import NO_CLASS
+from landloom.sources.labels.sources import LabelMap
+from landloom.store.references import Info
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.features.indices import operands, possible
 from landloom.tasks.forest import boosted, reference
 from landloom.tasks.forest.trees import ModelTree, ten_fold_errors
@@ -43,9 +44,8 @@ def neighbourhood(values: np.ndarray) -> np.ndarray:
 def yearly_cover(labels: LabelMap, cells: Window, own_year: bool = False) -> np.ndarray:
     """(years, rows, columns) in percent, with NaN for water and gaps."""
     years = [labels.cells(cells)]
-    years += [
-        labels.decode(year.classes.nearest(cells.of(labels.grid), False)) for year in labels.others * (not own_year)
-    ]
+    if not own_year:
+        years += [labels.decode(year.classes.nearest(cells.of(labels.grid), False)) for year in labels.others]
     return np.where(np.array(years) == NO_CLASS, np.float32(np.nan), years)
 
 
@@ -62,7 +62,7 @@ def _pixels(
     seed: int,
 ) -> dict[str, np.ndarray]:
     """Every pixel of about so many random cells, cell by cell in random order."""
-    size = max((labels.metres / geo.pixel_metres(tile.box)) ** 2, 1)
+    size = max((labels.metres / coordinates.pixel_metres(tile.box)) ** 2, 1)
     share = min(cells * size, _MOST_PIXELS) / (tile.box.height * tile.box.width)
     whole = Tile(tile.id, tile.box, Window.whole(tile.box), tile.place, tile.lonlat)
 
@@ -70,10 +70,8 @@ def _pixels(
         if (patch := Patch.round(window, whole, labels)).cells.empty:
             return None
         down, across = np.indices(patch.cells.shape) + np.array(patch.cells[:2])[:, None, None]
-        luck, (cover, deviation) = (
-            uniform(down, across, seed),
-            reference.steady_cover(yearly_cover(labels, patch.cells)),
-        )
+        luck = uniform(down, across, seed)
+        cover, deviation = reference.steady_cover(yearly_cover(labels, patch.cells))
         taken = patch.spread(patch.owned & (luck < share) & ~np.isnan(cover))
         rows, cols = np.nonzero(taken)
         facts = {
@@ -107,18 +105,23 @@ def calibrate(
     best: bool,
     seed: int,
 ) -> Info:
-    source, observations = SeriesReader(work, series), series.observations
+    source = SeriesReader(work, series)
+    observations = series.observations
     dates = [
         date for date, share in enumerate(source.shares) if share > 0 and set(bands) <= set(observations[date].bands)
     ]
-    names = [*bands, *["thermal"] * all("thermal" in observations[date].bands for date in dates)]
-    pixels, images = _pixels(work, tile, source, labels, cropland, names, dates, samples, best, seed), []
+    names = list(bands)
+    if all("thermal" in observations[date].bands for date in dates):
+        names.append("thermal")
+    pixels = _pixels(work, tile, source, labels, cropland, names, dates, samples, best, seed)
+    images = []
     _, first, cell, sizes = np.unique(pixels["luck"], return_index=True, return_inverse=True, return_counts=True)
     for number, date in enumerate(dates if len(first) else ()):
         values = np.ascontiguousarray(pixels["values"][:, number].T)
         clear = (values[: len(bands)] != NODATA).all(axis=0)
         used = [n for n, band in enumerate(values) if not (band[clear] == NODATA).any()]  # thermal has gaps of its own
-        values, own = values[used], [names[n] for n in used]
+        values = values[used]
+        own = [names[n] for n in used]
         counts = np.bincount(cell, clear)
         good = reference.least_variable(pixels["deviation"][first]) & (counts >= _LEAST_CLEAR * sizes)
         if good.sum() < min(10, len(first)) or not good.any():

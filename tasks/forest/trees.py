@@ -46,12 +46,14 @@ class ModelTree:
     def fit(cls, features: np.ndarray, cover: np.ndarray) -> "ModelTree":
         from sklearn.tree import DecisionTreeRegressor
 
-        mean, spread = features.mean(axis=1), features.std(axis=1) + 1
+        mean = features.mean(axis=1)
+        spread = features.std(axis=1) + 1
         x = np.column_stack([(features.T - mean) / spread, np.ones(len(cover))])
         straight = x @ np.linalg.solve(x.T @ x + _RIDGE * len(x) * np.eye(x.shape[1]), x.T @ cover)
         model = DecisionTreeRegressor(max_leaf_nodes=_LEAVES, min_samples_leaf=_LEAST * len(features), random_state=0)
         model.fit(features.T, cover - straight)  # pieces are needed where one plane fails
-        tree, paths = model.tree_, model.decision_path(features.T).tocsc()
+        tree = model.tree_
+        paths = model.decision_path(features.T).tocsc()
         weights = np.zeros((tree.node_count, x.shape[1]))
         weights[0, -1] = cover.mean()
         for node in range(tree.node_count):  # each starts from its parent's model, which comes before it
@@ -73,8 +75,10 @@ class ModelTree:
 
 def ten_fold_errors(features: np.ndarray, cover: np.ndarray, tree: ModelTree) -> np.ndarray:
     """By node of the tree: the RMSE of its samples, each estimated by a tree that did not see it."""
-    fold, squares = np.random.default_rng(0).permutation(len(cover)) % 10, np.full(len(cover), 50.0**2)
+    fold = np.random.default_rng(0).permutation(len(cover)) % 10
+    squares = np.full(len(cover), 50.0**2)
     for held in (fold == number for number in np.unique(fold) if len(cover) > 1):
         squares[held] = (ModelTree.fit(features[:, ~held], cover[~held])(features[:, held]) - cover[held]) ** 2
-    leaves, size = tree.leaves(features), tree.weights.shape[1]
+    leaves = tree.leaves(features)
+    size = tree.weights.shape[1]
     return np.sqrt((np.bincount(leaves, squares, size) + squares.mean()) / (np.bincount(leaves, minlength=size) + 1))

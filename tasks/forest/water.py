@@ -4,16 +4,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from landloom.core import geo
-from landloom.core.artifacts import Bands
-from landloom.core.steps import Layer, method
-from landloom.core.surfaces import Surface
-from landloom.core.windows import Window
-from landloom.core.work import Work
+from landloom.geo import coordinates
+from landloom.geo.windows import Window
+from landloom.io.surfaces import Surface
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.percentiles import normalised_difference
-from landloom.sources.angles import sun_angles
-from landloom.tasks.features.illumination import relative_illumination
+from landloom.sources.imagery.angles import sun_angles
+from landloom.store.artifacts import Bands
+from landloom.store.references import Layer
+from landloom.store.steps import method
+from landloom.store.work import Work
+from landloom.tasks.corrections.illumination import relative_illumination
 from landloom.tasks.forest.trees import Classifier
 from landloom.tasks.masking.series import Series
 
@@ -37,11 +38,13 @@ def terrain_shadow(terrain: np.ndarray, zenith: float, azimuth: float) -> np.nda
     return (terrain[0] > 2000) & (255 * light < 150)
 
 
-@method("classification", version=1)
-def waters(work: Work, *, series: Series, image: Layer, terrain: Layer | None, prior: Surface, value: int) -> None:
+@method("classification", version=1, key_names={"map_water": "waters"})
+def map_water(work: Work, *, series: Series, image: Layer, terrain: Layer | None, prior: Surface, value: int) -> None:
     """In `prior`, water has `value`."""
-    box, raster, shares = series.box, work.raster(image), work.info(series.masks)["clear"]
-    latitude = geo.centre(geo.footprint(box))[1]
+    box = series.box
+    raster = work.raster(image)
+    shares = work.info(series.masks)["clear"]
+    latitude = coordinates.centre(coordinates.footprint(box))[1]
     sun = sun_angles(series.observations[int(np.argmax(shares))].scenes[0], latitude) if shares else (0.0, 0.0)
 
     def features(window: Window) -> np.ndarray:
@@ -49,7 +52,8 @@ def waters(work: Work, *, series: Series, image: Layer, terrain: Layer | None, p
         return np.concatenate([raster.read(window), *ground])
 
     def deduce(window: Window) -> dict[str, np.ndarray]:
-        bands, shaded = dict(zip(raster.names, raster.read(window))), np.zeros(window.shape, bool)
+        bands = dict(zip(raster.names, raster.read(window)))
+        shaded = np.zeros(window.shape, bool)
         if terrain:
             shaded = terrain_shadow(work.raster(terrain).read(window, ("slope", "northness", "eastness")), *sun)
         if not {"green", "nir"} <= bands.keys():
@@ -58,7 +62,8 @@ def waters(work: Work, *, series: Series, image: Layer, terrain: Layer | None, p
         return {"deduced": np.array([water, np.rint(100 * weight)])}
 
     work.write(box, {"deduced": Bands(("water", "weight"), "uint8", 255)}, deduce)
-    (water, weight), sample = work.written("deduced").thinned(), raster.thinned()
+    water, weight = work.written("deduced").thinned()
+    sample = raster.thinned()
     x = np.concatenate([sample, work.raster(terrain).thinned()[:2]]) if terrain else sample
     seen = (sample[0] != NODATA) & (weight > 0)
     tree = Classifier.fit(x[:, seen], water[seen], weight[seen], 10) if water[seen].any() else None

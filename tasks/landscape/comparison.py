@@ -6,27 +6,29 @@ from pathlib import Path
 
 import numpy as np
 
-from landloom.core import geo, warp
-from landloom.core.cog import Style, write_cog
-from landloom.core.errors import InputError
-from landloom.core.windows import Window
-from landloom.tasks.assessment import areas
-from landloom.tasks.assessment.subjects import BLOCK, Subject
+from landloom.errors import InputError
+from landloom.geo import areas, coordinates, warp
+from landloom.geo.windows import Window
+from landloom.io.cog import write_cog
+from landloom.settings.styles import Style
+from landloom.tasks.assessment.subjects import BLOCK, MapLayer
 
 
-def write_summary(subject: Subject, degrees: float, path: Path) -> None:
+def write_summary(subject: MapLayer, degrees: float, path: Path) -> None:
     """The commonest class in each cell, and then a band for each class with its share of the mapped area in percent."""
-    world = geo.make_box(
-        geo.LONLAT, (degrees, 0.0, -180.0, 0.0, -degrees, 90.0), (round(180 / degrees), round(360 / degrees))
+    world = coordinates.make_box(
+        coordinates.LONLAT, (degrees, 0.0, -180.0, 0.0, -degrees, 90.0), (round(180 / degrees), round(360 / degrees))
     )
     codes = sorted(subject.areas())
     if not codes:
         raise InputError(f"{subject.name}: it has no mapped pixel. Check the layer and the epoch.")
-    extent = Window.covering(world, geo.footprint(subject.grid).bounds) & Window.whole(world)
+    extent = Window.covering(world, coordinates.footprint(subject.grid).bounds) & Window.whole(world)
     hectares = np.zeros((len(codes), *extent.shape), np.float32)
     for window in Window.whole(subject.grid).blocks(BLOCK):
-        classes, (rows, cols) = subject.classes(window), warp.place(window.of(subject.grid), world).cells()
-        rows, cols = rows - extent.row, cols - extent.col
+        classes = subject.classes(window)
+        rows, cols = warp.place(window.of(subject.grid), world).cells()
+        rows = rows - extent.row
+        cols = cols - extent.col
         known = (classes >= 0) & (rows >= 0) & (rows < extent.height) & (cols >= 0) & (cols < extent.width)
         place = np.ravel_multi_index((np.searchsorted(codes, classes[known]), rows[known], cols[known]), hectares.shape)
         cells, member = np.unique(place, return_inverse=True)
@@ -51,14 +53,15 @@ class Comparison:
     """The first map's classes in rows, and the second's in columns, in the order of `classes`."""
 
 
-def compare(first: Subject, second: Subject) -> Comparison:
+def compare(first: MapLayer, second: MapLayer) -> Comparison:
     """On the finer map's grid. Classes are matched by name where both maps have names, or else by code."""
-    fine, coarse = sorted((first, second), key=lambda subject: geo.pixel_metres(subject.grid))
+    fine, coarse = sorted((first, second), key=lambda subject: coordinates.pixel_metres(subject.grid))
     totals: dict[tuple[int, int], float] = defaultdict(float)
     for window in Window.whole(fine.grid).blocks(BLOCK):
         placement = warp.place(window.of(fine.grid), coarse.grid)
         if not (held := placement.window & Window.whole(coarse.grid)).empty:
-            own, other = fine.classes(window), placement.take(coarse.classes(held), held, -1)
+            own = fine.classes(window)
+            other = placement.take(coarse.classes(held), held, -1)
             if (both := (own >= 0) & (other >= 0)).any():
                 pairs = own * 2**31 + other if fine is first else other * 2**31 + own
                 for pair, (_, area) in areas.tally(pairs[both], areas.hectares(fine.grid, window)[both]).items():

@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core import geo
-from landloom.core.cog import Style, write_cog
-from landloom.core.errors import InputError
-from landloom.core.tables import csv_bytes
-from landloom.core.windows import Window
+from landloom.errors import InputError
+from landloom.geo import coordinates
+from landloom.geo.windows import Window
+from landloom.io.cog import write_cog
+from landloom.io.tables import csv_bytes
 from landloom.kernels.focal import square_sums
-from landloom.tasks.assessment.subjects import Subject
+from landloom.settings.styles import Style
+from landloom.tasks.assessment.subjects import MapLayer
 from landloom.tasks.landscape import patches
 from landloom.tasks.landscape.patches import UNKNOWN
 
@@ -21,7 +22,7 @@ _NODATA = -1
 _NOT_FOREST = ("non-forest", "nonforest", "deforest", "forest loss")
 
 
-def forest_codes(subject: Subject, classes: Collection[str]) -> list[int]:
+def forest_codes(subject: MapLayer, classes: Collection[str]) -> list[int]:
     """The given codes or names; by default the classes that are called forest."""
     legend = subject.legend
     if all(name.isdigit() for name in classes) and classes:
@@ -36,7 +37,7 @@ def forest_codes(subject: Subject, classes: Collection[str]) -> list[int]:
     return [legend.codes[position] for position in sorted(found)]
 
 
-def unseen_codes(subject: Subject) -> list[int]:
+def unseen_codes(subject: MapLayer) -> list[int]:
     return [c.code for c in subject.legend.classes if c.name in ("cloud", "shadow")] if subject.legend else []
 
 
@@ -52,15 +53,16 @@ class Fragments:
 
     @classmethod
     def of(
-        cls, subject: Subject, codes: list[int], metres: float, least_ha: float, side: int, scratch: Path
+        cls, subject: MapLayer, codes: list[int], metres: float, least_ha: float, side: int, scratch: Path
     ) -> "Fragments":
         """A coarse pixel is forest if most of its mapped pixels are."""
-        if geo.is_geographic(str(subject.grid.crs)):
+        if coordinates.is_geographic(str(subject.grid.crs)):
             raise InputError(
                 f"{subject.name}: it is in degrees, and distances need metres. Warp it to an equal-area CRS."
             )
-        factor = max(1, round(metres / geo.pixel_metres(subject.grid)))
-        grid, whole = subject.grid.zoom_out(factor), Window.whole(subject.grid)
+        factor = max(1, round(metres / coordinates.pixel_metres(subject.grid)))
+        grid = subject.grid.zoom_out(factor)
+        whole = Window.whole(subject.grid)
         forest, ids, edge = (
             np.memmap(scratch / name, dtype, "w+", shape=(grid.height, grid.width))
             for name, dtype in (("forest", np.uint8), ("ids", np.uint32), ("edge", np.float32))
@@ -74,7 +76,7 @@ class Fragments:
                 for a in (np.isin(classes, codes), ~np.isin(classes, [-1, *unseen_codes(subject)]))
             )
             forest[window.within(Window.whole(grid))] = np.where(known > 0, 2 * wooded > known, UNKNOWN)
-        pixel = geo.pixel_metres(grid)
+        pixel = coordinates.pixel_metres(grid)
         pixels = patches.label_patches(forest, ids, side, int(np.ceil(least_ha * 1e4 / pixel**2 - 1e-6)))
         patches.edge_distances(forest, edge, side)
         hectares = np.append(np.nan, pixels[1:] * pixel**2 / 1e4)
@@ -82,7 +84,8 @@ class Fragments:
 
     def layers(self) -> dict[str, tuple[str, int, Callable[[Window], np.ndarray]]]:
         """Each with its description, the kilometres of its summary, and its values in a window."""
-        whole, pixel = Window.whole(self.grid), geo.pixel_metres(self.grid)
+        whole = Window.whole(self.grid)
+        pixel = coordinates.pixel_metres(self.grid)
         return {
             "edge": ("distance to the forest's edge, m", 1, lambda window: pixel * self.edge[window.within(whole)]),
             "patch_area": ("area of the patch, ha", 5, lambda window: self.hectares[self.ids[window.within(whole)]]),
@@ -96,17 +99,17 @@ class Fragments:
     def _save_layer(self, folder: Path, name: str) -> None:
         """With its summary, which is the mean over the forest in each cell."""
         description, kilometres, read = self.layers()[name]
-        style, factor = (
-            Style(description, "float32", _NODATA),
-            max(1, round(1000 * kilometres / geo.pixel_metres(self.grid))),
-        )
-        coarse, whole = self.grid.zoom_out(factor), Window.whole(self.grid)
+        style = Style(description, "float32", _NODATA)
+        factor = max(1, round(1000 * kilometres / coordinates.pixel_metres(self.grid)))
+        coarse = self.grid.zoom_out(factor)
+        whole = Window.whole(self.grid)
         summary = np.empty(coarse.shape, np.float32)
         for window in Window.whole(coarse).blocks(max(1, 2048 // factor)):
             fine = Window(*(factor * part for part in window))
             values = np.full(fine.shape, np.nan)
             values[(fine & whole).within(fine)] = read(fine & whole)
-            total, count = square_sums(np.nan_to_num(values), factor), square_sums(~np.isnan(values), factor)
+            total = square_sums(np.nan_to_num(values), factor)
+            count = square_sums(~np.isnan(values), factor)
             summary[window.within(Window.whole(coarse))] = np.where(count, total / np.maximum(count, 1), _NODATA)
         write_cog(folder / f"{name}.tif", self.grid, style, lambda w: np.nan_to_num(read(w), nan=_NODATA))
         write_cog(

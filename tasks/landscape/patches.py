@@ -11,7 +11,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from landloom.core.windows import Window, trim
+from landloom.geo.windows import Window, trim
 from landloom.kernels.distance import across_rows
 
 UNKNOWN = 255
@@ -30,7 +30,9 @@ def label_patches(forest: np.ndarray, ids: np.ndarray, side: int, least: int) ->
 
     Patches of under `least` pixels become non-forest.
     """
-    sizes, firsts, count = [np.zeros(1, np.int64)], [np.full(1, -1)], 0
+    sizes = [np.zeros(1, np.int64)]
+    firsts = [np.full(1, -1)]
+    count = 0
     for rows, cols in sheets(forest, side):
         own, found = ndimage.label(forest[rows, cols] == 1, np.ones((3, 3)))
         ids[rows, cols] = np.where(own > 0, own + count, 0)
@@ -41,12 +43,14 @@ def label_patches(forest: np.ndarray, ids: np.ndarray, side: int, least: int) ->
     joins = [np.zeros((2, 0), ids.dtype)]
     for lines in (ids, ids.T):
         for seam in range(side, len(lines), side):
-            before, after = np.array(lines[seam - 1]), np.pad(lines[seam], 1)
+            before = np.array(lines[seam - 1])
+            after = np.pad(lines[seam], 1)
             pairs = np.hstack([[before, after[shift : shift + len(before)]] for shift in range(3)])
             joins.append(pairs[:, pairs.all(axis=0)])
     ends = np.hstack(joins)
     patch = connected_components(sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (count + 1,) * 2))[1]
-    pixels, start = np.bincount(patch, np.concatenate(sizes)).astype(np.int64), np.full(patch.max() + 1, ids.size)
+    pixels = np.bincount(patch, np.concatenate(sizes)).astype(np.int64)
+    start = np.full(patch.max() + 1, ids.size)
     np.minimum.at(start, patch, np.concatenate(firsts))
     kept = np.argsort(start)
     kept = kept[pixels[kept] >= max(least, 1)]
@@ -82,7 +86,8 @@ def nearest_other(
     ids, theirs, best = dense[: len(ids)], dense[len(ids) :], np.full(len(ids), np.inf)
     for bit in range(int(dense.max()).bit_length()):
         for half in (0, 1):
-            own, opposite = ids >> bit & 1 == half, theirs >> bit & 1 != half
+            own = ids >> bit & 1 == half
+            opposite = theirs >> bit & 1 != half
             if own.any() and opposite.any():
                 tree = KDTree(others[opposite], balanced_tree=False, compact_nodes=False)
                 best[own] = np.minimum(best[own], tree.query(points[own], distance_upper_bound=most + 1e-6)[0])
@@ -91,11 +96,13 @@ def nearest_other(
 
 def isolations(ids: np.ndarray, count: int, side: int) -> np.ndarray:
     """Equation 54, in pixels, by patch: the least distance between its pixels' centres and another patch's."""
-    whole, best = _whole(ids), np.append(np.nan, np.full(count, np.inf))
+    whole = _whole(ids)
+    best = np.append(np.nan, np.full(count, np.inf))
 
     @lru_cache(maxsize=12)
     def rim(sheet: Window) -> tuple[np.ndarray, np.ndarray]:
-        wide, held = np.zeros(sheet.pad(1).shape, ids.dtype), sheet.pad(1) & whole
+        wide = np.zeros(sheet.pad(1).shape, ids.dtype)
+        held = sheet.pad(1) & whole
         wide[held.within(sheet.pad(1))] = ids[held.within(whole)]
         rows, cols = np.nonzero(trim((wide > 0) & ~ndimage.binary_erosion(wide > 0), 1))
         return np.column_stack([rows + sheet.row, cols + sheet.col]), trim(wide, 1)[rows, cols]
@@ -105,7 +112,9 @@ def isolations(ids: np.ndarray, count: int, side: int) -> np.ndarray:
         for sheet in whole.blocks(side):
             points, own = (part[unsettled[rim(sheet)[1]]] for part in rim(sheet))
             for other in (each for each in whole.blocks(side) if len(own) and not (each & sheet.pad(reach)).empty):
-                low, high, (others, theirs) = points.min(axis=0) - reach, points.max(axis=0) + reach, rim(other)
+                low = points.min(axis=0) - reach
+                high = points.max(axis=0) + reach
+                others, theirs = rim(other)
                 near = ((others >= low) & (others <= high)).all(axis=1)
                 mine = (
                     (points >= np.subtract(other[:2], reach)) & (points < np.add(other[:2], other.shape) + reach)

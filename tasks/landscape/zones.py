@@ -9,10 +9,9 @@ import shapely
 from odc.geo.geobox import GeoBox
 from rasterio.features import geometry_mask
 
-from landloom.core import geo
-from landloom.core.windows import Window
-from landloom.tasks.assessment import areas
-from landloom.tasks.assessment.subjects import BLOCK, Subject
+from landloom.geo import areas, coordinates
+from landloom.geo.windows import Window
+from landloom.tasks.assessment.subjects import BLOCK, MapLayer
 from landloom.tasks.landscape.fragmentation import Fragments, unseen_codes
 
 Dynamics = Callable[[Window], tuple[np.ndarray, np.ndarray]]
@@ -43,10 +42,10 @@ def with_belts(
     """A zone and its belts in a CRS. Belts are measured in a projection centred on the zone."""
     lon, lat = shapely.get_coordinates(lonlat.representative_point())[0]
     local = f"+proj=aeqd +lat_0={lat} +lon_0={lon} +datum=WGS84 +units=m"
-    yield 0.0, (zone := geo.moved(lonlat, geo.LONLAT, crs))
+    yield 0.0, (zone := coordinates.moved(lonlat, coordinates.LONLAT, crs))
     for distance in kilometres:
-        belt = geo.moved(lonlat, geo.LONLAT, local).buffer(1000 * distance).segmentize(2000)
-        yield distance, shapely.make_valid(geo.moved(belt, local, crs)) - shapely.make_valid(zone)
+        belt = coordinates.moved(lonlat, coordinates.LONLAT, local).buffer(1000 * distance).segmentize(2000)
+        yield distance, shapely.make_valid(coordinates.moved(belt, local, crs)) - shapely.make_valid(zone)
 
 
 def _inside(shape: shapely.Geometry, grid: GeoBox) -> Iterator[tuple[Window, np.ndarray]]:
@@ -63,16 +62,17 @@ def describe(
     name: str,
     kilometres: float,
     shape: shapely.Geometry,
-    forest: Subject,
+    forest: MapLayer,
     codes: list[int],
-    cover: Subject | None,
+    cover: MapLayer | None,
     dynamics: Dynamics | None,
     fragments: Fragments,
 ) -> Zone:
     """A patch counts whole in every zone that it reaches into."""
     sums: dict[str, float] = defaultdict(float)
     for window, mask in _inside(shape, forest.grid):
-        classes, hectares = forest.classes(window), areas.hectares(forest.grid, window) * mask
+        classes = forest.classes(window)
+        hectares = areas.hectares(forest.grid, window) * mask
         parts = {"mapped": ~np.isin(classes, [-1, *unseen_codes(forest)]), "forest": np.isin(classes, codes)}
         parts |= zip(("loss", "gain"), dynamics(window) if dynamics else ())
         if cover:

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from landloom.core import geo, warp
-from landloom.core.artifacts import Bands, Raster
-from landloom.core.steps import Info, method
-from landloom.core.windows import Window, trim
-from landloom.core.work import Work
+from landloom.geo import coordinates, warp
+from landloom.geo.coordinates import ground_axes
+from landloom.geo.windows import Window, trim
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import box_sum
-from landloom.sources import quality
-from landloom.sources.angles import sun_angles
-from landloom.sources.observations import Observation
-from landloom.sources.scene import Scene
-from landloom.tasks.features.terrain import ground_axes
+from landloom.sources.imagery import quality
+from landloom.sources.imagery.angles import sun_angles
+from landloom.sources.imagery.observations import Observation
+from landloom.sources.imagery.scene import Scene
+from landloom.store.artifacts import Bands, Raster
+from landloom.store.references import Info
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.masking import acca, fmask, shadows
 
 _COARSE_PIXELS = 4_000_000  # statistics and shadows are worked out on a lattice of at most so many
@@ -27,7 +28,8 @@ def _physical(scene: Scene, values: np.ndarray) -> dict[str, np.ndarray]:
 
 @method("masking", version=1)
 def detect(work: Work, *, scene: Scene, detector: str) -> Info:
-    box, whole = scene.bands["nir"].grid(), Observation((scene,))
+    box = scene.bands["nir"].grid()
+    whole = Observation((scene,))
     names = [*fmask.NEEDS, *(["thermal"] if "thermal" in scene.bands else [])]
     step = int(np.ceil((box.height * box.width / _COARSE_PIXELS) ** 0.5))
     coarse_box = box.zoom_out(step)
@@ -39,16 +41,18 @@ def detect(work: Work, *, scene: Scene, detector: str) -> Info:
 
     work.each(thin, list(Window.whole(box).blocks(256 * step)))
     coarse = _physical(scene, lattice)
-    sky, tests = fmask.Sky.of(coarse), fmask.Tests.of(coarse)
+    sky = fmask.Sky.of(coarse)
+    tests = fmask.Tests.of(coarse)
 
     def find(bands: fmask.Bands, tests: fmask.Tests) -> np.ndarray:
         return acca.cloud(bands) if detector == "acca" and "thermal" in bands else sky.cloud(bands, tests)
 
-    cloud, unknown = find(coarse, tests), np.isnan(coarse["nir"])
+    cloud = find(coarse, tests)
+    unknown = np.isnan(coarse["nir"])
     clear_land = coarse["nir"][~(cloud | unknown | tests.water)]
     shadow = np.zeros_like(cloud)
     if cloud.any() and len(clear_land):
-        zenith, azimuth = np.radians(sun_angles(scene, geo.centre(geo.footprint(box))[1]))
+        zenith, azimuth = np.radians(sun_angles(scene, coordinates.centre(coordinates.footprint(box))[1]))
         away = -np.tan(zenith) * np.array([np.sin(azimuth), np.cos(azimuth)])
         cols, rows = np.linalg.solve(ground_axes(coarse_box).T, away)
         dark = shadows.dark_hollows(coarse["nir"], float(np.percentile(clear_land, 17.5))) & ~tests.water
@@ -66,12 +70,12 @@ def detect(work: Work, *, scene: Scene, detector: str) -> Info:
         }
 
     work.write(box, {"states": Bands(("states",), "uint8", quality.FILL)}, block)
-    return {"grid": geo.box_values(box)}
+    return {"grid": coordinates.box_values(box)}
 
 
-def placed(raster: Raster, grid: list, box: geo.Box) -> np.ndarray:
+def placed(raster: Raster, grid: list, box: coordinates.Box) -> np.ndarray:
     """A scene's states on another grid."""
-    placement = warp.place(box, geo.make_box(grid[0], tuple(grid[1]), tuple(grid[2])))
+    placement = warp.place(box, coordinates.make_box(grid[0], tuple(grid[1]), tuple(grid[2])))
     held = placement.window & raster.whole
     if held.empty:
         return np.full(box.shape, quality.FILL, np.uint8)

@@ -33,7 +33,8 @@ class Tests:
     def of(cls, bands: Bands) -> "Tests":
         blue, green, red, nir, swir1, swir2 = (bands[name] for name in NEEDS)
         celsius = bands.get("thermal", np.zeros_like(blue))
-        ndvi, ndsi = _difference(nir, red), _difference(green, swir1)
+        ndvi = _difference(nir, red)
+        ndsi = _difference(green, swir1)
         mean = np.maximum((blue + green + red) / 3, 1e-4)
         whiteness = sum(np.abs(band - mean) for band in (blue, green, red)) / mean
         basic = (swir2 > 0.03) & (celsius < 27) & (ndsi < 0.8) & (ndvi < 0.8)
@@ -57,8 +58,10 @@ class Sky:
 
     @classmethod
     def of(cls, sample: Bands) -> "Sky":
-        tests, valid = Tests.of(sample), np.isfinite(sum(sample.values()))
-        land, water = valid & ~tests.potential & ~tests.water, valid & ~tests.potential & tests.water
+        tests = Tests.of(sample)
+        valid = np.isfinite(sum(sample.values()))
+        land = valid & ~tests.potential & ~tests.water
+        water = valid & ~tests.potential & tests.water
         if land.sum() <= 0.001 * valid.sum():  # hardly anything is clear: every potential cloud is one
             return cls(0.0, 30.0, 30.0, -np.inf, -np.inf)
         celsius = sample.get("thermal", np.zeros(valid.shape))

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from landloom.core.windows import trim
+from landloom.geo.windows import trim
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import grown
 from landloom.kernels.outliers import envelope
 from landloom.kernels.percentiles import percentiles
-from landloom.sources import quality
+from landloom.sources.imagery import quality
 
 LEAST_FOR_OUTLIERS = 3
 _HAZE = 400  # rise in blue reflectance × 10,000

@@ -7,17 +7,18 @@ from functools import partial
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core import geo, sun
-from landloom.core.steps import Layer, Ref
-from landloom.core.windows import Window, origin
-from landloom.core.work import Reader
+from landloom.geo import coordinates, sun
+from landloom.geo.windows import Window, origin
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.percentiles import normalised_difference
-from landloom.sources import angles
-from landloom.sources.observations import Observation
-from landloom.sources.scene import REFLECTIVE, Scene
+from landloom.kernels.selection import set_gaps
+from landloom.sources.imagery import angles
+from landloom.sources.imagery.observations import Observation
+from landloom.sources.imagery.scene import REFLECTIVE, Scene
+from landloom.store.references import Layer, Ref
+from landloom.store.work import Reader
 from landloom.tasks.atmosphere.correction import Corrector
-from landloom.tasks.features import brdf, illumination
+from landloom.tasks.corrections import brdf, illumination
 
 _PATCHES, _PATCH = 6, 64
 _ANGLE_STEP = 32  # pixels over which the view is taken as constant
@@ -43,21 +44,13 @@ class Series:
         return replace(self, masks=masks)
 
 
-def packed(clear: np.ndarray) -> np.ndarray:
-    """(dates, ...) booleans as bits."""
-    bits = np.zeros((len(clear) // 8 + 1, *clear.shape[1:]), np.uint8)
-    for date, mask in enumerate(clear):
-        bits[date // 8] |= mask.view(np.uint8) * np.uint8(1 << date % 8)
-    return bits
-
-
 def blank(bands: np.ndarray, names: Sequence[str], observation: Observation, clear: np.ndarray) -> None:
     """Make every band a gap where the pixel is masked, or where any reflective band has one."""
     bad = ~clear
     for name, band in zip(names, bands):
         if name in observation.bands and name != "thermal":
             bad |= band == NODATA
-    np.minimum(bands, np.int16(32767) + bad.view(np.int8), out=bands)  # 32767 + 1 wraps round to NODATA
+    set_gaps(bands, bad)
 
 
 def _stored(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
@@ -68,8 +61,10 @@ class SeriesReader:
     """Reads a series within one step."""
 
     def __init__(self, reader: Reader, series: Series) -> None:
-        self.reader, self.series, self.box = reader, series, series.box
-        self.latitude = geo.centre(geo.footprint(self.box))[1]
+        self.reader = reader
+        self.series = series
+        self.box = series.box
+        self.latitude = coordinates.centre(coordinates.footprint(self.box))[1]
         self._shifts = reader.info(series.shifts)["shifts"] if series.shifts else [(0, 0)] * len(series.observations)
         self._correctors = {name: Corrector(reader, ref) for name, ref in series.atmospheres.items()}
         self._factors: dict[int, dict[str, np.ndarray] | None] = {}
@@ -90,7 +85,9 @@ class SeriesReader:
             return self.read(window, [*names, *({"red", "nir"} - set(names))], dates)[: len(names)]
         values = np.empty((len(names), len(dates), *window.shape), np.int16)
         for number, date in enumerate(dates):
-            observation, bands, clear = self.series.observations[date], values[:, number], self.clear(window, date)
+            observation = self.series.observations[date]
+            bands = values[:, number]
+            clear = self.clear(window, date)
             if not clear.any():
                 bands[:] = NODATA
                 continue
@@ -141,7 +138,8 @@ class SeriesReader:
             target = min(sun.at_overpass(self.series.observations[date].date, self.latitude)[0], 76.0)
             self._factors[date] = None if seen is None else brdf.c_factors(*seen, target)
         if (factors := self._factors[date]) is not None:
-            starts, shape = (window.row + top, window.col + left), factors["red"].shape
+            starts = (window.row + top, window.col + left)
+            shape = factors["red"].shape
             rows, cols = (
                 np.clip(np.arange(a, a + n) // _ANGLE_STEP, 0, most - 1)
                 for a, n, most in zip(starts, window.shape, shape)
@@ -152,7 +150,8 @@ class SeriesReader:
 
     def _rotate(self, bands: np.ndarray, names: Sequence[str], window: Window, date: int) -> None:
         assert self.series.rotations is not None
-        slopes, light = self.reader.info(self.series.rotations)["slopes"][date], self.illumination(window, date)
+        slopes = self.reader.info(self.series.rotations)["slopes"][date]
+        light = self.illumination(window, date)
         dense = is_dense(dict(zip(names, bands)))
         for name, band in zip(names, bands):
             if any(slopes.get(name, ())):

@@ -39,11 +39,13 @@ def cast_shadows(
     `ground` holds the low and high temperatures of clear land. Other cloud and `unknown` count as a match.
     """
     objects, _ = ndimage.label(cloud, np.ones((3, 3)))
-    matching, shadow = dark | cloud | unknown, np.zeros_like(cloud)
+    matching = dark | cloud | unknown
+    shadow = np.zeros_like(cloud)
     step = 1 / max(float(np.hypot(*per_metre)), 1e-6)
 
     def moved(rows: np.ndarray, cols: np.ndarray, height: float) -> tuple[np.ndarray, np.ndarray]:
-        rows, cols = rows + round(height * per_metre[0]), cols + round(height * per_metre[1])
+        rows = rows + round(height * per_metre[0])
+        cols = cols + round(height * per_metre[1])
         inside = (rows >= 0) & (rows < cloud.shape[0]) & (cols >= 0) & (cols < cloud.shape[1])
         return rows[inside], cols[inside]
 

@@ -9,21 +9,23 @@ import shapely
 from odc.geo.geobox import GeoBox
 from rasterio.features import geometry_mask
 
-from landloom.core import geo
-from landloom.core.artifacts import Bands
-from landloom.core.settings import Masking
-from landloom.core.steps import Info, Ref, method
-from landloom.core.windows import Window
-from landloom.core.work import Work
+from landloom.geo import coordinates
+from landloom.geo.coordinates import ground_axes
+from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.percentiles import normalised_difference
-from landloom.sources import angles, quality
-from landloom.sources.observations import Observation
-from landloom.sources.scene import Scene
-from landloom.sources.vectors import Drawn
-from landloom.tasks.features.terrain import ground_axes
+from landloom.kernels.selection import packed
+from landloom.settings.stages import Masking
+from landloom.sources.imagery import angles, quality
+from landloom.sources.imagery.observations import Observation
+from landloom.sources.imagery.scene import Scene
+from landloom.sources.labels.vectors import Drawn
+from landloom.store.artifacts import Bands
+from landloom.store.references import Info, Ref
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.masking import detection, fmask, leaf_on, screens, two_date
-from landloom.tasks.masking.series import Series, SeriesReader, blank, packed
+from landloom.tasks.masking.series import Series, SeriesReader, blank
 
 
 def needs_detection(scene: Scene, settings: Masking) -> bool:
@@ -38,6 +40,14 @@ def _write(work: Work, box: GeoBox, dates: int, clear: Callable[[Window], np.nda
     return {"clear": [round(float(date.mean()), 4) for date in bits]}
 
 
+def _mark_outliers(states: np.ndarray, bands: Mapping[str, np.ndarray]) -> None:
+    """All arrays are (dates, rows, columns)."""
+    for row in range(0, states.shape[1], 16):  # a few rows at a time stay in the cache
+        rows = states[:, row : row + 16]
+        series = {name: band[:, row : row + 16].reshape(len(rows), -1) for name, band in bands.items()}
+        rows[screens.outliers(series).reshape(rows.shape)] = quality.CLOUD
+
+
 @method("masking", version=1)
 def mask(
     work: Work,
@@ -50,45 +60,45 @@ def mask(
 ) -> Info:
     """`detected` holds the masks that were made for scenes without one, by scene."""
     present = {name for observation in observations for name in observation.bands}
-    names: list[str] = [name for name in ("blue", "nir", "swir1") if name in present]
     screened = settings.outliers and {"blue", "nir"} <= present and len(observations) >= screens.LEAST_FOR_OUTLIERS
+    names: list[str] = [name for name in ("blue", "nir", "swir1") if screened and name in present]
     polygons: dict[Date, shapely.Geometry] = (
         {each.date: drawn.on(each.date, str(box.crs)) for each in observations} if drawn else {}
     )
 
     def block(window: Window) -> np.ndarray:
-        place, wide = window.of(box), window.pad(settings.buffer).of(box)
+        place = window.of(box)
+        wide = window.pad(settings.buffer).of(box)
 
         def made(scene: Scene) -> np.ndarray | None:
             ref = detected.get(scene.id)
             return detection.placed(work.raster(ref["states"]), work.info(ref)["grid"], wide) if ref else None
 
         states = np.empty((len(observations), *window.shape), np.uint8)
-        values = np.full((len(names) * screened, *states.shape), NODATA, np.int16)
+        values = np.full((len(names), *states.shape), NODATA, np.int16)
         for date, observation in enumerate(observations):
             states[date] = screens.buffered(observation.states(wide, made), settings.buffer)
-            if polygons and polygons[observation.date].intersects(shapely.box(*geo.bounds_of(place))):
+            if polygons and polygons[observation.date].intersects(shapely.box(*coordinates.bounds_of(place))):
                 states[date][geometry_mask([polygons[observation.date]], window.shape, place.affine, invert=True)] = (
                     quality.CLOUD
                 )
             if screened and (clear := states[date] == quality.CLEAR).any():
                 blank(observation.read(place, names, values[:, date]), names, observation, clear)
-        for row in range(0, window.height * screened, 16):  # a few rows at a time stay in the cache
-            rows = states[:, row : row + 16]
-            series = {name: band[:, row : row + 16].reshape(len(rows), -1) for name, band in zip(names, values)}
-            rows[screens.outliers(series).reshape(rows.shape)] = quality.CLOUD
+        if screened:
+            _mark_outliers(states, dict(zip(names, values)))
         return screens.usable(states, settings.snow)
 
-    return _write(work, box, len(observations), block, (4 + 6 * screened) * len(observations))
+    return _write(work, box, len(observations), block, (10 if screened else 4) * len(observations))
 
 
-@method("masking", version=1)
-def recheck(work: Work, *, series: Series, other: Series | None) -> Info:
+@method("masking", version=1, key_names={"two_date_mask": "recheck"})
+def two_date_mask(work: Work, *, series: Series, other: Series | None) -> Info:
     """The masks with the two-date test added. Each image's reference is the nearest in date of the clearer ones.
 
     Failing that, it is the clearest of an `other` epoch. Only shadow is then sought: a clearing looks like cloud.
     """
-    source, days = SeriesReader(work, series), [observation.date for observation in series.observations]
+    source = SeriesReader(work, series)
+    days = [observation.date for observation in series.observations]
     spare = SeriesReader(work, other) if other and other.observations else None
     names = [name for name in ("blue", "nir", "swir1", "thermal") if name in series.bands]
     good = [date for date, share in enumerate(source.shares) if share > 0.6 * max(source.shares)]
@@ -97,9 +107,11 @@ def recheck(work: Work, *, series: Series, other: Series | None) -> Info:
         if near := [
             each for each in good if each != date and abs((days[each] - days[date]).days) <= two_date.MOST_DAYS
         ]:
-            reader, reference = source, min(near, key=lambda each: abs(days[each] - days[date]))
+            reader = source
+            reference = min(near, key=lambda each: abs(days[each] - days[date]))
         elif spare:
-            reader, reference = spare, int(np.argmax(spare.shares))
+            reader = spare
+            reference = int(np.argmax(spare.shares))
         else:
             continue
         azimuth = np.radians(angles.sun_angles(series.observations[date].scenes[0], source.latitude)[1])
@@ -125,10 +137,11 @@ def recheck(work: Work, *, series: Series, other: Series | None) -> Info:
     return _write(work, series.box, len(days), block, 2 * len(days))
 
 
-@method("masking", version=1)
-def choose(work: Work, *, series: Series, most: int) -> Info:
+@method("masking", version=1, key_names={"choose_leaf_on": "choose"})
+def choose_leaf_on(work: Work, *, series: Series, most: int) -> Info:
     """The masks with all but the best leaf-on images masked whole."""
-    source, dates = SeriesReader(work, series), range(len(series.observations))
+    source = SeriesReader(work, series)
+    dates = range(len(series.observations))
     ndvi = [normalised_difference(*source.sample(("nir", "red"), [date])[:, 0]) for date in dates]
     kept = leaf_on.chosen(np.array(ndvi), most) if ndvi else []
 

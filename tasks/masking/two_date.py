@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from landloom.core.windows import trim
+from landloom.geo.windows import trim
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import grown
 
@@ -41,7 +41,8 @@ def spoiled(pair: Pair, usual: Mapping[str, float], sunward: np.ndarray, clouds:
     dark = known.copy()
     for name in pair.keys() & {"nir", "swir1"}:
         dark &= (pair[name][0] < _DARKER * expected[name]) & (expected[name] > 600)
-    aloft, caster = cloud | (pair["blue"][0] == NODATA), np.zeros_like(trim(dark, REACH - 1))
+    aloft = cloud | (pair["blue"][0] == NODATA)
+    caster = np.zeros_like(trim(dark, REACH - 1))
     for distance in range(3, REACH - 1, 3):
         row, col = np.rint(distance * sunward).astype(int) + REACH - 1
         caster |= aloft[row : row + caster.shape[0], col : col + caster.shape[1]]

@@ -7,17 +7,18 @@ import numpy as np
 from odc.geo.geobox import GeoBox
 from scipy import ndimage
 
-from landloom.core import geo
-from landloom.core.artifacts import Bands
-from landloom.core.steps import method
-from landloom.core.surfaces import Surface
-from landloom.core.windows import Window, trim
-from landloom.core.work import Work
+from landloom.geo import coordinates
+from landloom.geo.coordinates import ground_axes
+from landloom.geo.windows import Window, trim
+from landloom.io.surfaces import Surface
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.drainage import upslope_pixels
-from landloom.sources.crosswalks import CDL
-from landloom.sources.labels import LabelSource
-from landloom.tasks.features.terrain import EARTHLY, ground_axes, slope_aspect
+from landloom.sources.labels.crosswalks import CDL
+from landloom.sources.labels.sources import LabelSource
+from landloom.store.artifacts import Bands
+from landloom.store.steps import method
+from landloom.store.work import Work
+from landloom.tasks.features.terrain import EARTHLY, slope_aspect
 from landloom.tasks.nlcd.themes import CODES, DEVELOPED, NONE, WETLAND, among
 from landloom.tasks.postprocessing.steps import yearly
 
@@ -65,7 +66,7 @@ def year_for(epoch: int, years: Sequence[int]) -> int:
 
 
 @dataclass(frozen=True)
-class Given:
+class AncillaryLayers:
     legacy: tuple[LabelSource, ...]
     single: Mapping[str, Surface]
     yearly: Mapping[str, Mapping[int, Surface]]
@@ -77,10 +78,11 @@ class Given:
         return np.select([codes != NONE for codes in maps], maps, NONE).astype(np.uint8)
 
 
-@method("features", version=1)
-def prepare(work: Work, *, box: GeoBox, epochs: tuple[int, ...], given: Given) -> None:
+@method("features", version=1, key_names={"grid_ancillary": "prepare"})
+def grid_ancillary(work: Work, *, box: GeoBox, epochs: tuple[int, ...], given: AncillaryLayers) -> None:
     def block(window: Window) -> dict[str, np.ndarray]:
-        place, nothing = window.of(box), np.full(window.shape, NONE, np.uint8)
+        place = window.of(box)
+        nothing = np.full(window.shape, NONE, np.uint8)
 
         def single(name: str) -> np.ndarray:
             return np.nan_to_num(given.single[name].nearest(place)) if name in given.single else 0 * nothing
@@ -133,7 +135,7 @@ def relief(work: Work, *, box: GeoBox, dem: Surface) -> None:
         total, weight = (ndimage.gaussian_filter(a, 1.0) for a in (np.nan_to_num(raw), np.isfinite(raw) * 1.0))
         smooth = np.where(weight > 0.3, total / np.maximum(weight, 0.3), np.nan)
         slope, aspect = slope_aspect(trim(smooth, _CATCHMENT - 1), axes)
-        index = topographic_index(trim(upslope_pixels(smooth), _CATCHMENT), slope, geo.pixel_metres(box))
+        index = topographic_index(trim(upslope_pixels(smooth), _CATCHMENT), slope, coordinates.pixel_metres(box))
         layers = np.array([trim(smooth, _CATCHMENT), 100 * np.degrees(slope), np.degrees(aspect), 100 * index])
         return {"relief": np.nan_to_num(np.rint(layers), nan=NODATA)}
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from landloom.core.steps import Layer, Ref
-from landloom.core.windows import Window
-from landloom.core.work import Reader
+from landloom.geo.windows import Window
+from landloom.store.references import Layer, Ref
+from landloom.store.work import Reader
 from landloom.tasks.change.miica import changed
 from landloom.tasks.nlcd.ancillary import BY_EPOCH, STEADY
 
@@ -48,7 +48,7 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Dossier:
+class EvidenceLayers:
     """Where a tile's evidence is kept."""
 
     epochs: tuple[int, ...]

@@ -1,22 +1,24 @@
 """Final integration (2.6), and the products. Maps are (epochs, rows, columns)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.builtin import NLCD
-from landloom.core.legends import Legend
-from landloom.core.settings import Postprocessing, RegionalRule
-from landloom.core.steps import Layer, Ref, method
-from landloom.core.windows import Window, trim
-from landloom.core.work import Work
+from landloom.geo.windows import Window, trim
+from landloom.settings.builtin import NLCD
+from landloom.settings.legends import Legend
+from landloom.store.references import Layer, Ref
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.classification import probabilities
 from landloom.tasks.nlcd import themes as nlcd
-from landloom.tasks.nlcd.evidence import Dossier, Evidence
+from landloom.tasks.nlcd.evidence import Evidence, EvidenceLayers
 from landloom.tasks.nlcd.objects import CELL, majority
+from landloom.tasks.nlcd.regional import RegionalRule, regional
+from landloom.tasks.nlcd.ruled_maps import REGIONAL, RuledMaps
 from landloom.tasks.nlcd.themes import NONE, among
-from landloom.tasks.nlcd.verdicts import REGIONAL, Verdicts
 from landloom.tasks.postprocessing import sieve
 from landloom.tasks.postprocessing.steps import change_year, from_to, yearly
 
@@ -39,19 +41,33 @@ _PURE = 0.7
 _LINES = (nlcd.WATER, *nlcd.DEVELOPED)  # streams and roads are thinner than any object or mapping unit
 
 
-def backward_pairs(maps: Verdicts, e: Evidence) -> None:
+@dataclass(frozen=True)
+class FinalSettings:
+    mmu: int
+    """In pixels."""
+    rules: tuple[RegionalRule, ...]
+    young_forest: str
+
+
+def backward_pairs(maps: RuledMaps, evidence: Evidence) -> None:
     """From the latest pair back: a difference that nothing bears out is no change."""
     for now in range(len(maps.codes) - 1, 0, -1):
-        later, earlier = maps.codes[now], maps.codes[now - 1]
-        borne = e.changed[now] | (e.disturbance[now] > 0) | (e.fire_year[now] > 0) | (e.water[now] != e.water[now - 1])
-        borne |= (e.developed[now] != e.developed[now - 1]) | (e.legacy[now] != e.legacy[now - 1]) & (
-            e.legacy[now] == later
+        later = maps.codes[now]
+        earlier = maps.codes[now - 1]
+        borne = (
+            evidence.changed[now]
+            | (evidence.disturbance[now] > 0)
+            | (evidence.fire_year[now] > 0)
+            | (evidence.water[now] != evidence.water[now - 1])
         )
-        recovering = e.changed[:now].any(axis=0) & (earlier == nlcd.GRASS) & (later == nlcd.SHRUB)
+        borne |= (evidence.developed[now] != evidence.developed[now - 1]) | (
+            evidence.legacy[now] != evidence.legacy[now - 1]
+        ) & (evidence.legacy[now] == later)
+        recovering = evidence.changed[:now].any(axis=0) & (earlier == nlcd.GRASS) & (later == nlcd.SHRUB)
         maps[now - 1].set("backward pair check", ~(borne | recovering | among(later, *nlcd.DEVELOPED)), later)
 
 
-def object_check(maps: Verdicts, spatial: np.ndarray, temporal: np.ndarray) -> None:
+def object_check(maps: RuledMaps, spatial: np.ndarray, temporal: np.ndarray) -> None:
     """A pixel follows its spatial and its temporal object where both are nearly pure and agree in every epoch."""
     (first, first_share), (second, second_share) = (
         map(np.array, zip(*(majority(objects, codes) for codes in maps.codes))) for objects in (spatial, temporal)
@@ -64,31 +80,24 @@ def object_check(maps: Verdicts, spatial: np.ndarray, temporal: np.ndarray) -> N
     )
 
 
-def eliminate(maps: Verdicts, mmu: int) -> None:
+def eliminate(maps: RuledMaps, mmu: int) -> None:
     weights = np.broadcast_to(_WEIGHTS[:, None, None], (len(maps.codes), len(_WEIGHTS), *maps.codes.shape[1:]))
     maps.set("minimum mapping unit", ~among(maps.codes, *_LINES), sieve.sieved(maps.codes, mmu, weights))
 
 
-def there_and_back(maps: Verdicts, e: Evidence, epochs: Sequence[int]) -> None:
+def there_and_back(maps: RuledMaps, evidence: Evidence, epochs: Sequence[int]) -> None:
     """Only water, a clearing or a fire can show in one epoch alone, and the last two not for just a year or two."""
     for now in range(1, len(epochs) - 1):
-        event = (e.disturbance[now] != e.disturbance[now - 1]) | (e.fire_year[now] != e.fire_year[now - 1])
-        real = event & (epochs[now + 1] - epochs[now - 1] > 3) | (e.water[now] != e.water[now - 1]) & (
-            e.water[now] != e.water[now + 1]
+        event = (evidence.disturbance[now] != evidence.disturbance[now - 1]) | (
+            evidence.fire_year[now] != evidence.fire_year[now - 1]
+        )
+        real = event & (epochs[now + 1] - epochs[now - 1] > 3) | (evidence.water[now] != evidence.water[now - 1]) & (
+            evidence.water[now] != evidence.water[now + 1]
         )
         maps[now].set("there and back", (maps.codes[now - 1] == maps.codes[now + 1]) & ~real, maps.codes[now - 1])
 
 
-def regional(maps: Verdicts, zones: np.ndarray, epochs: Sequence[int], rules: Sequence[RegionalRule]) -> None:
-    for code, rule in enumerate(rules, REGIONAL):
-        where = among(maps.codes, *rule.classes) & (rule.zone is None or zones == rule.zone)
-        where &= np.isin(epochs, rule.epochs or epochs)[:, None, None]
-        if rule.after:
-            where &= np.concatenate([np.zeros_like(where[:1]), among(maps.codes[:-1], *rule.after)])
-        maps.set(code, where, rule.to)
-
-
-def never_shrinks(maps: Verdicts) -> None:
+def never_shrinks(maps: RuledMaps) -> None:
     built = np.full_like(maps.codes[0], NONE)
     for now, codes in enumerate(maps.codes):
         maps[now].set("developed never shrinks", ~among(codes, *nlcd.DEVELOPED), built)
@@ -103,23 +112,28 @@ def change_classes(maps: np.ndarray) -> np.ndarray:
     return np.select([(maps == NONE).all(axis=0), *touched], [NONE, *range(1, len(touched) + 1)], 0)
 
 
-@method("postprocessing", version=1)
-def harmonise(
+@method(
+    "postprocessing",
+    version=1,
+    key_names={"final_integration": "harmonise", "layers": "dossier", "postprocessed": "followed"},
+)
+def final_integration(
     work: Work,
     *,
     box: GeoBox,
-    dossier: Dossier,
-    followed: Ref,
+    layers: EvidenceLayers,
+    postprocessed: Ref,
     predicted: tuple[Layer, ...],
     spatial: Layer,
     temporal: Layer,
-    settings: Postprocessing,
+    settings: FinalSettings,
 ) -> None:
-    epochs, halo = dossier.epochs, sieve.reach(settings.mmu)
+    epochs = layers.epochs
+    halo = sieve.reach(settings.mmu)
 
     def cohere(window: Window) -> dict[str, np.ndarray]:
-        maps = Verdicts(*(work.raster(followed[name]).read(window) for name in ("postprocessed", "rule")))
-        backward_pairs(maps, dossier.read(work, window))
+        maps = RuledMaps(*(work.raster(postprocessed[name]).read(window) for name in ("postprocessed", "rule")))
+        backward_pairs(maps, layers.read(work, window))
         object_check(maps, work.raster(spatial).band(window), work.raster(temporal).band(window))
         return {"coherent": maps.codes, "reasons": maps.rules}
 
@@ -133,22 +147,21 @@ def harmonise(
         return np.where(codes == NONE, NONE, np.minimum(np.rint(100 * total), 100))
 
     def finish(window: Window) -> dict[str, np.ndarray]:
-        e, wide = (
-            dossier.read(work, window),
-            Verdicts(*(work.written(n).read(window.pad(halo)) for n in ("coherent", "reasons"))),
-        )
+        evidence = layers.read(work, window)
+        wide = RuledMaps(*(work.written(n).read(window.pad(halo)) for n in ("coherent", "reasons")))
         if halo:
             eliminate(wide, settings.mmu)
-        maps = Verdicts(trim(wide.codes, halo), trim(wide.rules, halo))
-        regional(maps, e.zone, epochs, settings.rules)
+        maps = RuledMaps(trim(wide.codes, halo), trim(wide.rules, halo))
+        regional(maps, evidence.zone, epochs, settings.rules)
         themes = change_classes(maps.codes)
         maps.codes = nlcd.published(maps.codes, settings.young_forest)
-        ruled = Verdicts(maps.codes.copy(), maps.rules.copy())
-        there_and_back(maps, e, epochs)
+        ruled = RuledMaps(maps.codes.copy(), maps.rules.copy())
+        there_and_back(maps, evidence, epochs)
         kept = (ruled.rules >= REGIONAL) & (ruled.rules != NONE)  # a user's rule has the last word
-        maps = Verdicts(np.where(kept, ruled.codes, maps.codes), np.where(kept, ruled.rules, maps.rules))
+        maps = RuledMaps(np.where(kept, ruled.codes, maps.codes), np.where(kept, ruled.rules, maps.rules))
         never_shrinks(maps)
-        positions, moved = nlcd.POSITIONS[maps.codes], change_classes(maps.codes)
+        positions = nlcd.POSITIONS[maps.codes]
+        moved = change_classes(maps.codes)
         return {
             "landcover": maps.codes,
             "rule": maps.rules,
@@ -159,7 +172,7 @@ def harmonise(
         }
 
     work.write(box, dict.fromkeys(("coherent", "reasons"), yearly(epochs)), cohere, fixed=CELL)
-    layers = dict.fromkeys(("landcover", "rule", "confidence"), yearly(epochs)) | {"change": yearly(epochs, "uint16")}
+    outputs = dict.fromkeys(("landcover", "rule", "confidence"), yearly(epochs)) | {"change": yearly(epochs, "uint16")}
     work.write(
-        box, layers | {"change_year": yearly(epochs[-1:], "uint16"), "change_class": yearly(epochs[-1:])}, finish
+        box, outputs | {"change_year": yearly(epochs[-1:], "uint16"), "change_class": yearly(epochs[-1:])}, finish
     )

@@ -3,57 +3,61 @@
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.artifacts import Bands
-from landloom.core.steps import Layer, method
-from landloom.core.windows import Window
-from landloom.core.work import Work
+from landloom.geo.windows import Window
+from landloom.store.artifacts import Bands
+from landloom.store.references import Layer
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.classification import probabilities
 from landloom.tasks.nlcd import themes as nlcd
 from landloom.tasks.nlcd.ancillary import TWO_SOURCES
-from landloom.tasks.nlcd.evidence import Dossier, Evidence
+from landloom.tasks.nlcd.evidence import Evidence, EvidenceLayers
 from landloom.tasks.nlcd.objects import CELL, majority
+from landloom.tasks.nlcd.ruled_maps import RuledMaps
 from landloom.tasks.nlcd.themes import NONE, among
-from landloom.tasks.nlcd.verdicts import Verdicts
 from landloom.tasks.postprocessing.consistency import most_likely
 
 
 def integrated(
-    e: Evidence,
+    evidence: Evidence,
     full: np.ndarray,
     light: np.ndarray,
     polygon: np.ndarray,
     training: np.ndarray,
     open_to_urban: np.ndarray,
-) -> Verdicts:
+) -> RuledMaps:
     """`polygon` is the majority of `full`. Classified urban stands only where it is `open_to_urban`."""
-    map_ = Verdicts(full.copy(), np.where(full == NONE, np.uint8(NONE), np.uint8(0)))
+    map_ = RuledMaps(full.copy(), np.where(full == NONE, np.uint8(NONE), np.uint8(0)))
     map_.set("converging evidence", (polygon == training) | (polygon == light), polygon)
     map_.set("converging evidence", (light == training) & (polygon != full), training)
     map_.set("extra urban replaced", among(map_.codes, *nlcd.DEVELOPED) & ~open_to_urban, light)
 
-    classified, crops = among(full, *nlcd.WETLAND), e.cultivated > 50
+    classified = among(full, *nlcd.WETLAND)
+    crops = evidence.cultivated > 50
     higher = among(map_.codes, nlcd.WATER, *nlcd.AGRICULTURE)  # these outrank wetland
-    kinds = [full, polygon, e.nwi, e.legacy]
+    kinds = [full, polygon, evidence.nwi, evidence.legacy]
     kind = np.select([among(codes, *nlcd.WETLAND) for codes in kinds], kinds, NONE)
-    unsupported = (e.wpi == 0) & (e.legacy != NONE) | crops
+    unsupported = (evidence.wpi == 0) & (evidence.legacy != NONE) | crops
     map_.set("unsupported wetland replaced", among(map_.codes, *nlcd.WETLAND) & unsupported, light)
-    surveyed = among(e.nwi, *nlcd.WETLAND) | (e.hydric > 0)
+    surveyed = among(evidence.nwi, *nlcd.WETLAND) | (evidence.hydric > 0)
     map_.set("wetland: classified, in NWI or on hydric soil", classified & surveyed & ~higher, kind)
-    map_.set("wetland: classified, with potential", classified & (e.wpi > 0) & ~crops & ~higher, kind)
-    map_.set("wetland: two sources", (e.wpi >= TWO_SOURCES) & ~crops & ~higher, kind)
-    map_.set("wetland: polygon majority, with potential", among(polygon, *nlcd.WETLAND) & (e.wpi > 0) & ~higher, kind)
+    map_.set("wetland: classified, with potential", classified & (evidence.wpi > 0) & ~crops & ~higher, kind)
+    map_.set("wetland: two sources", (evidence.wpi >= TWO_SOURCES) & ~crops & ~higher, kind)
+    map_.set(
+        "wetland: polygon majority, with potential", among(polygon, *nlcd.WETLAND) & (evidence.wpi > 0) & ~higher, kind
+    )
 
-    map_.set("urban adopted", True, e.developed)
+    map_.set("urban adopted", True, evidence.developed)
     return map_
 
 
-@method("classification", version=1)
+@method("classification", version=1, key_names={"layers": "dossier"})
 def integrate(
     work: Work,
     *,
     box: GeoBox,
     epoch: int,
-    dossier: Dossier,
+    layers: EvidenceLayers,
     full: Layer,
     light: Layer,
     training: Layer,
@@ -61,21 +65,23 @@ def integrate(
     urban_year: int,
 ) -> None:
     """`urban_year` is that of the developed classes that the epoch adopts."""
-    now = dossier.epochs.index(epoch)
-    since = [number for number, year in enumerate(dossier.epochs) if urban_year < year <= epoch]
+    now = layers.epochs.index(epoch)
+    since = [number for number, year in enumerate(layers.epochs) if urban_year < year <= epoch]
 
     def classified(layer: Layer, window: Window) -> np.ndarray:
-        raster, codes = work.raster(layer), np.full(256, NONE, np.uint8)
+        raster = work.raster(layer)
+        codes = np.full(256, NONE, np.uint8)
         codes[: len(raster.names)] = nlcd.CODES[probabilities.classes_of(raster)]
         return codes[most_likely(raster.read(window)[None])[0]]
 
     def block(window: Window) -> dict[str, np.ndarray]:
-        evidence, codes = dossier.read(work, window), classified(full, window)
+        evidence = layers.read(work, window)
+        codes = classified(full, window)
         polygon = majority(work.raster(objects).band(window), codes)[0]
         grown = evidence.changed[since].any(axis=0) & among(polygon, *nlcd.DEVELOPED) & (evidence.cultivated <= 50)
         open_to_urban = grown | (evidence.legacy[now] == NONE)
-        taught = work.raster(training).band(window)
-        map_ = integrated(evidence[now], codes, classified(light, window), polygon, taught, open_to_urban)
+        trained_as = work.raster(training).band(window)
+        map_ = integrated(evidence[now], codes, classified(light, window), polygon, trained_as, open_to_urban)
         return {"initial": map_.codes, "rule": map_.rules}
 
     work.write(box, {name: Bands((name,), "uint8", NONE) for name in ("initial", "rule")}, block, fixed=CELL)

@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.artifacts import Bands
-from landloom.core.legends import Legend
-from landloom.core.steps import Layer, Ref, method
-from landloom.core.windows import Window
-from landloom.core.work import Work
+from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.percentiles import normalised_difference
+from landloom.settings.legends import Legend
+from landloom.store.artifacts import Bands
+from landloom.store.references import Layer, Ref
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.change.miica import changed
 from landloom.tasks.nlcd.themes import FOREST, NONE, WATER, among
 from landloom.tasks.postprocessing.steps import yearly
@@ -37,7 +38,8 @@ def burn_ratio(image: Image) -> np.ndarray:
 
 def water_extent(image: Image, slope: np.ndarray | float, legacy: np.ndarray) -> np.ndarray:
     """A high NDWI, and reflectance that falls with wavelength; not on slopes (0.01°) or in dark forest."""
-    ndwi, swir = normalised_difference(image["green"], image["nir"]), image.get("swir1", image["nir"])
+    ndwi = normalised_difference(image["green"], image["nir"])
+    swir = image.get("swir1", image["nir"])
     doubted = (np.greater(slope, 1200) | among(legacy, *FOREST)) & (legacy != WATER)
     return (
         (ndwi > np.where(doubted, 500, -1500)) & (swir <= image["nir"] + 100) & (swir < image["green"]) & (swir < 900)
@@ -83,14 +85,15 @@ def disturbance_years(cleared: np.ndarray, vct: np.ndarray, epochs: Sequence[int
 
 
 def long_term_strata(distance: np.ndarray, disturbed: np.ndarray, cultivated: np.ndarray) -> np.ndarray:
-    wooded, steps = (distance < FOREST_LIKE).mean(axis=0), np.diff(distance, axis=0)
-    restless = np.minimum((steps > _RISE).sum(axis=0), (steps < -_RISE).sum(axis=0)) >= 2
-    rules = [cultivated > 50, disturbed, wooded > 0.7, restless, wooded < 0.2]
+    wooded = (distance < FOREST_LIKE).mean(axis=0)
+    steps = np.diff(distance, axis=0)
+    alternating = np.minimum((steps > _RISE).sum(axis=0), (steps < -_RISE).sum(axis=0)) >= 2
+    rules = [cultivated > 50, disturbed, wooded > 0.7, alternating, wooded < 0.2]
     return np.select(rules, [FARMED, TRANSITIONAL, WOODED, FARMED, OPEN], UNCERTAIN).astype(np.uint8)
 
 
-@method("change", version=1)
-def survey(
+@method("change", version=1, key_names={"intermediate_products": "survey"})
+def intermediate_products(
     work: Work,
     *,
     box: GeoBox,
@@ -102,14 +105,16 @@ def survey(
     tracked: bool,
 ) -> None:
     """`tracked` says that VCT was given."""
-    rasters, steady = [work.raster(layer) for layer in images], work.raster(ancillary["steady"])
+    rasters = [work.raster(layer) for layer in images]
+    steady = work.raster(ancillary["steady"])
     names = [name for name in ("red", "swir1", "swir2") if all(name in raster.names for raster in rasters)]
 
     def read(window: Window) -> list[Image]:
         return [dict(zip(raster.names, raster.read(window))) for raster in rasters]
 
     def extents(window: Window) -> dict[str, np.ndarray]:
-        legacy, pictures = work.raster(ancillary["legacy"]).read(window), read(window)
+        legacy = work.raster(ancillary["legacy"]).read(window)
+        pictures = read(window)
         slope = work.raster(relief).band(window, "slope") if relief else 0.0
         water = np.array([water_extent(image, slope, own) for image, own in zip(pictures, legacy)])
         snow = np.array([snow_extent(image) for image in pictures])
@@ -128,7 +133,8 @@ def survey(
     layers = {"frequency": Bands(("water", "snow"), "uint8", NONE), "persistent": Bands(("forest",), "uint8", NONE)}
     work.write(box, layers | dict.fromkeys(("water", "snow"), yearly(epochs)), extents)
 
-    persistent, forests = work.written("persistent").thinned()[0] == 1, []
+    persistent = work.written("persistent").thinned()[0] == 1
+    forests = []
     for raster in rasters:
         sample = dict(zip(raster.names, raster.thinned()))
         known = persistent & (sample["red"] != NODATA)
@@ -136,7 +142,8 @@ def survey(
         forests.append(forest_statistics(values) if known.sum() >= 20 else np.full((2, len(values)), np.nan))
 
     def history(window: Window) -> dict[str, np.ndarray]:
-        pictures, (vct, cultivated) = read(window), steady.read(window, ("vct", "cultivated"))
+        pictures = read(window)
+        vct, cultivated = steady.read(window, ("vct", "cultivated"))
         gaps = np.array([image["red"] == NODATA for image in pictures])
         distance = np.array(
             [spectral_distance(np.array([i[n] for n in names]), *f) for i, f in zip(pictures, forests)], np.float32

@@ -3,13 +3,14 @@
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.artifacts import Bands
-from landloom.core.steps import Layer, method
-from landloom.core.windows import Window
-from landloom.core.work import Work
+from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.regions import segmented
-from landloom.sources.scene import REFLECTIVE
+from landloom.sources.imagery.scene import REFLECTIVE
+from landloom.store.artifacts import Bands
+from landloom.store.references import Layer
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.nlcd.intermediates import burn_ratio
 from landloom.tasks.nlcd.themes import NONE
 

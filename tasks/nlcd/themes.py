@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from landloom.core.builtin import NLCD
-from landloom.core.legends import Class, Legend
+from landloom.settings.builtin import NLCD
+from landloom.settings.legends import Class, Legend
 
 NONE = 255
 WATER, SNOW, BARREN, MIXED, SHRUB, GRASS, PASTURE, CROPS = 11, 12, 31, 43, 52, 71, 81, 82
@@ -60,10 +60,12 @@ def by_name(legend: Legend) -> dict[int, int]:
 def commonest(maps: np.ndarray, counted: np.ndarray | bool = True) -> np.ndarray:
     """The class that a pixel has in most of the counted epochs; the latest wins a tie."""
     votes = np.where(counted, maps, np.uint8(NONE))
-    best, most = np.full(maps.shape[1:], NONE, np.uint8), np.zeros(maps.shape[1:], np.uint8)
+    best = np.full(maps.shape[1:], NONE, np.uint8)
+    most = np.zeros(maps.shape[1:], np.uint8)
     for own in votes:
         count = (votes == own).sum(axis=0, dtype=np.uint8) * (own != NONE)
-        best, most = np.where((count >= most) & (count > 0), own, best), np.maximum(most, count)
+        best = np.where((count >= most) & (count > 0), own, best)
+        most = np.maximum(most, count)
     return best
 
 

@@ -5,66 +5,77 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from landloom.core.artifacts import Bands
-from landloom.core.steps import Info, Layer, Ref, method
-from landloom.core.tiles import Tile
-from landloom.core.windows import Window, origin
-from landloom.core.work import Work
+from landloom.geo.tiles import Tile
+from landloom.geo.windows import Window, origin
 from landloom.kernels.hashing import uniform
+from landloom.store.artifacts import Bands
+from landloom.store.references import Info, Layer, Ref
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.change.miica import changed
 from landloom.tasks.features.stack import Stack
 from landloom.tasks.filling.steps import WHOLLY_FILLED
 from landloom.tasks.nlcd import objects as image_objects
 from landloom.tasks.nlcd import themes as nlcd
-from landloom.tasks.nlcd.evidence import Dossier, Evidence
+from landloom.tasks.nlcd.evidence import Evidence, EvidenceLayers
 from landloom.tasks.nlcd.intermediates import FARMED, FOREST_LIKE, NEVER_CLEARED, TRANSITIONAL, WOODED
 from landloom.tasks.nlcd.themes import NONE, among
-from landloom.tasks.training.lessons import Lesson
 from landloom.tasks.training.samples import Samples, extract, first_of_each, joined
+from landloom.tasks.training.training_sets import TrainingSet
 
 Theme = tuple[np.ndarray, np.ndarray | int, np.ndarray | bool]
 """The pixels that are surely of a theme, their class, and those that may be."""
 
 
-def agreed(witnesses: Sequence[np.ndarray]) -> np.ndarray:
+def agreed(references: Sequence[np.ndarray]) -> np.ndarray:
     """The class of the maps that have one, where they all give the same."""
-    least = np.min(witnesses, axis=0)
-    return np.where(np.all([(codes == least) | (codes == NONE) for codes in witnesses], axis=0), least, np.uint8(NONE))
+    least = np.min(references, axis=0)
+    return np.where(np.all([(codes == least) | (codes == NONE) for codes in references], axis=0), least, np.uint8(NONE))
 
 
-def themes(e: Evidence, basis: np.ndarray, lasting: np.ndarray, regrowth: Sequence[int]) -> Iterator[Theme]:
+def themes(evidence: Evidence, basis: np.ndarray, lasting: np.ndarray, regrowth: Sequence[int]) -> Iterator[Theme]:
     """In the paper's order of priority.
 
     `basis` is what the legacy map and the chain's other epochs say where MIICA finds no change since; `lasting`
     is what they say whatever it finds, for crops change their look every year.
     """
-    treed, wet = (e.strata == WOODED) | (e.strata == TRANSITIONAL), among(e.nwi, *nlcd.WETLAND)
-    yield e.developed != NONE, e.developed, among(lasting, *nlcd.DEVELOPED)
+    treed = (evidence.strata == WOODED) | (evidence.strata == TRANSITIONAL)
+    wet = among(evidence.nwi, *nlcd.WETLAND)
+    yield evidence.developed != NONE, evidence.developed, among(lasting, *nlcd.DEVELOPED)
 
-    farmed = among(lasting, *nlcd.AGRICULTURE) & ((e.cdl == lasting) | (e.cdl == NONE))
-    farmed &= ((lasting == nlcd.CROPS) | (e.cultivated <= 50)) & ~(treed | wet | e.water | e.snow)
-    if e.cultivated.any():
-        farmed &= (lasting == nlcd.PASTURE) | (e.cultivated > 50)
-    yield farmed, lasting, (e.cultivated > 50) & ~e.water
+    farmed = among(lasting, *nlcd.AGRICULTURE) & ((evidence.cdl == lasting) | (evidence.cdl == NONE))
+    farmed &= ((lasting == nlcd.CROPS) | (evidence.cultivated <= 50)) & ~(treed | wet | evidence.water | evidence.snow)
+    if evidence.cultivated.any():
+        farmed &= (lasting == nlcd.PASTURE) | (evidence.cultivated > 50)
+    yield farmed, lasting, (evidence.cultivated > 50) & ~evidence.water
 
-    yield e.water & ((basis == nlcd.WATER) | (e.water_frequency > 1)), nlcd.WATER, e.water_frequency > 0
-    yield e.snow & (basis == nlcd.SNOW), nlcd.SNOW, e.snow_frequency > 0
+    yield (
+        evidence.water & ((basis == nlcd.WATER) | (evidence.water_frequency > 1)),
+        nlcd.WATER,
+        evidence.water_frequency > 0,
+    )
+    yield evidence.snow & (basis == nlcd.SNOW), nlcd.SNOW, evidence.snow_frequency > 0
     yield (basis == nlcd.BARREN) & ~treed, nlcd.BARREN, False
 
-    standing = (e.age < 0) | (e.age >= min(regrowth[2], NEVER_CLEARED))
-    yield among(basis, *nlcd.FOREST) & standing & (e.distance < 100 * FOREST_LIKE), basis, False
-    regrowing = (e.strata == TRANSITIONAL) & ~standing & among(e.legacy, *nlcd.FOREST, *nlcd.RANGELAND, NONE)
-    stage = np.digitize(e.age, regrowth[:2])
-    looks = np.choose(stage, [e.deficit > 2500, (e.deficit > 1000) & (e.deficit < 5000), e.deficit < 1500])
+    standing = (evidence.age < 0) | (evidence.age >= min(regrowth[2], NEVER_CLEARED))
+    yield among(basis, *nlcd.FOREST) & standing & (evidence.distance < 100 * FOREST_LIKE), basis, False
+    regrowing = (
+        (evidence.strata == TRANSITIONAL) & ~standing & among(evidence.legacy, *nlcd.FOREST, *nlcd.RANGELAND, NONE)
+    )
+    stage = np.digitize(evidence.age, regrowth[:2])
+    looks = np.choose(
+        stage, [evidence.deficit > 2500, (evidence.deficit > 1000) & (evidence.deficit < 5000), evidence.deficit < 1500]
+    )
     yield regrowing & looks, nlcd.HERB_FOREST - stage, regrowing
 
-    yield among(basis, *nlcd.RANGELAND) & ~treed & (e.cultivated <= 50), basis, False
-    yield among(basis, *nlcd.WETLAND) & (e.strata != FARMED), basis, False
+    yield among(basis, *nlcd.RANGELAND) & ~treed & (evidence.cultivated <= 50), basis, False
+    yield among(basis, *nlcd.WETLAND) & (evidence.strata != FARMED), basis, False
 
 
 def assembled(ordered: Iterator[Theme], shape: tuple[int, ...]) -> np.ndarray:
     """A higher theme overrides a lower, and its doubtful pixels are barred from all below."""
-    codes, free = np.full(shape, NONE, np.uint8), np.ones(shape, bool)
+    codes = np.full(shape, NONE, np.uint8)
+    free = np.ones(shape, bool)
     for sure, value, doubtful in ordered:
         np.copyto(codes, value, where=sure & free, casting="unsafe")
         free &= ~(sure | doubtful)
@@ -78,21 +89,21 @@ def quotas(available: np.ndarray, percent: float, floor: int) -> tuple[np.ndarra
 
 
 @dataclass(frozen=True)
-class Witness:
+class ReferenceMap:
     """A map of another time, and the change layers between then and now."""
 
     codes: Layer
     changes: tuple[Layer, ...]
 
 
-@method("training", version=1)
-def distil(
+@method("training", version=1, key_names={"filter_samples": "distil", "layers": "dossier", "references": "witnesses"})
+def filter_samples(
     work: Work,
     *,
     tile: Tile,
     epoch: int,
-    dossier: Dossier,
-    witnesses: tuple[Witness, ...],
+    layers: EvidenceLayers,
+    references: tuple[ReferenceMap, ...],
     objects: Layer,
     stack: Stack,
     filled: Layer,
@@ -102,19 +113,20 @@ def distil(
     seed: int,
 ) -> Info:
     def block(window: Window) -> dict[str, np.ndarray]:
-        said = [work.raster(witness.codes).band(window) for witness in witnesses]
+        said = [work.raster(reference.codes).band(window) for reference in references]
         still = [codes.copy() for codes in said]
-        for codes, witness in zip(still, witnesses):
-            for layer in witness.changes:
+        for codes, reference in zip(still, references):
+            for layer in reference.changes:
                 codes[changed(work.raster(layer).band(window))] = NONE
-        evidence = dossier.read(work, window)[dossier.epochs.index(epoch)]
+        evidence = layers.read(work, window)[layers.epochs.index(epoch)]
         codes = assembled(themes(evidence, agreed(still), agreed(said), regrowth), window.shape)
         codes[work.raster(filled).band(window) >= WHOLLY_FILLED] = NONE
         codes[codes != image_objects.majority(work.raster(objects).band(window), codes)[0]] = NONE
         return {"training": codes}
 
     work.write(tile.box, {"training": Bands(("training",), "uint8", NONE)}, block, fixed=image_objects.CELL)
-    blocks, (top, left) = list(tile.core.blocks(1024)), origin(tile.box)
+    blocks = list(tile.core.blocks(1024))
+    top, left = origin(tile.box)
 
     def labels(window: Window) -> np.ndarray:
         return np.where(tile.wanted(window), nlcd.POSITIONS[work.written("training").band(window)], np.uint8(NONE))
@@ -138,11 +150,11 @@ def distil(
     return {"samples": len(drawn), "features": list(drawn.names), "available": counts}
 
 
-@method("training", version=1)
-def allot(
+@method("training", version=1, key_names={"draw_training_set": "allot"})
+def draw_training_set(
     work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], without: tuple[int, ...], percent: float, floor: int
 ) -> Info:
-    """One version's lesson: some features, and all classes but those `without`, unless no other is there."""
+    """One version's training set: some features, and all classes but those `without`, unless no other is there."""
     available = np.zeros(256, int)
     for ref in tiles:
         for position, count in work.info(ref)["available"].items():
@@ -154,4 +166,4 @@ def allot(
     pool = pool.take(first_of_each(pool["label"], pool["priority"], most))
     held = np.ones(len(pool), bool)
     held[first_of_each(pool["label"], pool["priority"], learnt)] = False
-    return Lesson.plain(Samples(pool.facts | {"held": held}, pool.names, pool.features)).save(work)
+    return TrainingSet.plain(Samples(pool.facts | {"held": held}, pool.names, pool.features)).save(work)

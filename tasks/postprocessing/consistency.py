@@ -7,8 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from landloom.core.legends import NO_CLASS, URBAN, Legend
+from landloom.kernels.selection import greatest
 from landloom.kernels.viterbi import decode
+from landloom.settings.legends import NO_CLASS, URBAN, Legend
+from landloom.tasks.change.miica import Strength
 from landloom.tasks.classification.probabilities import DECODED
 
 DOUBT = 0.02
@@ -25,11 +27,7 @@ _EVIDENCE = np.log(np.nan_to_num(DECODED) + np.float32(DOUBT))
 
 def most_likely(stored: np.ndarray) -> np.ndarray:
     """(epochs, rows, columns) class numbers, each epoch by itself."""
-    best, numbers = stored[:, 0].copy(), np.zeros_like(stored[:, 0])
-    for number in range(1, stored.shape[1]):
-        numbers = np.maximum(numbers, (stored[:, number] > best).view(np.uint8) * np.uint8(number))
-        np.maximum(best, stored[:, number], out=best)
-    return numbers | (stored[:, 0] == 255).view(np.uint8) * np.uint8(NO_CLASS)
+    return np.where(stored[:, 0] == 255, np.uint8(NO_CLASS), greatest(stored))
 
 
 def transition_costs(legend: Legend, classes: Sequence[int]) -> np.ndarray:
@@ -40,7 +38,7 @@ def transition_costs(legend: Legend, classes: Sequence[int]) -> np.ndarray:
     grass, shrub = (np.isin(classes, legend.matching(words)) for words in (("grass",), ("shrub", "scrub")))
     growth = np.outer(grass, shrub) | np.outer(shrub, forest)  # too slow to show between two images
     costs = np.where(growth, SEEN, np.array([QUIET, FAINT, SEEN, SEEN])[:, None, None] + UNLIKELY * unlikely)
-    costs[3][np.outer(forest, ~forest)] = 0  # a loss of biomass is just what a clearing looks like
+    costs[Strength.BIOMASS_LOSS][np.outer(forest, ~forest)] = 0  # a loss of biomass is just what a clearing looks like
     return (costs * (1 - np.eye(len(classes)))).astype(np.float32)
 
 

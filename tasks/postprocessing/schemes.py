@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core import builtin
-from landloom.core.legends import Legend
-from landloom.core.steps import Layer, method
-from landloom.core.surfaces import Surface
-from landloom.core.windows import Window
-from landloom.core.work import Work
+from landloom.geo.windows import Window
+from landloom.io.surfaces import Surface
+from landloom.settings import builtin
+from landloom.settings.legends import Legend
+from landloom.store.references import Layer
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.classification import probabilities
 from landloom.tasks.postprocessing.steps import yearly
 
@@ -60,7 +61,8 @@ def crosswalked(
     p1, p2, p3, p4 = (chances.get(code, np.zeros(igbp.shape)) for code in (1, 2, 3, 4))
     needles = np.where(np.isnan(needleleaf), p1 + p3 > p2 + p4, needleleaf == 1)
     lasting = np.where(np.isnan(evergreen), p1 + p2 > p3 + p4, evergreen == 1)
-    forest, (umd, lai, bgc, pft) = _LOOKUP[4 - needles - 2 * lasting], np.moveaxis(_LOOKUP[igbp].astype(int), -1, 0)
+    forest = _LOOKUP[4 - needles - 2 * lasting]
+    umd, lai, bgc, pft = np.moveaxis(_LOOKUP[igbp].astype(int), -1, 0)
     broad = (igbp == 12) & (broadleaf_crop == 1)
     return {
         "umd": umd,

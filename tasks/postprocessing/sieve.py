@@ -3,14 +3,14 @@
 import numpy as np
 from skimage.measure import label
 
-from landloom.core.legends import NO_CLASS
+from landloom.settings.legends import NO_CLASS
 
 _NEIGHBOURS = [(row, col) for row in (-1, 0, 1) for col in (-1, 0, 1) if row or col]
 
 
 def reach(mmu: int) -> int:
     """The halo that `sieved` needs for a result that does not depend on the block."""
-    return 2 * mmu * (mmu > 1)
+    return 2 * mmu if mmu > 1 else 0
 
 
 def histories(maps: np.ndarray) -> np.ndarray:
@@ -38,11 +38,13 @@ def sieved(maps: np.ndarray, mmu: int, support: np.ndarray) -> np.ndarray:
     `support` is (epochs, classes, rows, columns) of whole numbers. A pixel joins the neighbour it supports most.
     """
     sizes = np.pad(patch_sizes(histories(maps)), 1)
-    out, settled = np.pad(maps, ((0, 0), (1, 1), (1, 1)), constant_values=NO_CLASS), sizes >= mmu
+    out = np.pad(maps, ((0, 0), (1, 1), (1, 1)), constant_values=NO_CLASS)
+    settled = sizes >= mmu
     rows, cols = np.nonzero((sizes > 0) & ~settled)
     epochs = np.arange(len(maps))[:, None]
     for _ in range(mmu):
-        best, chosen = np.full(len(rows), -np.inf), out[:, rows, cols]
+        best = np.full(len(rows), -np.inf)
+        chosen = out[:, rows, cols]
         for down, right in _NEIGHBOURS:
             offer = out[:, rows + down, cols + right]
             score = support[epochs, np.minimum(offer, support.shape[1] - 1), rows - 1, cols - 1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from landloom.core.legends import NO_CLASS
+from landloom.settings.legends import NO_CLASS
 
 WINDOW = 3
 

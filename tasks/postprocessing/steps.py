@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.core.artifacts import Bands
-from landloom.core.cog import Style
-from landloom.core.legends import NO_CLASS, Legend
-from landloom.core.settings import Postprocessing
-from landloom.core.steps import Layer, method
-from landloom.core.surfaces import Surface
-from landloom.core.windows import Window, trim
-from landloom.core.work import Work
-from landloom.sources.labels import LabelMap
+from landloom.geo.windows import Window, trim
+from landloom.io.surfaces import Surface
+from landloom.settings.legends import NO_CLASS, Legend
+from landloom.settings.stages import Postprocessing
+from landloom.settings.styles import Style
+from landloom.sources.labels.sources import LabelMap
+from landloom.store.artifacts import Bands
+from landloom.store.references import Layer
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.change.miica import strength
 from landloom.tasks.classification import probabilities
 from landloom.tasks.filling.steps import WHOLLY_FILLED
@@ -58,7 +59,8 @@ def from_to(maps: np.ndarray, legend: Legend) -> np.ndarray:
 
 
 def change_year(maps: np.ndarray, epochs: Sequence[int]) -> np.ndarray:
-    year, last = np.zeros(maps.shape[1:], np.uint16), maps[0].copy()
+    year = np.zeros(maps.shape[1:], np.uint16)
+    last = maps[0].copy()
     for epoch, classes in zip(epochs[1:], maps[1:]):
         year[(classes != last) & (classes != NO_CLASS) & (last != NO_CLASS)] = epoch
         np.copyto(last, classes, where=classes != NO_CLASS)
@@ -94,7 +96,8 @@ def postprocess(
     classes = probabilities.classes_of(*rasters)
     positions = np.full(256, NO_CLASS, np.uint8)
     positions[: len(classes)] = classes
-    halo, decoding = sieve.reach(settings.mmu), settings.temporal == "decode" and len(series) > 1
+    halo = sieve.reach(settings.mmu)
+    decoding = settings.temporal == "decode" and len(series) > 1
 
     def block(window: Window) -> dict[str, np.ndarray]:
         wide = window.pad(halo)
@@ -108,9 +111,11 @@ def postprocess(
             maps = stabilise.stabilised(maps, stored.max(axis=1))
         if settings.mmu > 1:
             maps = sieve.sieved(maps, settings.mmu, stored)
-        maps, stored = trim(maps, halo), trim(stored, halo)
+        maps = trim(maps, halo)
+        stored = trim(stored, halo)
         index = np.minimum(maps, len(classes) - 1)[:, None]
-        confidence, final = probabilities.PERCENT[np.take_along_axis(stored, index, axis=1)[:, 0]], positions[maps]
+        confidence = probabilities.PERCENT[np.take_along_axis(stored, index, axis=1)[:, 0]]
+        final = positions[maps]
         if settings.carry:
             final = stabilise.carried_forward(
                 final, earlier.read(window.of(box)) if earlier else np.full(window.shape, NO_CLASS)

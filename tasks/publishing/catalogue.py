@@ -9,10 +9,10 @@ import pyproj
 import pystac
 import shapely
 
-from landloom.core import geo
-from landloom.core.artifacts import folder_name
-from landloom.core.store import Store
-from landloom.core.text import fold
+from landloom.geo import coordinates
+from landloom.io.text import fold
+from landloom.store.artifacts import folder_name
+from landloom.store.store import Store
 from landloom.tasks.publishing.release import CATALOG, CURRENT, Release, TileMaps, release_folder
 
 _EXTENSIONS = [
@@ -36,8 +36,9 @@ def bbox(shape: shapely.Geometry) -> list[float]:
 
 
 def _item(release: Release, maps: TileMaps, epoch: int) -> pystac.Item:
-    box, edition = maps.tile.core_box, maps.editions[epoch]
-    outline = shapely.orient_polygons(geo.footprint(box).simplify(1e-4))
+    box = maps.tile.core_box
+    edition = maps.editions[epoch]
+    outline = shapely.orient_polygons(coordinates.footprint(box).simplify(1e-4))
     crs = str(box.crs)
     properties = {
         "proj:code": crs if crs.startswith("EPSG:") else None,
@@ -95,13 +96,14 @@ def _save(store: Store, name: str, entity: pystac.STACObject, links: list[tuple[
 
 def write_catalogue(store: Store, release: Release) -> None:
     """Write a release's records, and then make it current in one write."""
-    folder, name = release_folder(release.number), release.settings["name"]
+    folder = release_folder(release.number)
+    name = release.settings["name"]
     store.save(f"{folder}/release.json", release)
     items = [_item(release, maps, epoch) for maps in release.tiles for epoch in maps.editions]
     up = [("parent", "../collection.json"), ("collection", "../collection.json")]
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda item: _save(store, f"{folder}/items/{item.id}.json", item, up), items))
-    ground = shapely.GeometryCollection([geo.footprint(maps.tile.core_box) for maps in release.tiles])
+    ground = shapely.GeometryCollection([coordinates.footprint(maps.tile.core_box) for maps in release.tiles])
     period = [_year(release.epochs[0])[0], _year(release.epochs[-1])[1]]
     collection = pystac.Collection(
         f"release-{release.number}",

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from PIL import Image
 
-from landloom.core.rasters import keep_open, opened
-from landloom.core.store import Store
-from landloom.core.work import Reader
+from landloom.io.rasters import keep_open, opened
+from landloom.store.store import Store
+from landloom.store.work import Reader
 from landloom.tasks.publishing import pictures
 from landloom.tasks.publishing.release import Release
 

@@ -8,12 +8,13 @@ import numpy as np
 import shapely
 from odc.geo.geobox import GeoBox
 
-from landloom.core import geo, warp
-from landloom.core.cog import Style, sidecar, write_cog
-from landloom.core.rasters import keep_open, opened
-from landloom.core.store import Store
-from landloom.core.windows import Window
-from landloom.core.work import Reader
+from landloom.geo import coordinates, warp
+from landloom.geo.windows import Window
+from landloom.io.cog import write_cog
+from landloom.io.rasters import keep_open, opened
+from landloom.settings.styles import Style, sidecar
+from landloom.store.store import Store
+from landloom.store.work import Reader
 from landloom.tasks.publishing.products import PREVIEW
 from landloom.tasks.publishing.release import Release, TileMaps
 
@@ -25,16 +26,16 @@ def common_grid(release: Release, longest: int | None = None) -> GeoBox:
     for box in boxes:
         pixels[str(box.crs)] += box.height * box.width
     lattice = next(box for box in boxes if str(box.crs) == pixels.most_common(1)[0][0])
-    ground = shapely.GeometryCollection([geo.footprint(box) for box in boxes])
-    lon, lat = geo.centre(ground)
+    ground = shapely.GeometryCollection([coordinates.footprint(box) for box in boxes])
+    lon, lat = coordinates.centre(ground)
     spread = np.ptp((shapely.get_coordinates(ground)[:, 0] - lon + 180) % 360)
-    torn = spread < 180 and Window.covering(lattice, _extent(boxes, str(lattice.crs))).width * geo.pixel_metres(
+    torn = spread < 180 and Window.covering(lattice, _extent(boxes, str(lattice.crs))).width * coordinates.pixel_metres(
         lattice
     ) > (3 * 111_195 * (spread + 1) + 2e6)
     if torn or (len(pixels) > 1 and spread > 20):  # split by 180°, or too wide for one UTM zone
         crs = f"+proj=laea +lat_0={round(lat)} +lon_0={round(lon)} +datum=WGS84 +units=m +no_defs"
-        side = geo.pixel_metres(lattice)
-        lattice = geo.make_box(crs, (side, 0.0, 0.0, 0.0, -side, 0.0), (1, 1))
+        side = coordinates.pixel_metres(lattice)
+        lattice = coordinates.make_box(crs, (side, 0.0, 0.0, 0.0, -side, 0.0), (1, 1))
     grid = Window.covering(lattice, _extent(boxes, str(lattice.crs))).of(lattice)
     return grid.zoom_out(-(-max(grid.shape) // longest)) if longest else grid
 
@@ -45,7 +46,9 @@ def _extent(boxes: list[GeoBox], crs: str) -> tuple[float, ...]:
 
 def _shape(box: GeoBox, crs: str) -> shapely.Geometry:
     return (
-        shapely.box(*geo.bounds_of(box)) if geo.same_crs(str(box.crs), crs) else geo.projected(geo.footprint(box), crs)
+        shapely.box(*coordinates.bounds_of(box))
+        if coordinates.same_crs(str(box.crs), crs)
+        else coordinates.projected(coordinates.footprint(box), crs)
     )
 
 
@@ -53,7 +56,11 @@ class Mosaic:
     """A layer of one epoch, on a grid of any resolution."""
 
     def __init__(self, store: Store, release: Release, layer: str, epoch: int, grid: GeoBox) -> None:
-        self.store, self.release, self.layer, self.epoch, self.grid = store, release, layer, epoch, grid
+        self.store = store
+        self.release = release
+        self.layer = layer
+        self.epoch = epoch
+        self.grid = grid
         self._tiles = [maps for maps in release.tiles if maps.has(epoch, layer) or layer == "preview"]
         self._windows = [
             Window.covering(grid, _shape(maps.tile.core_box, str(grid.crs)).bounds) for maps in self._tiles
@@ -79,7 +86,8 @@ class Mosaic:
         out = np.full((max(len(self.style.bands), 1), *window.shape), self.style.nodata, self.style.dtype)
         best = np.full(window.shape, -1, np.int16)
         for maps, part in parts:
-            box, place = part.of(self.grid), part.within(window)
+            box = part.of(self.grid)
+            place = part.within(window)
             values = self._tile(maps, self.layer, box, self.style)
             merit = np.zeros(part.shape, np.int16)
             if any(not (part & other).empty for rival, other in parts if rival is not maps):
@@ -112,7 +120,7 @@ class Mosaic:
             values[:, ~maps.tile.wanted(held)] = style.nodata
         else:
             with opened(self.release.file(self.store, maps, self.epoch, layer)) as dataset:
-                factor = int(geo.pixel_metres(box) / geo.pixel_metres(dataset.box) + 0.01)
+                factor = int(coordinates.pixel_metres(box) / coordinates.pixel_metres(dataset.box) + 0.01)
                 values, grid = dataset.reduced(factor) if factor > 1 else (np.zeros((0, 0, 0)), dataset.box)
                 placement = warp.place(box, grid)
                 held = placement.window & Window.whole(grid)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image
 
-from landloom.core.cog import Style
 from landloom.kernels.compiler import NODATA
+from landloom.settings.styles import Style
 
 _RAMP = np.array([(68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37)])
 _WHITE = {"blue": 2500, "green": 2500, "red": 2500, "nir": 5500, "swir1": 4500, "swir2": 3500, "evi": 7000}
@@ -39,8 +39,9 @@ def coloured(values: np.ndarray, style: Style) -> np.ndarray:
     else:
         ramp = [np.interp(present, np.linspace(0, 100, len(_RAMP)), channel) for channel in _RAMP.T]
         palette = np.column_stack([*ramp, 255 * (present != style.nodata)])
-        for entry in style.flags.classes if style.flags else ():
-            palette[present == entry.code, :3] = entry.rgb
+        if style.flags:
+            for entry in style.flags.classes:
+                palette[present == entry.code, :3] = entry.rgb
     return palette.astype(np.uint8)[inverse.reshape(values.shape)]
 
 

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from landloom.core.cog import Style, sidecar, write_cog
-from landloom.core.steps import Info, Layer, method
-from landloom.core.tiles import Tile
-from landloom.core.windows import Window
-from landloom.core.work import Work
-from landloom.tasks.assessment import areas
+from landloom.geo import areas
+from landloom.geo.tiles import Tile
+from landloom.geo.windows import Window
+from landloom.io.cog import write_cog
+from landloom.settings.styles import Style, sidecar
+from landloom.store.references import Info, Layer
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.publishing import pictures
 
 PREVIEW = Style("imagery, stretched for viewing", "uint8", 0, bands=("red", "green", "blue"))
@@ -37,7 +39,8 @@ def publish(work: Work, *, tile: Tile, epoch: int, products: tuple[Product, ...]
     with tempfile.TemporaryDirectory(prefix="landloom-") as folder:
 
         def one(product: Product) -> dict[str, int]:
-            raster, style = work.raster(product.layer), product.style
+            raster = work.raster(product.layer)
+            style = product.style
             values = np.empty(tile.core.shape, style.dtype)
             counts: Counter[int] = Counter()
             for window in tile.core.blocks(1024):
@@ -50,7 +53,8 @@ def publish(work: Work, *, tile: Tile, epoch: int, products: tuple[Product, ...]
                     ).items():
                         counts[value] += pixels
                         hectares[product.name][str(value)] += area
-            path, shown = Path(folder, file_name(tile.id, epoch, product.name)), style.showing(counts)
+            path = Path(folder, file_name(tile.id, epoch, product.name))
+            shown = style.showing(counts)
             write_cog(path, tile.core_box, shown, lambda window: values[window.within(Window(0, 0, *values.shape))])
             work.put_file(path)
             if shown.legend:
@@ -68,14 +72,16 @@ def publish(work: Work, *, tile: Tile, epoch: int, products: tuple[Product, ...]
 
 def _preview(work: Work, tile: Tile, image: Layer, path: Path) -> None:
     raster, core = work.raster(image), tile.core
-    bands, step = pictures.view(raster.names), -(-max(core.shape) // _PREVIEW_SIDE)
+    bands = pictures.view(raster.names)
+    step = -(-max(core.shape) // _PREVIEW_SIDE)
     values = np.zeros((3, *(-(-size // step) for size in core.shape)), np.uint8)
     for window in core.blocks(256 * step):
         shown = (
             pictures.stretched(raster.read(window, bands)[:, ::step, ::step], bands)
             * tile.wanted(window)[::step, ::step]
         )
-        row, col = (window.row - core.row) // step, (window.col - core.col) // step
+        row = (window.row - core.row) // step
+        col = (window.col - core.col) // step
         values[:, row : row + shown.shape[1], col : col + shown.shape[2]] = shown
     box = tile.core_box.zoom_out(step)
     write_cog(path, box, PREVIEW, lambda window: values[:, *window.within(Window.whole(box))])

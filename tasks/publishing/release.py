@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from landloom.core.artifacts import folder_name
-from landloom.core.cog import Style
-from landloom.core.errors import InputError, StoreError, suggestion
-from landloom.core.files import File
-from landloom.core.steps import Layer, Ref
-from landloom.core.store import Store
-from landloom.core.tiles import Tile
+from landloom.errors import InputError, StoreError, suggestion
+from landloom.geo.tiles import Tile
+from landloom.io.files import File
+from landloom.settings.styles import Style
+from landloom.store.artifacts import folder_name
+from landloom.store.references import Layer, Ref
+from landloom.store.store import Store
 from landloom.tasks.publishing.products import file_name
 
 CATALOG = "catalog.json"
@@ -17,7 +17,7 @@ CURRENT = "landloom:release"
 
 
 @dataclass(frozen=True)
-class Edition:
+class EpochProducts:
     """A tile's products for one epoch."""
 
     key: str
@@ -30,7 +30,7 @@ class Edition:
 @dataclass(frozen=True)
 class TileMaps:
     tile: Tile
-    editions: dict[int, Edition]
+    editions: dict[int, EpochProducts]
     styles: dict[str, Style]
     findings: dict[str, Ref] = field(default_factory=dict)
     """Artifacts that the report draws on."""

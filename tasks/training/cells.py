@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from landloom.core import geo, warp
-from landloom.core.legends import NO_CLASS
-from landloom.core.tiles import Tile
-from landloom.core.windows import Window, trim
-from landloom.sources.labels import LabelMap, MapYear
+from landloom.geo import coordinates, warp
+from landloom.geo.tiles import Tile
+from landloom.geo.windows import Window, trim
+from landloom.settings.legends import NO_CLASS
+from landloom.sources.labels.sources import LabelMap, MapYear
 
 _OCEAN = (0, 6, 7)
 
@@ -54,7 +54,8 @@ class History:
 
     def classes(self, window: Window) -> np.ndarray:
         """The label year's, without the ocean."""
-        classes, quality = self.labels.cells(window), self.labels.own.quality
+        classes = self.labels.cells(window)
+        quality = self.labels.own.quality
         ocean = is_ocean(quality.window(window, tagged=False), self.labels.collection) if quality else False
         return np.where(ocean, np.uint8(NO_CLASS), classes)
 
@@ -64,9 +65,10 @@ class History:
         good = stable(
             [self.classes(window), *(source.decode(year.classes.nearest(place, False)) for source, year in self.years)]
         )
-        for source, year in self.years if judged else ():
-            layers = (layer.nearest(place, False) if layer else None for layer in (year.confidence, year.quality))
-            good &= trusted(*layers, source.collection)  # type: ignore[call-arg, arg-type]
+        if judged:
+            for source, year in self.years:
+                layers = (layer.nearest(place, False) if layer else None for layer in (year.confidence, year.quality))
+                good &= trusted(*layers, source.collection)  # type: ignore[call-arg, arg-type]
         return good
 
 
@@ -85,9 +87,10 @@ class Patch:
     @classmethod
     def round(cls, block: Window, tile: Tile, labels: LabelMap, rings: float = 0.0) -> "Patch":
         """`rings` more cells are held whole round each owned one."""
-        window = block.pad(int(np.ceil((1.6 + 2.2 * rings) * labels.metres / geo.pixel_metres(tile.box))) + 1)
+        window = block.pad(int(np.ceil((1.6 + 2.2 * rings) * labels.metres / coordinates.pixel_metres(tile.box))) + 1)
         placement = warp.place(window.of(tile.box), labels.grid)
-        cells, (rows, cols) = placement.window & Window.whole(labels.grid), placement.cells()
+        cells = placement.window & Window.whole(labels.grid)
+        rows, cols = placement.cells()
         inside = (
             (rows >= cells.row)
             & (rows < cells.row + cells.height)
@@ -98,7 +101,8 @@ class Patch:
         owned = np.zeros(cells.shape, bool)
         if not cells.empty:
             rows, cols = warp.place(cells.of(labels.grid), tile.box).cells()
-            rows, cols = rows - block.row, cols - block.col
+            rows = rows - block.row
+            cols = cols - block.col
             owned = (rows >= 0) & (rows < block.height) & (cols >= 0) & (cols < block.width)
             owned[owned] = tile.wanted(block)[rows[owned], cols[owned]]
         return cls(window, cells, index, owned)

@@ -5,20 +5,21 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from landloom.core.legends import NO_CLASS
-from landloom.core.steps import Info, Layer, Ref, method
-from landloom.core.surfaces import Surface
-from landloom.core.tiles import Tile
-from landloom.core.windows import Window, origin
-from landloom.core.work import Work
+from landloom.geo.tiles import Tile
+from landloom.geo.windows import Window, origin
+from landloom.io.surfaces import Surface
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.hashing import uniform
-from landloom.sources.scene import REFLECTIVE
+from landloom.settings.legends import NO_CLASS
+from landloom.sources.imagery.scene import REFLECTIVE
+from landloom.store.references import Info, Layer, Ref
+from landloom.store.steps import method
+from landloom.store.work import Work
 from landloom.tasks.features.stack import Stack
 from landloom.tasks.training import cells
 from landloom.tasks.training.cells import History, Patch
-from landloom.tasks.training.lessons import Lesson
-from landloom.tasks.training.samples import Carried, Samples, extract, first_of_each, joined
+from landloom.tasks.training.samples import CarriedLabels, Samples, extract, first_of_each, joined
+from landloom.tasks.training.training_sets import TrainingSet
 
 RANGES = {"blue": 300, "green": 300, "red": 300, "nir": 600, "swir1": 300, "swir2": 300}
 """Table 2, as reflectance × 10,000."""
@@ -31,7 +32,8 @@ _CANDIDATES = 20_000  # of each class; enough to find its median
 
 def homogeneous(bands: np.ndarray, names: Sequence[str]) -> np.ndarray:
     """Rules iii and iv: every band's range over 3 × 3 is under its threshold. Gaps are NaN, and edges fail."""
-    padded, even = np.pad(bands, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan), np.ones(bands.shape[1:], bool)
+    padded = np.pad(bands, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan)
+    even = np.ones(bands.shape[1:], bool)
     for name, band in zip(names, padded):
         high, low = (pick.reduce([band[:-2], band[1:-1], band[2:]]) for pick in (np.maximum, np.minimum))
         high, low = (
@@ -53,14 +55,14 @@ def quotas(mapped: Mapping[str, int], samples: int) -> np.ndarray:
     return np.maximum(np.rint(samples * counts / max(counts.sum(), 1)), CLASS_FLOOR).astype(int)
 
 
-@method("training", version=1)
-def purify(
+@method("training", version=1, key_names={"homogeneous_samples": "purify"})
+def homogeneous_samples(
     work: Work,
     *,
     tile: Tile,
     stack: Stack,
     history: History,
-    carried: Carried,
+    carried: CarriedLabels,
     nbar: Mapping[str, Surface],
     peak: Layer | None,
     urban: tuple[int, ...],
@@ -68,7 +70,9 @@ def purify(
     seed: int,
 ) -> Info:
     """A class that the rules leave too few pixels or cells of is excused from rule iii, then ii, and then iv."""
-    picture, (top, left), most = work.raster(stack.image), origin(tile.box), np.full(4 * 256, _CANDIDATES)
+    picture = work.raster(stack.image)
+    top, left = origin(tile.box)
+    most = np.full(4 * 256, _CANDIDATES)
     names = [name for name in REFLECTIVE if name in picture.names]
 
     def fewer(facts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -80,9 +84,13 @@ def purify(
         stored = picture.read(patch.window, names)
         valid = (stored != NODATA).all(axis=0)
         wide = history.classes(patch.cells.pad(1))
-        classes, steady, even, equal = wide[1:-1, 1:-1], patch.owned, patch.owned, patch.owned
+        classes = wide[1:-1, 1:-1]
+        steady = patch.owned
+        even = patch.owned
+        equal = patch.owned
         if not patch.cells.empty:
-            steady, equal = patch.owned & history.steady(patch.cells, False), cells.among_equals(wide)
+            steady = patch.owned & history.steady(patch.cells, False)
+            equal = cells.among_equals(wide)
             if nbar:
                 even = homogeneous(
                     np.array([10_000 * band.nearest(patch.cells.of(history.labels.grid)) for band in nbar.values()]),
@@ -109,7 +117,9 @@ def purify(
         facts["priority"] = uniform(facts["row"] + top, facts["col"] + left, seed)
         return fewer(facts | dict(zip(names, stored[:, usable]))), Counter(cells.counted(classes[patch.owned]))
 
-    blocks, mapped, found = list(tile.core.blocks(work.block_size)), Counter[str](), list[dict[str, np.ndarray]]()
+    blocks = list(tile.core.blocks(work.block_size))
+    mapped = Counter[str]()
+    found = list[dict[str, np.ndarray]]()
     for start in range(0, len(blocks), 8):
         results = work.each(candidates, blocks[start : start + 8])
         found = [fewer(joined([*found, *(facts for facts, _ in results)]))]
@@ -130,8 +140,10 @@ def purify(
     return {"samples": len(drawn), "features": list(drawn.names), "cells": dict(mapped)}
 
 
-@method("training", version=1)
-def proportion(work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], samples: int) -> Info:
+@method("training", version=1, key_names={"proportional_set": "proportion"})
+def proportional_set(work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], samples: int) -> Info:
     pool = Samples.join([Samples.from_table(work.table(ref, "samples"), names) for ref in tiles])
     mapped = sum((Counter(work.info(ref)["cells"]) for ref in tiles), Counter[str]())
-    return Lesson.plain(pool.take(first_of_each(pool["label"], pool["priority"], quotas(mapped, samples)))).save(work)
+    return TrainingSet.plain(pool.take(first_of_each(pool["label"], pool["priority"], quotas(mapped, samples)))).save(
+        work
+    )

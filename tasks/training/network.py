@@ -74,7 +74,8 @@ def bag_gradient(p: np.ndarray, label: np.ndarray, usual: np.ndarray, power: flo
 
 def learn(x: np.ndarray, sources: Sequence[Bags], classes: int, seed: int) -> np.ndarray:
     """Each sample's class probabilities, (samples, classes). Sources take turns in Adam's steps."""
-    rng, one_hot = np.random.default_rng(seed), np.eye(classes, dtype=np.float32)
+    rng = np.random.default_rng(seed)
+    one_hot = np.eye(classes, dtype=np.float32)
     first = rng.standard_normal((x.shape[1], _HIDDEN), np.float32) / np.float32(x.shape[1] ** 0.5)
     weights = [first, *(np.zeros(shape, np.float32) for shape in (_HIDDEN, (_HIDDEN, classes), classes))]
     usual = [np.bincount(bags.labels, bags.chances, classes).astype(np.float32) for bags in sources]
@@ -88,7 +89,8 @@ def learn(x: np.ndarray, sources: Sequence[Bags], classes: int, seed: int) -> np
             size = _BAG if bags.coarse and not warm else 1
             cells = np.searchsorted(wheels[turn], rng.random(_BATCH // size))
             picks = bags.starts[cells, None] + rng.integers(0, bags.sizes[cells, None], (len(cells), size))
-            batch, label = x[bags.members[picks.ravel()]], one_hot[bags.labels[cells]]
+            batch = x[bags.members[picks.ravel()]]
+            label = one_hot[bags.labels[cells]]
             hidden, p = _forward(weights, batch)
             if warm:  # first as if every pixel had its cell's class, which is a good place to start from
                 by_score = p - label

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from landloom.core import geo
-from landloom.core.steps import Layer
-from landloom.core.tiles import Tile
-from landloom.core.windows import Window
-from landloom.core.work import Reader, Work
+from landloom.geo import coordinates
+from landloom.geo.tiles import Tile
+from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
-from landloom.sources.labels import LabelSource
-from landloom.tasks.change.miica import strength
+from landloom.sources.labels.sources import LabelSource
+from landloom.store.references import Layer
+from landloom.store.work import Reader, Work
+from landloom.tasks.change.miica import Strength, strength
 from landloom.tasks.features.stack import Stack
 
 
 @dataclass(frozen=True)
-class Carried:
+class CarriedLabels:
     """Labels, with the change layers between their year and the epoch that they are used for."""
 
     source: LabelSource
@@ -27,7 +27,7 @@ class Carried:
     def unchanged(self, reader: Reader, window: Window) -> np.ndarray:
         still = np.ones(window.shape, bool)
         for layer in self.changes:
-            still &= strength(reader.raster(layer).band(window)) == 0
+            still &= strength(reader.raster(layer).band(window)) == Strength.NONE
         return still
 
 
@@ -76,7 +76,8 @@ def extract(work: Work, tile: Tile, stack: Stack, facts: dict[str, np.ndarray]) 
     features = np.empty((len(names), len(rows)), np.int16)
 
     def block(window: Window) -> None:
-        row, col = rows - window.row, cols - window.col
+        row = rows - window.row
+        col = cols - window.col
         inside = (row >= 0) & (row < window.height) & (col >= 0) & (col < window.width)
         if inside.any():
             features[:, inside] = stack.read(work, window)[:, row[inside], col[inside]]
@@ -86,8 +87,8 @@ def extract(work: Work, tile: Tile, stack: Stack, facts: dict[str, np.ndarray]) 
 
 
 def located(samples: Samples, tile: Tile) -> Samples:
-    place = geo.apply(tile.box.affine, samples["col"] + 0.5, samples["row"] + 0.5)
-    lon, lat = geo.transform(str(tile.box.crs), geo.LONLAT, *place)
+    place = coordinates.apply(tile.box.affine, samples["col"] + 0.5, samples["row"] + 0.5)
+    lon, lat = coordinates.transform(str(tile.box.crs), coordinates.LONLAT, *place)
     return Samples(
         {"source": np.zeros(len(lon), np.int16), **samples.facts, "lon": lon, "lat": lat},
         samples.names,

@@ -8,17 +8,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from landloom.core import geo
-from landloom.core.legends import NO_CLASS
-from landloom.core.steps import Info, Layer, Ref, method
-from landloom.core.tiles import Tile
-from landloom.core.windows import Window, origin, trim
-from landloom.core.work import Reader, Work
+from landloom.geo import coordinates
+from landloom.geo.tiles import Tile
+from landloom.geo.windows import Window, origin, trim
 from landloom.kernels.hashing import uniform
-from landloom.sources.labels import LabelMap
+from landloom.settings.legends import NO_CLASS
+from landloom.sources.labels.sources import LabelMap
+from landloom.store.references import Info, Layer, Ref
+from landloom.store.steps import method
+from landloom.store.work import Reader, Work
 from landloom.tasks.features.stack import Stack
 from landloom.tasks.filling.steps import WHOLLY_FILLED
-from landloom.tasks.training.samples import Carried, Samples, extract, first_of_each, joined
+from landloom.tasks.training.samples import CarriedLabels, Samples, extract, first_of_each, joined
 
 FLOOR = 0.05
 """The least share of a source's samples that a class is given, if it has that many."""
@@ -44,19 +45,19 @@ def by_cell(priority: np.ndarray, cells: np.ndarray, cell_pixels: float, seed: i
     return np.floor(priority * cell_pixels / PER_CELL) + uniform(cells, 0 * cells, seed) * 0.999 + priority * 1e-9
 
 
-@method("training", version=1)
+@method("training", version=1, key_names={"crops": "restless"})
 def sample(
     work: Work,
     *,
     tile: Tile,
     stack: Stack,
-    labels: tuple[Carried, ...],
+    labels: tuple[CarriedLabels, ...],
     filled: Layer | None,
-    restless: tuple[int, ...],
+    crops: tuple[int, ...],
     samples: int,
     seed: int,
 ) -> Info:
-    """The `restless` classes look different every year, as crops do, so spectral change does not bar them."""
+    """`crops` are the classes that look different every year, so spectral change does not bar them."""
     top, left = origin(tile.box)
     most = np.full(256 * len(labels), samples)
 
@@ -68,12 +69,12 @@ def sample(
         for number, carried in enumerate(labels):
             source = carried.source
             classes = source.read(window.pad(1).of(tile.box))
-            carry = carried.unchanged(work, window) | np.isin(trim(classes, 1), restless)
+            carry = carried.unchanged(work, window) | np.isin(trim(classes, 1), crops)
             rows, cols = np.nonzero(usable & (trim(classes, 1) != NO_CLASS) & carry)
             priority = uniform(rows + (window.row + top), cols + (window.col + left), seed)
             sites = source.sites(window.of(tile.box))[rows, cols].astype(np.int64)
             if isinstance(source, LabelMap) and source.kind(tile.box) == "coarse":
-                priority = by_cell(priority, sites, (source.metres / geo.pixel_metres(tile.box)) ** 2, seed)
+                priority = by_cell(priority, sites, (source.metres / coordinates.pixel_metres(tile.box)) ** 2, seed)
             elif isinstance(source, LabelMap):
                 priority *= np.where(interior(classes)[rows, cols], 1, 2)  # a fine map errs most at its edges
             parts.append(
@@ -90,7 +91,8 @@ def sample(
         return _drawn(facts, most), np.bincount(_strata(facts), minlength=len(most))
 
     kept, available = candidates(Window(tile.core.row, tile.core.col, 1, 1))
-    kept, available = _drawn(kept, 0 * most), 0 * available
+    kept = _drawn(kept, 0 * most)
+    available = 0 * available
     blocks = list(tile.core.blocks(work.block_size))
     for start in range(0, len(blocks), 8):  # a few blocks at a time bound the memory
         results = work.each(candidates, blocks[start : start + 8])

@@ -5,18 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from landloom.core.legends import NO_CLASS
-from landloom.core.steps import Info, Ref, method
-from landloom.core.tiles import Tile
-from landloom.core.windows import Window
-from landloom.core.work import Reader, Work
+from landloom.geo.tiles import Tile
+from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.hashing import uniform
+from landloom.settings.legends import NO_CLASS
+from landloom.store.references import Info, Ref
+from landloom.store.steps import method
+from landloom.store.work import Reader, Work
 from landloom.tasks.features.stack import Stack
 from landloom.tasks.training import cells
 from landloom.tasks.training.cells import History, Patch
-from landloom.tasks.training.lessons import Lesson
-from landloom.tasks.training.samples import Carried, Samples, located
+from landloom.tasks.training.samples import CarriedLabels, Samples, located
+from landloom.tasks.training.training_sets import TrainingSet
 
 LEAST_VALID = 0.75
 RARE = 20
@@ -25,7 +26,8 @@ RARE = 20
 
 def nearest_to_centroid(features: np.ndarray, groups: np.ndarray, luck: np.ndarray) -> np.ndarray:
     """Equations 1 and 2: for each group in order, the pixel of (features, pixels) nearest its mean."""
-    sizes, distance = np.bincount(groups), np.zeros(len(groups))
+    sizes = np.bincount(groups)
+    distance = np.zeros(len(groups))
     for values in features:
         known = values != NODATA
         mean = np.bincount(groups, values * known) / np.maximum(np.bincount(groups, known), 1)
@@ -46,9 +48,10 @@ def evenly(available: int, wanted: int) -> np.ndarray:
 
 
 @method("training", version=1)
-def centroids(work: Work, *, tile: Tile, stack: Stack, history: History, carried: Carried, seed: int) -> Info:
+def centroids(work: Work, *, tile: Tile, stack: Stack, history: History, carried: CarriedLabels, seed: int) -> Info:
     """A tile's part of the pool: a pixel for each reliable cell."""
-    names, blocks = stack.names(work), list(tile.core.blocks(work.block_size))
+    names = stack.names(work)
+    blocks = list(tile.core.blocks(work.block_size))
 
     def rules(patch: Patch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         if patch.cells.empty:
@@ -72,7 +75,9 @@ def centroids(work: Work, *, tile: Tile, stack: Stack, history: History, carried
         )
         rows, cols = np.nonzero(valid & patch.spread(usable))
         features = stack.read(work, patch.window)[:, rows, cols] if len(rows) else np.zeros((len(names), 0), np.int16)
-        cell, rows, cols = patch.index[rows, cols], rows + patch.window.row, cols + patch.window.col
+        cell = patch.index[rows, cols]
+        rows = rows + patch.window.row
+        cols = cols + patch.window.col
         chosen = nearest_to_centroid(features, cell, uniform(rows, cols, seed))
         down, across = np.divmod(cell[chosen], max(patch.cells.width, 1))
         site = (down + patch.cells.row).astype(np.int64) * history.labels.grid.width + across + patch.cells.col
@@ -103,8 +108,8 @@ def _pool(
     return pool.take(first[pool["interior"][first] | np.isin(pool["label"][first], rare)]), list(rare)
 
 
-@method("training", version=1)
-def select(work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], percent: float, least: int) -> Info:
+@method("training", version=1, key_names={"systematic_set": "select"})
+def systematic_set(work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], percent: float, least: int) -> Info:
     """3.3.2: the samples of the single model, in the map's class proportions. A small area gets `least` in all."""
     pool, rare = _pool(work, tiles, names)
     mapped = sum((Counter(work.info(ref)["cells"]) for ref in tiles), Counter[str]())
@@ -113,7 +118,7 @@ def select(work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], percen
     for label in np.unique(pool["label"]):
         rows = np.flatnonzero(pool["label"] == label)
         chosen.append(rows[strided(len(rows), share * mapped[str(label)])])
-    return Lesson.plain(pool.take(np.concatenate(chosen))).save(work) | {"rare": rare}
+    return TrainingSet.plain(pool.take(np.concatenate(chosen))).save(work) | {"rare": rare}
 
 
 def swapped(shared: Samples, local: Samples) -> Samples:
@@ -121,15 +126,16 @@ def swapped(shared: Samples, local: Samples) -> Samples:
     parts = []
     for label in np.unique(shared["label"]):
         own, near = (np.flatnonzero(each["label"] == label) for each in (shared, local))
-        far, count = own[~np.isin(shared["site"][own], local["site"][near])], min(len(own), len(near))
+        far = own[~np.isin(shared["site"][own], local["site"][near])]
+        count = min(len(own), len(near))
         parts += [local.take(near[evenly(len(near), count)]), shared.take(far[evenly(len(far), len(own) - count)])]
     return Samples.join(parts)
 
 
-@method("training", version=1)
-def localise(work: Work, *, shared: Ref, tiles: tuple[Ref, ...], central: Ref) -> Info:
+@method("training", version=1, key_names={"local_set": "localise"})
+def local_set(work: Work, *, shared: Ref, tiles: tuple[Ref, ...], central: Ref) -> Info:
     """Out-of-bag results count only samples of the `central` tile."""
-    single = Lesson.load(work, shared).samples
+    single = TrainingSet.load(work, shared).samples
     samples = swapped(single, _pool(work, tiles, single.names, work.info(shared)["rare"])[0]) if tiles else single
     facts = samples.facts | {"central": np.isin(samples["site"], work.table(central, "samples")["site"].to_numpy())}
-    return Lesson.plain(Samples(facts, samples.names, samples.features)).save(work)
+    return TrainingSet.plain(Samples(facts, samples.names, samples.features)).save(work)

@@ -13,8 +13,8 @@ import requests
 import yaml
 
 import landloom
-from landloom.core.artifacts import existing
-from landloom.core.store import Store
+from landloom.store.artifacts import existing
+from landloom.store.store import Store
 from tests.support import UTM, Files, assert_same_pixels, cli, edit, run_inline, serving, wait_for, write_tif
 
 pytestmark = pytest.mark.cluster

@@ -9,7 +9,7 @@ import rasterio
 from playwright.sync_api import sync_playwright
 
 import landloom
-from landloom.core import geo
+from landloom.geo import coordinates
 from tests.support import copy_of, edit, launch_browser, layer, read, run_inline
 
 HOSTILE = "<script>window.ran = 1</script>"
@@ -41,7 +41,10 @@ def test_the_page_works_offline_and_shows_names_as_text(small, tmp_path):
     landloom.sample(store, tmp_path / "s", size=300, floor=10)
     points = np.loadtxt(tmp_path / "s/points.csv", delimiter=",", skiprows=1)
     with rasterio.open(small.truth[2013]) as truth:
-        labels = [value[0] for value in truth.sample(zip(*geo.transform(geo.LONLAT, str(truth.crs), *points.T[:2])))]
+        labels = [
+            value[0]
+            for value in truth.sample(zip(*coordinates.transform(coordinates.LONLAT, str(truth.crs), *points.T[:2])))
+        ]
     lines = [
         f"{lon},{lat},{plot:.0f},{label if label in codes else ''}" for (lon, lat, plot), label in zip(points, labels)
     ]

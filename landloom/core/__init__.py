@@ -1,1 +1,0 @@
-"""The run file, grids, legends, rasters, the store and errors."""

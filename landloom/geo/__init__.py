@@ -1,0 +1,1 @@
+"""Grids, tiles, windows, warping and the sun. Nothing here opens a file."""

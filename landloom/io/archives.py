@@ -1,0 +1,132 @@
+"""Files inside `.tar` and `.tar.gz` archives. A member is known by its base name."""
+
+import gzip
+import io
+import shutil
+import tarfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import IO
+
+from landloom.errors import InputError, MissingFileError
+from landloom.io.files import File
+from landloom.io.remote import is_remote
+from landloom.io.scratch import cached_folder
+
+MAX_MEMBERS = 20_000
+MAX_UNPACKED = 64 * 2**30
+
+
+def is_archive(name: str) -> bool:
+    return name.lower().endswith((".tar", ".tar.gz", ".tgz"))
+
+
+def is_compressed(archive: File) -> bool:
+    return not archive.url.lower().endswith(".tar")
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, file: File) -> None:
+        self._file = file
+        self._size = file.size()
+        self._position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        end = min(self._position + len(buffer), self._size)
+        data = self._file.read(self._position, end) if end > self._position else b""
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+
+def stream(file: File, buffer: int = 2**23) -> IO[bytes]:
+    return io.BufferedReader(_Stream(file), buffer) if is_remote(file.url) else open(file.stamped().url, "rb")
+
+
+@contextmanager
+def _opened(archive: File, buffer: int) -> Iterator[Iterator[tuple[str, tarfile.TarInfo, tarfile.TarFile]]]:
+    def members(tar: tarfile.TarFile) -> Iterator[tuple[str, tarfile.TarInfo, tarfile.TarFile]]:
+        total = 0
+        for count, member in enumerate(tar):
+            if count > MAX_MEMBERS or (total := total + member.size) > MAX_UNPACKED:
+                raise InputError(
+                    f"{archive}: over the limit of {MAX_MEMBERS:,} files or {MAX_UNPACKED >> 30} GiB. Unpack it."
+                )
+            name = member.name.rpartition("/")[2]
+            if member.isfile() and name and not name.startswith("."):
+                yield name, member, tar
+
+    try:
+        with stream(archive, buffer) as source, tarfile.open(fileobj=source) as tar:
+            yield members(tar)
+    except (tarfile.TarError, EOFError, gzip.BadGzipFile, zlib.error) as error:
+        cause = str(error).splitlines()[0].rstrip(":")
+        raise InputError(f"{archive}: the archive is damaged ({cause}). It may be cut short: fetch it again.") from None
+
+
+@lru_cache(maxsize=4096)
+def spans(archive: File) -> dict[str, tuple[int, int]]:
+    """The offset and size of each member of a plain tar, which is read in place."""
+    with _opened(archive, 2**14) as members:
+        return {name: (member.offset_data, member.size) for name, member, _ in members}
+
+
+def unpacked(archive: File) -> Path:
+    """A folder with the members of a compressed tar, which cannot be read in place."""
+
+    def unpack(folder: Path) -> None:
+        with _opened(archive, 2**23) as members:
+            for name, member, tar in members:
+                with (folder / name).open("wb") as out:
+                    shutil.copyfileobj(tar.extractfile(member), out)  # type: ignore[arg-type]
+
+    return cached_folder(archive, unpack)
+
+
+def members_of(archive: File) -> list[File]:
+    archive = archive if archive.stamp else archive.stamped()
+    names = [path.name for path in unpacked(archive).iterdir()] if is_compressed(archive) else spans(archive)
+    return [archive.part(name) for name in sorted(names)]
+
+
+def span_of(member: File) -> tuple[int, int]:
+    if member.inner not in spans(member.outer):
+        raise MissingFileError(f"{member}: the archive has no such file. Fetch it again.")
+    return spans(member.outer)[member.inner]
+
+
+def read_member(member: File) -> bytes:
+    if is_compressed(member.outer):
+        return File(str(unpacked(member.outer) / member.inner)).read()
+    offset, size = span_of(member)
+    return member.outer.read(offset, offset + size)
+
+
+def local_path(file: File, *beside: str) -> str:
+    """A path on this machine that holds a whole file, with the files of the endings `beside` next to it."""
+    if not is_remote(file.url):
+        return file.url
+
+    def download(folder: Path) -> None:
+        for each in (file, *(File(f"{file.url.rpartition('.')[0]}.{end}", access=file.access) for end in beside)):
+            try:
+                with stream(each) as source, (folder / each.name).open("wb") as out:
+                    shutil.copyfileobj(source, out)
+            except MissingFileError:
+                if each is file:
+                    raise
+
+    return str(cached_folder(file, download) / file.name)

@@ -1,0 +1,145 @@
+"""Input files: finding them, telling whether they have changed, and getting at their bytes."""
+
+import glob
+import os
+import posixpath
+import re
+import stat
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from landloom.errors import InputError, MissingFileError
+from landloom.io import web
+from landloom.io.remote import Access, filesystem, is_remote, redact, with_retries
+
+CATALOGUED = "catalogue:"
+_INSIDE = "!/"
+_PART = re.compile(r"\.(?:tar|gz|tgz|hdf|nc|nc4)!/([^/]+)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class File:
+    """One version of an input file. Its `stamp` changes when the file does."""
+
+    url: str
+    stamp: str = ""
+    access: Access = "default"
+
+    @property
+    def name(self) -> str:
+        return self.url.rsplit("/", 1)[-1]
+
+    def part(self, name: str) -> "File":
+        """A member of this archive, or a layer of this HDF or netCDF file."""
+        return File(f"{self.url}{_INSIDE}{name}", self.stamp, self.access)
+
+    @property
+    def outer(self) -> "File":
+        return File(self.url.removesuffix(_INSIDE + self.inner), self.stamp, self.access) if self.inner else self
+
+    @property
+    def inner(self) -> str:
+        match = _PART.search(self.url) if _INSIDE in self.url else None
+        return match[1] if match else ""
+
+    def __str__(self) -> str:
+        return redact(self.url)
+
+    def stamped(self) -> "File":
+        """This file as it is now."""
+        if self.inner:
+            return self.outer.stamped().part(self.inner)
+        info = self._info()
+        if info["type"] == "directory" and not self.url.lower().endswith(".gdb"):
+            raise InputError(f"{self}: this is a folder. Name a file in it.")
+        return File(self.url, _stamp(info), self.access)
+
+    def refreshed(self) -> "File":
+        """Like `stamped`, but a catalogue's word for a version stands."""
+        return self if self.stamp.startswith(CATALOGUED) else self.stamped()
+
+    def size(self) -> int:
+        return int(self._info()["size"] or 0)
+
+    def read(self, start: int | None = None, end: int | None = None) -> bytes:
+        """The file's bytes, or those of a range."""
+        if self.url.startswith("http"):
+            return with_retries(self.url, lambda: web.read(self.url, self.access == "planetary_computer", start, end))
+        fs = filesystem(self.url, self.access)
+        return bytes(with_retries(self.url, lambda: fs.cat_file(self.url, start=start, end=end)))
+
+    def _info(self) -> dict[str, Any]:
+        if self.url.startswith("http"):
+            return with_retries(self.url, lambda: web.info(self.url, self.access == "planetary_computer"))
+        if is_remote(self.url):
+            return with_retries(self.url, lambda: filesystem(self.url, self.access).info(self.url))
+        found = with_retries(self.url, lambda: os.stat(self.url))
+        kind = "directory" if stat.S_ISDIR(found.st_mode) else "file"
+        return {"size": found.st_size, "mtime": found.st_mtime_ns, "type": kind}
+
+
+def _stamp(info: dict[str, Any]) -> str:
+    version = info.get("ETag") or info.get("mtime") or info.get("Last-Modified") or ""
+    return f"{info['size']}-{str(version).strip(chr(34))}"
+
+
+def resolve(path: str, base: str) -> str:
+    """An absolute path or URL, from one that may be relative to the folder `base`."""
+    path = path.strip().removeprefix("file://")
+    if is_remote(path):
+        return path
+    path = os.path.expanduser(path.replace("\\", "/"))
+    if is_remote(base) and not os.path.isabs(path):
+        scheme, rest = base.split("://", 1)
+        return f"{scheme}://{posixpath.normpath(posixpath.join(rest, path))}"
+    return os.path.abspath(os.path.join(base, path))
+
+
+def parent(url: str) -> str:
+    return url.rsplit("/", 1)[0] or "/"
+
+
+def find(pattern: str, access: Access = "default") -> list[File]:
+    """Every file at or below a path, URL or glob, in order. Local files come back without a stamp."""
+    found = list(_find_remote(pattern, access) if is_remote(pattern) else _find_local(pattern))
+    if not found:
+        empty = not is_remote(pattern) and os.path.isdir(pattern)
+        cause = "the folder is empty" if empty else "no such file or folder"
+        raise MissingFileError(f"{redact(pattern)}: {cause}. Check the path.")
+    return sorted(found, key=lambda file: file.url)
+
+
+def _find_local(pattern: str) -> Iterator[File]:
+    visited: set[str] = set()
+    for top in [pattern] if os.path.exists(pattern) else glob.glob(pattern, recursive=True):
+        if not os.path.isdir(top):
+            yield File(top)
+        for folder, folders, names in os.walk(top, followlinks=True):
+            real = os.path.realpath(folder)
+            if real in visited:  # a link that leads back up
+                folders.clear()
+                continue
+            visited.add(real)
+            folders[:] = sorted(name for name in folders if not name.startswith("."))
+            yield from (File(f"{folder}/{name}") for name in names if not name.startswith("."))
+
+
+def _find_remote(pattern: str, access: Access) -> Iterator[File]:
+    fs = filesystem(pattern, access)
+    if pattern.startswith("http") and re.search(r"\.[A-Za-z]\w*$", pattern.split("/", 3)[-1]) and "*" not in pattern:
+        yield File(pattern, access=access).stamped()
+        return
+    if any(sign in pattern for sign in "*["):
+        tops = with_retries(pattern, lambda: fs.glob(pattern, detail=True))
+    else:
+        tops = {pattern: {"type": "directory"}}
+    for top, info in tops.items():
+        below = {top: info} if info["type"] == "file" else with_retries(pattern, _lister(fs, top))
+        for path, entry in below.items():
+            url = path if is_remote(path) else f"s3://{path}"
+            yield File(url, _stamp(entry) if entry.get("size") else "", access)
+
+
+def _lister(fs: Any, top: str) -> Any:
+    return lambda: fs.find(top, detail=True)

@@ -1,0 +1,215 @@
+"""Reading raster files onto any grid."""
+
+import resource
+import threading
+import warnings
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import rasterio
+from odc.geo.geobox import GeoBox
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+
+from landloom.errors import InputError
+from landloom.geo import coordinates, warp
+from landloom.geo.gdal import gdal_settings
+from landloom.geo.windows import Window
+from landloom.io import archives, hdf4
+from landloom.io.files import File
+from landloom.io.ranges import RemoteSource
+from landloom.io.remote import is_remote
+
+warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
+
+
+def _locate(file: File) -> str | RemoteSource:
+    """What to hand to GDAL."""
+    outer = file.outer
+    ending = file.outer.url.lower().rpartition(".")[2]
+    if ending in ("nc", "nc4"):
+        return f'netcdf:"{archives.local_path(outer)}":{file.inner}' if file.inner else archives.local_path(outer)
+    if not file.inner:
+        return RemoteSource(file) if is_remote(file.url) else file.url
+    if ending == "hdf":
+        return hdf4.as_geotiff(file)
+    if archives.is_compressed(outer):
+        return str(archives.unpacked(outer) / file.inner)
+    offset, size = archives.span_of(file)
+    return RemoteSource(outer, (offset, size)) if is_remote(file.url) else f"/vsisubfile/{offset}_{size},{outer.url}"
+
+
+_GRIDS: dict[File, GeoBox] = {}
+
+
+class Dataset:
+    """An open raster file, for one thread."""
+
+    def __init__(self, file: File) -> None:
+        self.file = file
+        target = _locate(file)
+        self._remote = target if isinstance(target, RemoteSource) else None
+        known = _GRIDS.get(file)  # working out the CRS is most of the cost of opening a GeoTIFF
+        options = {"driver": "GTiff", "GEOREF_SOURCES": "NONE"} if known else {}
+        with self._faults():
+            self.gdal = rasterio.open(self._remote.name if self._remote else target, opener=self._remote, **options)
+        if known:
+            self.box: GeoBox = known
+            return
+        if not self.gdal.crs or self.gdal.transform.is_identity:
+            self.gdal.close()
+            raise InputError(f"{file}: the raster has no CRS or position. Assign them, as with `gdal_edit -a_srs`.")
+        self.box = coordinates.make_box(crs_text(self.gdal.crs.wkt), self.gdal.transform[:6], self.gdal.shape)
+        if file.stamp and self.gdal.driver == "GTiff":
+            if len(_GRIDS) > 20_000:
+                _GRIDS.clear()
+            _GRIDS[file] = self.box
+
+    def read(self, index: int, window: Window) -> np.ndarray:
+        """A window, which must lie inside the raster, of the band `index` (from 1)."""
+        if not 1 <= index <= self.gdal.count:
+            raise InputError(f"{self.file}: there is no band {index}; it has {self.gdal.count}. Correct the index.")
+        rows = (window.row, window.row + window.height)
+        cols = (window.col, window.col + window.width)
+        with self._faults():
+            return self.gdal.read(index, window=(rows, cols))
+
+    def reduced(self, factor: int) -> tuple[np.ndarray, GeoBox]:
+        """All bands at about every `factor`th pixel, from overviews if there are any, and their grid."""
+        shape = tuple(-(-size // factor) for size in self.gdal.shape)
+        with self._faults():
+            return self.gdal.read(out_shape=(self.gdal.count, *shape)), self.box.zoom_to(shape)
+
+    @contextmanager
+    def _faults(self) -> Iterator[None]:
+        try:
+            yield
+        except RasterioError as error:
+            if self._remote and self._remote.fault:
+                raise self._remote.fault from None
+            self.file.stamped()  # raises if the file is absent
+            cause = str(error.__cause__ or error).replace(self.file.url, self.file.name).rstrip(". ")
+            raise InputError(
+                f"{self.file}: cannot be read as a raster ({cause}). It may be cut short: fetch it again."
+            ) from None
+
+
+_CRS_TEXTS: dict[str, str] = {}
+
+
+def crs_text(wkt: str) -> str:
+    """`EPSG:n` for a CRS that declares its code, or else its WKT."""
+    if wkt not in _CRS_TEXTS:
+        code = wkt.rpartition('AUTHORITY["EPSG","')[2].removesuffix('"]]')
+        _CRS_TEXTS[wkt] = f"EPSG:{code}" if code.isdigit() else wkt
+    return _CRS_TEXTS[wkt]
+
+
+class _Open(threading.local):
+    datasets: OrderedDict[File, Dataset] | None = None
+    limit = 0
+
+
+_open = _Open()
+
+
+@contextmanager
+def keep_open(threads: int = 1) -> Iterator[None]:
+    """Within this block, the calling thread keeps the files that it reads open. `threads` share the limit."""
+    if _open.datasets is not None:
+        yield
+        return
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft < min(hard, 8192):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft := min(hard, 8192), hard))
+    _open.datasets = OrderedDict()
+    _open.limit = min(2048, max(16, soft // (2 * threads)))
+    try:
+        with gdal_settings():
+            yield
+    finally:
+        for dataset in _open.datasets.values():
+            dataset.gdal.close()
+        _open.datasets = None
+
+
+@contextmanager
+def opened(file: File) -> Iterator[Dataset]:
+    with ExitStack() as stack:
+        if _open.datasets is None:
+            stack.enter_context(keep_open())
+        assert _open.datasets is not None
+        if file not in _open.datasets:
+            if len(_open.datasets) >= _open.limit:
+                _open.datasets.popitem()[1].gdal.close()  # the newest: blocks go through the files in a cycle
+            _open.datasets[file] = Dataset(file)
+        yield _open.datasets[file]
+
+
+@dataclass(frozen=True, slots=True)
+class Band:
+    """One band of a file. Its physical value is stored × scale + offset."""
+
+    file: File
+    index: int = 1
+    scale: float = 1.0
+    offset: float = 0.0
+    nodata: float | None = None
+    """Used beside the file's own tag."""
+    valid: tuple[float, float] | None = None
+    """Other stored values are gaps too."""
+
+    def __post_init__(self) -> None:
+        for name in ("scale", "offset", "nodata"):  # 0 and 0.0 must give one key
+            if isinstance(value := getattr(self, name), int):
+                object.__setattr__(self, name, float(value))
+
+    def times(self, factor: float) -> "Band":
+        return Band(self.file, self.index, self.scale * factor, self.offset * factor, self.nodata, self.valid)
+
+    def on(self, file: File) -> "Band":
+        return Band(file, self.index, self.scale, self.offset, self.nodata, self.valid)
+
+    def grid(self) -> GeoBox:
+        if self.file.inner and self.file.outer.url.lower().endswith(".hdf"):  # without copying the layer
+            return hdf4.variables(self.file.outer)[self.file.inner].grid
+        with opened(self.file) as dataset:
+            return dataset.box
+
+    def patch(self, box: GeoBox) -> tuple[np.ndarray, Window, warp.Placement]:
+        """The stored values under a grid, the window that they come from, and how to place them."""
+        with opened(self.file) as dataset:
+            placement = warp.place(box, dataset.box)
+            held = placement.window & Window.whole(dataset.box)
+            if held.empty:
+                return np.zeros((0, 0), np.uint8), Window(*placement.window[:2], 0, 0), placement
+            return dataset.read(self.index, held), held, placement
+
+    def gaps(self) -> list[float]:
+        """The stored values that mean no data."""
+        with opened(self.file) as dataset:
+            tags = (self.nodata, dataset.gdal.nodatavals[min(self.index, dataset.gdal.count) - 1])
+        return list(dict.fromkeys(tag for tag in tags if tag is not None and tag == tag))
+
+    def physical(self, stored: np.ndarray) -> np.ndarray:
+        """Stored values as float32, with NaN for gaps."""
+        with np.errstate(over="ignore"):
+            values = stored.astype(np.float32)
+            values[np.isin(values, np.array(self.gaps(), np.float32))] = np.nan
+        if self.valid:
+            values[(values < self.valid[0]) | (values > self.valid[1])] = np.nan
+        return values * np.float32(self.scale) + np.float32(self.offset)
+
+    def window(self, window: Window, tagged: bool = True) -> np.ndarray:
+        """Physical values in a window of the band's own grid, with NaN for gaps and beyond its edges.
+
+        Without `tagged`, stored values as they are, whatever the nodata tag says.
+        """
+        out = np.full(window.shape, np.nan, np.float32)
+        with opened(self.file) as dataset:
+            if not (held := window & Window.whole(dataset.box)).empty:
+                stored = dataset.read(self.index, held)
+                out[held.within(window)] = self.physical(stored) if tagged else stored
+        return out

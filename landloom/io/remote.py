@@ -1,0 +1,123 @@
+"""File systems for local paths, S3 and HTTPS, with one policy for retries."""
+
+import errno
+import os
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Literal, TypeVar
+
+import fsspec
+
+from landloom.errors import MissingFileError, StoreError
+
+T = TypeVar("T")
+Access = Literal["default", "anonymous", "requester_pays", "planetary_computer"]
+
+_retry_seconds = ContextVar("seconds for which a passing fault is retried", default=120.0)
+
+_REFUSALS = {"NoCredentialsError", "PartialCredentialsError", "ProfileNotFound", "ParamValidationError"}
+
+
+def is_remote(url: str) -> bool:
+    return "://" in url
+
+
+def redact(text: str) -> str:
+    """Remove passwords and query strings, which may hold tokens, from every URL in the text."""
+    text = re.sub(r"(?<=://)[^/\s@]+@", "", text)
+    return re.sub(r"((?:://|url: )[^\s?'\"]+)\?[^\s'\"]+", r"\1", text)
+
+
+def filesystem(url: str, access: Access = "default") -> fsspec.AbstractFileSystem:
+    """The file system of a path or URL. S3 follows AWS_ENDPOINT_URL and caches no listings."""
+    scheme = url.split("://")[0] if is_remote(url) else "file"
+    if scheme == "s3":
+        s3 = fsspec.filesystem(
+            "s3",
+            endpoint_url=os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL") or None,
+            anon=access == "anonymous",
+            requester_pays=access == "requester_pays",
+            use_listings_cache=False,
+            config_kwargs={"retries": {"total_max_attempts": 1}, "max_pool_connections": 32},
+        )
+        s3.retries = 1  # `with_retries` does the retrying, so that its time limit holds
+        return s3
+    if scheme in ("file", "http", "https"):
+        return fsspec.filesystem(scheme)
+    raise StoreError(f"{redact(url)}: '{scheme}://' is not supported. Use a local path, s3:// or https://.")
+
+
+@contextmanager
+def retrying_for(seconds: float) -> Iterator[None]:
+    token = _retry_seconds.set(seconds)
+    try:
+        yield
+    finally:
+        _retry_seconds.reset(token)
+
+
+def with_retries(url: str, action: Callable[[], T]) -> T:
+    """Run an action on a file. Passing faults are retried with back-off; a refusal fails at once."""
+    deadline = time.monotonic() + _retry_seconds.get()
+    delay = 0.25
+    while True:
+        try:
+            return action()
+        except FileExistsError:
+            raise
+        except Exception as error:
+            cause = redact(str(error)) or type(error).__name__
+            if _status(error) in (404, 410) or _is_absence(error):
+                raise MissingFileError(f"{redact(url)}: no such file or folder. Check the path.") from None
+            if not is_remote(url):
+                raise StoreError(f"{url}: {cause}. Check the path, its permissions and free space.") from None
+            if _is_refusal(error):
+                raise StoreError(f"{redact(url)}: access refused ({cause}). {_mend(url)}") from None
+            if time.monotonic() + delay > deadline:
+                raise StoreError(
+                    f"{redact(url)}: no answer after retries ({cause}). Check that the service is up "
+                    "and, for S3, that AWS_ENDPOINT_URL is right; then run again to resume."
+                ) from None
+            time.sleep(max(delay, _asked_wait(error)))
+            delay = min(2 * delay, 8.0)
+
+
+def _status(error: BaseException) -> int | None:
+    """The HTTP status behind an error of aiohttp, requests or botocore."""
+    for candidate in (error, error.__cause__):
+        response = getattr(candidate, "response", None)
+        if isinstance(response, dict):
+            return response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+        if status := getattr(candidate, "status", None) or getattr(response, "status_code", None):
+            return int(status)
+    return None
+
+
+def _asked_wait(error: Exception) -> float:
+    """The seconds that a server's Retry-After asks for, within reason."""
+    asked = str(getattr(getattr(error, "response", None), "headers", {}).get("Retry-After", ""))
+    return min(float(asked), 60.0) if asked.isdigit() else 0.0
+
+
+def _is_absence(error: Exception) -> bool:
+    # fsspec's HTTP client reports every failure as "not found", with the true reason as the cause.
+    return isinstance(error, FileNotFoundError) and error.__cause__ is None
+
+
+def _is_refusal(error: Exception) -> bool:
+    if (status := _status(error)) is not None:
+        return 400 <= status < 500 and status not in (408, 409, 429)
+    invalid = isinstance(error, OSError) and error.errno == errno.EINVAL
+    return invalid or isinstance(error, PermissionError) or type(error).__name__ in _REFUSALS
+
+
+def _mend(url: str) -> str:
+    if not url.startswith("s3://"):
+        return "Check that the address needs no login. USGS's do: read its bucket with `access: requester_pays`."
+    return (
+        "Check AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL. For imagery in a public or "
+        "requester-pays bucket, set `access: anonymous` or `access: requester_pays` on its entry."
+    )

@@ -1,0 +1,103 @@
+"""Text as people's editors and spreadsheets save it."""
+
+import codecs
+import re
+import unicodedata
+from datetime import date, datetime
+
+from landloom.errors import InputError
+from landloom.io.files import File
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORDY_DATES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%Y %B %d")
+
+
+def read_text(file: File, limit: int) -> str:
+    """A text file's content with plain newlines. Files of more than `limit` bytes are refused unread."""
+    if (size := file.stamped().size()) > limit:
+        raise InputError(
+            f"{file}: {size / 2**20:.1f} MiB is over the limit of {limit / 2**20:.0f} MiB for this kind of "
+            "file. Check that it is the right file, or split it."
+        )
+    try:
+        text = _decode(file.read(), file).rstrip("\0\x1a")
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{file}: this is not a text file. Save it as plain text or CSV, in UTF-8.")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
+
+
+def _decode(data: bytes, file: File) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    head = data[:200]
+    for zeros, others, encoding in (
+        (head[1::2], head[::2], "utf-16-le"),
+        (head[::2], head[1::2], "utf-16-be"),
+    ):
+        if zeros.count(0) > len(head) // 3 and not others.count(0):
+            return data.decode(encoding)
+    try:
+        return data.decode("utf-8")
+
+    except UnicodeDecodeError:
+        if b"\0" in data.rstrip(b"\0"):
+            raise
+        western = data.decode("cp1252", "replace")
+    # Western words seldom have four accented letters in a row. Other code pages, read as this one, have little else.
+    if odd := re.search(r"[^\0-\x7f\xa0]{4}|[ÂÃ][\xa0-\xbf]|\ufffd", western):
+        raise InputError(
+            f"{file}, line {western.count(chr(10), 0, odd.start()) + 1}: the text is neither Unicode nor in "
+            "the Western code page, and the file does not say which it is in. Save it as UTF-8."
+        )
+    return western
+
+
+def tidy(text: str) -> str:
+    """Text without stray spaces, with accents in one form."""
+    return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
+
+
+def fold(name: str) -> str:
+    """A name reduced to what matters when it is compared: its letters and digits, without case."""
+    return "".join(sign for sign in unicodedata.normalize("NFKC", name).casefold() if sign.isalnum())
+
+
+def date_readings(text: str) -> dict[str, date]:
+    """Every valid reading of a date, under 'plain', or under 'day first' and 'month first'."""
+    text = re.sub(r"[T ]\d{1,2}:\d\d.*$", "", tidy(text))
+    if match := re.fullmatch(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4})", text):
+        first, second, year = map(int, match.groups())
+        readings = {"day first": _date(year, second, first), "month first": _date(year, first, second)}
+        if "." in text:  # no convention puts the month first between dots
+            readings.pop("month first")
+        return {order: day for order, day in readings.items() if day}
+    if match := re.fullmatch(r"(\d{4})[-/. _]+(\d{1,2})[-/. _]+(\d{1,2})|(\d{4})(\d\d)(\d\d)", text):
+        day = _date(*(int(part) for part in match.groups() if part))
+        return {"plain": day} if day else {}
+    words = tidy(re.sub(r"(?<=\d)(st|nd|rd|th)\b|[-/,.]|^[A-Za-z]+day\b", " ", text))
+    for candidate, layouts in (
+        (words, _WORDY_DATES),
+        (re.sub(r"^(\d{4})-?(\d{3})$", r"\1 \2", text), ("%Y %j",)),
+    ):
+        for layout in layouts:
+            try:
+                return {"plain": datetime.strptime(candidate, layout).date()}
+            except ValueError:
+                continue
+    return {}
+
+
+def _date(*parts: int) -> date | None:
+    try:
+        return date(*parts)
+    except ValueError:
+        return None

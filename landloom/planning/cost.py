@@ -1,0 +1,44 @@
+"""What a run is expected to cost."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from landloom.recipes.plan import Plan, Scenes
+from landloom.recipes.registry import RECIPES
+from landloom.sources import seasons
+from landloom.sources.imagery.observations import overpasses
+
+_FULL_SIZE = 5295**2
+_WORKER_GB, _OBSERVATIONS_GB = 1.0, 0.35  # the second is reached at about 200, where blocks begin to shrink
+_SIXS_SECONDS = 24
+
+
+@dataclass(frozen=True)
+class Cost:
+    core_hours: float
+    memory_gb: float
+    storage_gb: float
+
+
+def expected_cost(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) -> Cost:
+    """`unfinished` is the share of each tile's work that is left."""
+    rates = RECIPES[plan.run.recipe].rates
+    seconds = 0.0
+    stored = 0.0
+    memory = _WORKER_GB
+    corrected: set[str] = set()
+    for name, share in unfinished.items():
+        tile = plan.by_id[name]
+        pixels = tile.box.height * tile.box.width
+        for epoch in plan.run.epochs:
+            own = seasons.select(plan.run, tile, scenes[name], epoch)[0]
+            observations = len(overpasses(own))
+            corrected |= {scene.id for scene in own if scene.level == "digital" and plan.run.features.atmosphere}
+            seconds += share * (
+                pixels * (rates.pixel_us + observations * rates.observation_us) / 1e6 + rates.model_seconds
+            )
+            stored += share * pixels * rates.pixel_bytes
+            memory = max(
+                memory, _WORKER_GB + rates.tile_gb * pixels / _FULL_SIZE + _OBSERVATIONS_GB * min(observations / 200, 1)
+            )
+    return Cost(round((seconds + _SIXS_SECONDS * len(corrected)) / 3600, 4), round(memory, 2), round(stored / 1e9, 4))

@@ -1,0 +1,144 @@
+"""Making a plan. Every fault that can be found without mapping is found here, before any cluster starts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from landloom.errors import InputError
+from landloom.geo import coordinates
+from landloom.geo.tiles import Tile, ground_of
+from landloom.io.files import File
+from landloom.io.rasters import keep_open
+from landloom.planning.layout import lay_out, search_area
+from landloom.planning.unread import unread_notes
+from landloom.recipes.plan import Plan, Scenes, usual_bands
+from landloom.recipes.registry import RECIPES
+from landloom.settings import builtin
+from landloom.settings.legends import Legend
+from landloom.settings.runfile import Labels, RunFile
+from landloom.sources import seasons
+from landloom.sources.ancillary import layers, modis_reflectance
+from landloom.sources.imagery.plausibility import check_reflectance
+from landloom.sources.imagery.quality import sees_cloud
+from landloom.sources.imagery.scene import Scene
+from landloom.sources.inventory import Inventory, take_inventory
+from landloom.sources.labels.joining import join_labels
+from landloom.sources.labels.sources import LabelMap, LabelSource
+from landloom.tasks.atmosphere import sixs
+from landloom.tasks.masking.steps import needs_detection
+
+
+def make_plan(run: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scenes]:
+    """A checked plan and each tile's scenes. With `frozen`, the imagery is not searched for."""
+    years = {year for epoch in run.epochs for year in seasons.years(run, epoch)}
+    inventory = frozen or take_inventory(run.imagery, years, search_area(run.grid, run.area), run.features.of_modis)
+    _require_epochs(run, inventory.scenes, inventory, "")
+    laid = lay_out(run.grid, run.area, inventory.scenes)
+    if not laid:
+        raise InputError(
+            f"{_imagery(run)}: no scene meets the area. Check `area` ([west, south, east, north]) and `grid`."
+        )
+    scenes = list({id(scene): scene for _, own in laid for scene in own}.values())
+    _require_epochs(run, scenes, inventory, " within the area")
+    tiles = tuple(tile for tile, _ in laid)
+    scenes_by_tile = {tile.id: own for tile, own in laid}
+    bands = {
+        epoch: usual_bands([s for s in scenes if s.date.year in seasons.years(run, epoch)]) for epoch in run.epochs
+    }
+    notes = _season_notes(run, laid)
+    with keep_open():
+        check_reflectance(scenes)
+        legend, labels = join_labels(run.labels, ground_of(tiles), run.epochs, notes)
+        if run.reference:
+            File(run.reference).stamped()  # only the report reads it
+        _check_methods(run, labels, legend, scenes)
+        notes += _imagery_notes(run, scenes)
+        plan = Plan(
+            run, legend, labels, tiles, bands, len(scenes), skipped=tuple(inventory.skipped), notes=tuple(notes)
+        )
+        plan = RECIPES[run.recipe].prepare(_with_ancillary(plan))
+    return plan.with_notes(unread_notes(plan, scenes_by_tile)), scenes_by_tile
+
+
+def _with_ancillary(plan: Plan) -> Plan:
+    run = plan.run
+    ground = ground_of(plan.tiles)
+    notes: list[str] = []
+    for name, path in run.ancillary:
+        if not path:
+            continue
+        if name == "nbar":
+            southern = coordinates.centre(ground)[1] < 0
+            plan = replace(plan, nadir=modis_reflectance.at_midsummer(modis_reflectance.find_scenes(path), southern))
+        elif name == "modis_reflectance":
+            plan = replace(plan, checks=tuple(modis_reflectance.find_scenes(path)))
+        elif name == "prior":
+            prior = layers.find_classes(Labels(path=path), plan.legend, run.epochs[0], ground, notes)
+            plan = replace(plan, classed={name: prior})
+        else:
+            surface = layers.find_layer(path, f"ancillary.{name}", ground)
+            if name == "cropland":
+                surface = layers.in_percent(surface)
+            plan = replace(plan, ancillary=plan.ancillary | {name: surface})
+    if run.masking.polygons:
+        plan = replace(plan, drawn=layers.find_drawn_masks(run.masking.polygons))
+    return plan.with_notes(notes)
+
+
+def _imagery_notes(run: RunFile, scenes: Sequence[Scene]) -> list[str]:
+    notes = []
+    bare = [scene.id for scene in scenes if not (sees_cloud(scene.flags) or needs_detection(scene, run.masking))]
+    if bare and not run.features.of_modis:
+        notes.append(
+            f"{len(bare)} scene(s) have no quality layer, so cloud may remain in them; the first is {bare[0]}."
+        )
+    if len({scene.level == "digital" for scene in scenes}) > 1:
+        notes.append("Top-of-atmosphere and surface reflectance are mixed. One kind alone gives a better map.")
+    return notes
+
+
+def _imagery(run: RunFile) -> str:
+    return ", ".join(str(entry.path or entry.manifest) for entry in run.imagery)
+
+
+def _require_epochs(run: RunFile, scenes: Sequence[Scene], inventory: Inventory, where: str) -> None:
+    imaged = {scene.date.year for scene in scenes}
+    if empty := [epoch for epoch in run.epochs if not imaged & set(seasons.years(run, epoch))]:
+        if inventory.years:
+            others = f"There are scenes from {', '.join(map(str, sorted(inventory.years)))}."
+        elif inventory.skipped:
+            others = f"No usable scene was found: {inventory.skipped[0].path}: {inventory.skipped[0].reason}."
+        else:
+            others = "No product that this recipe reads was found."
+        raise InputError(
+            f"{_imagery(run)}: no imagery{where} for the epoch {', '.join(map(str, empty))}. {others} "
+            "Correct `epochs`, or add imagery."
+        )
+
+
+def _season_notes(run: RunFile, laid: Sequence[tuple[Tile, Sequence[Scene]]]) -> list[str]:
+    notes = []
+    for epoch in run.epochs:
+        if widened := [tile.id for tile, scenes in laid if seasons.select(run, tile, scenes, epoch)[1]]:
+            notes.append(
+                f"The season of {epoch} holds no image in {len(widened)} tile(s), such as {widened[0]}, "
+                "and is widened there to the whole year."
+            )
+    return notes
+
+
+def _check_methods(run: RunFile, labels: Sequence[LabelSource], legend: Legend, scenes: Sequence[Scene]) -> None:
+    path = run.labels[0].path
+    if run.training.method != "stratified" and not any(isinstance(each, LabelMap) for each in labels):
+        raise InputError(
+            f"{path}: `{run.training.method}` training needs a map. For sites, set training.method to stratified."
+        )
+    if (legend == builtin.TREECOVER) != RECIPES[run.recipe].maps_tree_cover:
+        suited = " or ".join(f"`{name}`" for name, recipe in RECIPES.items() if recipe.maps_tree_cover)
+        raise InputError(
+            f"{path}: the recipe {suited} and the legend `treecover` need each other. Correct one of them."
+        )
+    if run.features.atmosphere and any(scene.level == "digital" for scene in scenes) and not sixs.installed():
+        raise InputError(
+            f"{_imagery(run)}: surface reflectance from Level-1 scenes needs 6S. Install the extra `atmosphere`, "
+            "or set features.atmosphere to false."
+        )

@@ -1,0 +1,44 @@
+"""Zhang & Roy 2017: 30 m land cover from temporal metrics, trained on MODIS land cover.
+
+monthly nadir composites of three years → 39 metrics                       features.methods: gweld
+stable, confident MCD12Q1 cells → the pixel nearest each cell's centroid   training.method: systematic
+a systematic sample of all tiles → samples swapped in from 3 × 3 tiles
+a random forest for each tile → class and vote share → urban mask          classification, ancillary.urban
+"""
+
+from collections.abc import Sequence
+
+from landloom.geo.tiles import Tile
+from landloom.recipes.plan import Plan
+from landloom.recipes.recipe import Demo, Graph, Rates, Recipe
+from landloom.recipes.wiring import training
+from landloom.recipes.wiring.classification import Classifier
+from landloom.recipes.wiring.imagery import imagery_of
+from landloom.recipes.wiring.products import class_maps, postprocessed
+from landloom.sources.imagery.scene import Scene
+
+
+def graph(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Graph:
+    imagery = imagery_of(plan, tile, scenes)
+    neighbours = yield training.samples_to_share(imagery)
+    classifier = Classifier(imagery, neighbours)
+    maps = postprocessed(imagery, classifier.series())
+    return class_maps(imagery, maps, plan.legend, classifier.findings())
+
+
+RECIPE = Recipe(
+    name="gweld",
+    graph=graph,
+    defaults={
+        "grid": {"name": "gweld"},
+        "masking": {"buffer": 0, "outliers": False},
+        "filling": {"method": "none"},
+        "features": {"methods": ["gweld"], "season": "growing", "years": 3, "nbar": True},
+        "change": {"method": "none"},
+        "training": {"method": "systematic", "percent": 1.0, "samples": 5000, "exclude": ["urban"]},
+        "classification": {"method": "random_forest", "trees": 500, "bagging": 0.632, "prior": 0, "smooth": False},
+        "postprocessing": {"mmu": 1, "temporal": "none"},
+    },
+    rates=Rates(pixel_us=9.1, observation_us=0.15, model_seconds=15, pixel_bytes=68, tile_gb=0.1),
+    demo=Demo({"recipe": "gweld", "size": 448, "years": [2010]}, {"classification": {"trees": 150}}),
+)

@@ -1,0 +1,36 @@
+"""Jin et al. 2019: the method of NLCD 2016, for any series of epochs.
+
+`settings` has its section of the run file, `checks` what it asks of a plan, and `graph` the paper's flow chart.
+"""
+
+from landloom.recipes.nlcd import checks, graph
+from landloom.recipes.nlcd.settings import LAYERS, NlcdSettings
+from landloom.recipes.recipe import Demo, Rates, Recipe
+
+_DEMO_EPOCHS = [2001, 2004, 2006, 2008, 2011, 2013, 2016]
+
+RECIPE = Recipe(
+    name="nlcd",
+    graph=graph.graph,
+    defaults={
+        "grid": {"name": "native", "crs": "albers"},
+        "masking": {"buffer": 3, "two_date": True},
+        "filling": {"method": "ssg"},
+        "features": {"methods": ["image"], "season": [1, 12]},
+        "training": {"percent": 2.0},
+        "classification": {"rounds": 30, "prior": 0, "smooth": False},
+        "postprocessing": {"mmu": 5},
+    },
+    settings=NlcdSettings,
+    moved_from={
+        "training": ("class_floor", "anchors", "regrowth", "scale", "shape", "compactness"),
+        "postprocessing": ("rules", "fire_recovery", "young_forest"),
+        "ancillary": LAYERS,
+    },
+    prepare=checks.prepare,
+    rates=Rates(pixel_us=10.0, observation_us=0.32, model_seconds=16, pixel_bytes=48, tile_gb=0.6),
+    demo=Demo(  # imagery for an eighth epoch awaits `landloom update`
+        {"recipe": "nlcd", "years": [*_DEMO_EPOCHS, 2019], "scenes_per_year": 7, "cloudiness": 0.12},
+        {"epochs": _DEMO_EPOCHS, "grid": "custom", "nlcd": {"class_floor": 1000}},
+    ),
+)

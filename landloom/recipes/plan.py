@@ -1,0 +1,91 @@
+"""Plans: a run file with its inputs found and checked. A plan is frozen in the store when a run starts."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from pydantic import SerializeAsAny
+
+from landloom.errors import InputError, suggestion
+from landloom.geo.tiles import Tile
+from landloom.io.surfaces import Surface
+from landloom.settings.legends import Legend
+from landloom.settings.runfile import RunFile
+from landloom.sources.imagery.modis_series import VARIABLES
+from landloom.sources.imagery.scene import REFLECTIVE, Scene, Skipped
+from landloom.sources.labels.sources import LabelMap, LabelSource
+from landloom.sources.labels.vectors import Drawn
+from landloom.store.keys import digest
+
+
+@dataclass(frozen=True)
+class Plan:
+    run: SerializeAsAny[RunFile]
+    legend: Legend
+    labels: tuple[LabelSource, ...]
+    tiles: tuple[Tile, ...]
+    bands: dict[int, tuple[str, ...]]
+    """The reflective bands that each epoch is mapped with."""
+    scenes: int
+    ancillary: dict[str, Surface] = field(default_factory=dict)
+    yearly: dict[str, dict[int, Surface]] = field(default_factory=dict)
+    """Ancillary layers that have a map for each of several years."""
+    nadir: dict[str, dict[int, Surface]] = field(default_factory=dict)
+    """MODIS reflectance at midsummer, by band and year."""
+    checks: tuple[Scene, ...] = ()
+    """MODIS reflectance to check Landsat's against."""
+    classed: dict[str, LabelSource] = field(default_factory=dict)
+    """Ancillary layers of classes, in the run's legend."""
+    drawn: Drawn | None = None
+    skipped: tuple[Skipped, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def earlier_map(self, epoch: int) -> LabelMap | None:
+        """`ancillary.prior`, or else the label map nearest in time."""
+        sources = [self.classed["prior"]] if self.run.ancillary.prior else self.labels
+        return min(
+            (each for each in sources if isinstance(each, LabelMap)),
+            key=lambda each: abs(each.year - epoch),
+            default=None,
+        )
+
+    def layer(self, name: str) -> Surface | None:
+        """The layer `ancillary.<name>`, if it is given."""
+        return self.ancillary[name] if getattr(self.run.ancillary, name) else None
+
+    def with_notes(self, notes: Sequence[str]) -> "Plan":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def moved(self, store: str, cluster: str | None) -> "Plan":
+        """The same plan, for where its store is now and perhaps another cluster."""
+        return replace(self, run=self.run.model_copy(update={"store": store, "cluster": cluster or self.run.cluster}))
+
+    @cached_property
+    def by_id(self) -> dict[str, Tile]:
+        return {tile.id: tile for tile in self.tiles}
+
+    @cached_property
+    def settings(self) -> str:
+        """A hash of the settings that bear on pixels."""
+        return digest(self.run.model_dump(exclude={"name", "store", "cluster", "block_size", "reference", "update"}))
+
+
+Scenes = Mapping[str, Sequence[Scene]]
+"""Each tile's scenes."""
+
+
+def usual_bands(scenes: Sequence[Scene]) -> tuple[str, ...]:
+    """The reflective bands that at least half of the scenes have, or else those of the first."""
+    counts = Counter(name for scene in scenes for name in scene.bands)
+    if scenes[0].level == "modis":  # each product has its own
+        return tuple(name for name in VARIABLES if counts[name])
+    usual = tuple(name for name in REFLECTIVE if 2 * counts[name] >= len(scenes))
+    return usual or tuple(name for name in REFLECTIVE if name in scenes[0].bands)
+
+
+def targets_of(plan: Plan, tiles: Sequence[str] | None) -> list[str]:
+    for name in tiles or ():
+        if name not in plan.by_id:
+            raise InputError(f"--tiles: this run has no tile '{name}'. {suggestion(name, plan.by_id)}")
+    return [name for name in plan.by_id if not tiles or name in tiles]

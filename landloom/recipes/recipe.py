@@ -1,0 +1,55 @@
+"""What a recipe consists of."""
+
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from landloom.geo.tiles import Tile
+from landloom.recipes.plan import Plan
+from landloom.recipes.wiring.neighbours import Neighbours
+from landloom.recipes.wiring.products import Outputs
+from landloom.settings.sections import MethodSettings
+from landloom.sources.imagery.scene import Scene
+from landloom.store.steps import Step
+
+Graph = Generator[dict[str, Step], Neighbours, Outputs]
+"""A recipe yields the artifacts that other tiles need, and is resumed with theirs once all have got so far."""
+
+
+class Rates(NamedTuple):
+    """A recipe's costs for each epoch at its default settings, fitted to `python -m benchmarks recipes`."""
+
+    pixel_us: float = 5.0
+    observation_us: float = 0.3
+    """For each pixel and observation."""
+    model_seconds: float = 15
+    pixel_bytes: float = 100
+    tile_gb: float = 0.3
+    """Memory that a full-size tile adds."""
+
+
+@dataclass(frozen=True)
+class Demo:
+    simulation: Mapping[str, Any] = field(default_factory=dict)
+    """The arguments of `simulate`."""
+    run_file: Mapping[str, Any] = field(default_factory=dict)
+    """Keys to lay over the simulation's run file."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    graph: Callable[[Plan, Tile, Sequence[Scene]], Graph]
+    """The steps of one tile. Building them does no I/O."""
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """Keys that lie under the run file's."""
+    settings: type[MethodSettings] | None = None
+    """The schema of the run file's section of this name."""
+    moved_from: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Those of its keys that release 1.0 had elsewhere, by that section."""
+    prepare: Callable[[Plan], Plan] = lambda plan: plan
+    """Checks a plan for what the recipe needs, and adds the recipe's own layers and notes."""
+    maps_tree_cover: bool = False
+    """Whether its labels are percentages, and not classes."""
+    rates: Rates = field(default_factory=Rates)
+    demo: Demo = field(default_factory=Demo)

@@ -1,0 +1,58 @@
+"""Which composites each set of features is made of."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from landloom.settings.stages import Features
+from landloom.sources import seasons
+from landloom.sources.imagery.observations import Observation
+from landloom.tasks.features.composites import Summary, singly
+from landloom.tasks.features.indices import possible
+
+YEAR = "year"
+"""The composite of all of an epoch's observations. Its medians are the epoch's picture."""
+
+PEAK = "peak"
+
+_LEAST_FOR_PERCENTILES = 4
+_GWELD = (
+    "green", "red", "nir", "swir1", "swir2", "ndvi", "swir1-green", "swir1-red", "swir1-nir",
+    "swir2-green", "swir2-red", "swir2-nir", "swir2-swir1",
+)  # fmt: skip
+_XIE_PERCENTILES = (10, 20, 25, 50, 75, 80, 90)
+
+
+def summaries(
+    settings: Features, observations: Sequence[Observation], bands: Sequence[str], months: Sequence[int]
+) -> tuple[dict[str, Summary], list[str]]:
+    """The composites to make, YEAR first, and the names of those that are features."""
+    methods = settings.methods
+    everything = range(len(observations))
+    plain, wide = (possible((*bands, *indices), bands) for indices in (["ndvi"], ["ndvi", "nbr", "mndwi"]))
+
+    def during(chosen: Sequence[int]) -> list[int]:
+        return [number for number in everything if observations[number].date.month in chosen]
+
+    if "gweld" in methods:
+        monthly = tuple(
+            tuple(group) for _, group in groupby(everything, lambda n: observations[n].date.timetuple()[:2])
+        )
+        found = {YEAR: Summary(monthly, possible(_GWELD, bands) or plain, (20, 50, 80), settings.least)}
+    elif "annual_percentiles" in methods:
+        found = {YEAR: Summary(singly(everything), plain, _XIE_PERCENTILES)}
+    else:
+        percentiles = {50}
+        if "percentiles" in methods and len(observations) >= _LEAST_FOR_PERCENTILES:
+            percentiles.update(settings.percentiles)
+        found = {YEAR: Summary(singly(everything), wide, tuple(sorted(percentiles)))}
+    quarters = {name: during(chosen) for name, chosen in seasons.QUARTERS.items() if during(chosen)}
+    if "seasons" in methods and len(quarters) > 1:
+        found |= {name: Summary(singly(members), wide) for name, members in quarters.items()}
+    for month in months:
+        if "monthly_median" in methods:
+            found[f"median{month:02d}"] = Summary(singly(during([month])), plain)
+    for month in months:
+        if "monthly_ndvi" in methods:
+            found[f"greenest{month:02d}"] = Summary((tuple(during([month])),) if during([month]) else (), plain)
+    uses_year = {"gweld", "annual_percentiles", "percentiles", "seasons"} & set(methods)
+    return found, [name for name in found if name != YEAR or uses_year]

@@ -1,0 +1,284 @@
+"""Masking, corrections, composites, filling and change: one tile's way from scenes to features."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from landloom.geo.tiles import Tile
+from landloom.recipes.plan import Plan
+from landloom.recipes.wiring.features import PEAK, YEAR, summaries
+from landloom.settings.stages import Masking
+from landloom.sources import seasons
+from landloom.sources.imagery.observations import overpasses
+from landloom.sources.imagery.scene import Scene
+from landloom.store.references import Layer
+from landloom.store.steps import Step
+from landloom.tasks.assessment.reflectance import check_against_modis
+from landloom.tasks.atmosphere.steps import atmosphere
+from landloom.tasks.change.miica import change
+from landloom.tasks.features.composites import MEDIAN, Summary, composite, singly
+from landloom.tasks.features.context import context
+from landloom.tasks.features.modis import metrics
+from landloom.tasks.features.preparation import register, rotations
+from landloom.tasks.features.stack import Stack
+from landloom.tasks.features.terrain import terrain
+from landloom.tasks.filling.best_image import best_image
+from landloom.tasks.filling.steps import Gaps, fill
+from landloom.tasks.masking.detection import detect
+from landloom.tasks.masking.series import Series
+from landloom.tasks.masking.steps import choose_leaf_on, mask, needs_detection, two_date_mask
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_MOST_REFERENCES = 3
+
+
+def once(function: F) -> F:
+    """Remember a method's results for the life of its object."""
+
+    @wraps(function)
+    def remembered(self: Any, *arguments: Any) -> Any:
+        memory = self.__dict__.setdefault("_memory", {})
+        if (function, arguments) not in memory:
+            memory[function, arguments] = function(self, *arguments)
+        return memory[function, arguments]
+
+    return cast(F, remembered)
+
+
+def imagery_of(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> "Imagery":
+    """The kind of imagery that the settings choose."""
+    if plan.run.features.of_modis:
+        return PeriodMeans(plan, tile, scenes)
+    if plan.run.filling.method in ("ssg", "difference"):
+        return BestImages(plan, tile, scenes)
+    return Imagery(plan, tile, scenes)
+
+
+class Imagery:
+    """Each epoch as composites of all its observations."""
+
+    def __init__(self, plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> None:
+        self.plan = plan
+        self.run = plan.run
+        self.tile = tile
+        self.box = tile.box
+        self.scenes = scenes
+
+    def scenes_of(self, epoch: int) -> list[Scene]:
+        return seasons.select(self.run, self.tile, self.scenes, epoch)[0]
+
+    def reserves(self, epoch: int) -> list[int]:
+        """The epochs that fill pixels never seen in this one. They are earlier, so a new epoch changes no old one."""
+        earlier = [other for other in self.run.epochs if other < epoch]
+        return earlier[::-1][:2] or list(self.run.epochs[1:2])
+
+    @once
+    def screened(self, epoch: int) -> Series:
+        """An epoch's observations, masked by their quality layers and by each pixel's own series."""
+        given = self.run.masking
+        settings = Masking(
+            buffer=given.buffer,
+            outliers=given.outliers,
+            detect=given.detect,
+            detector=given.detector,
+            snow=given.snow,
+            polygons=given.polygons,
+        )
+        scenes = self.scenes_of(epoch)
+        detected = {
+            scene.id: detect(scene=scene, detector=given.detector).of(scene.id)
+            for scene in scenes
+            if needs_detection(scene, given)
+        }
+        observations = overpasses(scenes)
+        step = mask(
+            box=self.box, observations=observations, detected=detected, drawn=self.plan.drawn, settings=settings
+        )
+        return Series(self.box, observations, step.of(epoch))
+
+    @once
+    def masked(self, epoch: int) -> Series:
+        """With the masks that compare whole images too."""
+        series = self.screened(epoch)
+        settings = self.run.masking
+        if settings.two_date:
+            reserves = self.reserves(epoch)
+            other = self.screened(reserves[0]) if reserves else None
+            series = series.with_masks(two_date_mask(series=series, other=other).of(epoch))
+        if settings.leaf_on and {"red", "nir"} <= set(series.bands):
+            series = series.with_masks(choose_leaf_on(series=series, most=settings.leaf_on).of(epoch))
+        return series
+
+    @once
+    def series(self, epoch: int) -> Series:
+        """With its corrections."""
+        settings = self.run.features
+        series = self.masked(epoch)
+        if settings.registration:
+            shifts = register(series=series, base=self.masked(self.run.epochs[0])).of(epoch)
+            series = replace(series, shifts=shifts)
+        if settings.atmosphere:
+            air = {
+                name: layer for name in ("dem", "ozone", "water_vapour", "pressure") if (layer := self.plan.layer(name))
+            }
+            level_1 = [scene for each in series.observations for scene in each.scenes if scene.level == "digital"]
+            atmospheres = {scene.id: atmosphere(scene=scene, layers=air).of(scene.id) for scene in level_1}
+            series = replace(series, atmospheres=atmospheres)
+        series = replace(series, nbar=settings.nbar)
+        if settings.topographic and self.terrain():
+            series = replace(series, terrain=self.terrain())
+            series = replace(series, rotations=rotations(series=series).of(epoch))
+        return series
+
+    @once
+    def terrain(self) -> Layer | None:
+        dem = self.plan.layer("dem")
+        return terrain(box=self.box, dem=dem)["terrain"] if dem else None
+
+    @once
+    def summaries(self, epoch: int) -> tuple[dict[str, Summary], list[str]]:
+        observations = self.masked(epoch).observations
+        return summaries(self.run.features, observations, self.plan.bands[epoch], seasons.months(self.run, self.tile))
+
+    def needs_peak(self, epoch: int) -> bool:
+        """Whether the training rules look at each pixel's highest NDVI."""
+        return self.run.training.method == "homogeneous" and {"red", "nir"} <= set(self.plan.bands[epoch])
+
+    @once
+    def composites(self, epoch: int) -> Step:
+        series = self.series(epoch)
+        wanted = dict(self.summaries(epoch)[0])
+        if self.needs_peak(epoch):
+            wanted[PEAK] = Summary(singly(range(len(series.observations))), ("ndvi",), (100,))
+        return composite(series=series, summaries=wanted).of(epoch)
+
+    @once
+    def filling(self, epoch: int) -> Step | None:
+        """Estimates for the composites' gaps."""
+        if self.run.filling.method == "none":
+            return None
+        own = self.composites(epoch)
+        names = [name for name, summary in self.summaries(epoch)[0].items() if name != YEAR and summary.groups]
+        reserves = tuple(self.composites(other)[YEAR].only(MEDIAN) for other in self.reserves(epoch))
+        gaps = {YEAR: Gaps(own[YEAR], (), reserves)}
+        for name in names:
+            others = sorted(set(names) - {name}, key=lambda other: (abs(names.index(other) - names.index(name)), other))
+            references = tuple(own[other].only(MEDIAN) for other in others[:_MOST_REFERENCES])
+            gaps[name] = Gaps(own[name], references, (own[YEAR].only(MEDIAN), *reserves))
+        return fill(box=self.box, gaps=gaps, image=YEAR).of(epoch)
+
+    def composite(self, epoch: int, name: str) -> Layer:
+        """A composite with its gaps filled."""
+        filling = self.filling(epoch)
+        return replace(self.composites(epoch)[name], patch=filling[name] if filling else None)
+
+    def image(self, epoch: int) -> Layer:
+        """The epoch's picture."""
+        return self.composite(epoch, YEAR).only(MEDIAN)
+
+    def filled(self, epoch: int) -> Layer | None:
+        """Which pixels are estimates."""
+        filling = self.filling(epoch)
+        return filling["filled"] if filling else None
+
+    def clear_count(self, epoch: int) -> Layer | None:
+        return self.composites(epoch)["count"]
+
+    def spectral_layers(self, epoch: int) -> list[Layer]:
+        names = self.summaries(epoch)[1]
+        layers = [self.composite(epoch, name) for name in names]
+        if not layers or ("image" in self.run.features.methods and YEAR not in names):
+            layers.append(self.image(epoch).only(""))
+        return layers
+
+    @once
+    def stack(self, epoch: int) -> Stack:
+        methods = self.run.features.methods
+        layers = self.spectral_layers(epoch)
+        # Taught by coarse labels, a model would use the context to draw the coarse cells again.
+        if "context" in methods and all(labels.kind(self.box) != "coarse" for labels in self.plan.labels):
+            layers.append(context(box=self.box, image=self.image(epoch)).of(epoch)["context"])
+        for name in ("terrain", "topography"):
+            if name in methods and (ground := self.terrain()):
+                layers.append(ground.artifact[name])
+        return Stack(tuple(layers), self.image(epoch))
+
+    def checks(self) -> dict[str, Step]:
+        """Findings: each epoch's reflectance against that of MODIS on the same days."""
+        if not self.run.ancillary.modis_reflectance:
+            return {}
+        found = {}
+        for epoch in self.run.epochs:
+            days = {observation.date for observation in self.masked(epoch).observations}
+            if same := tuple(scene for scene in self.plan.checks if scene.date in days):
+                found[f"check {epoch}"] = check_against_modis(series=self.series(epoch), modis=same).of(epoch)
+        return found
+
+    @once
+    def change(self, before: int, after: int) -> Layer:
+        step = change(box=self.box, before=self.image(before), after=self.image(after))
+        return step.of(f"{before}-{after}")["change"]
+
+    def changes(self, first: int, last: int) -> tuple[Layer, ...]:
+        """The change layers of the successive epochs between two, in either order."""
+        if self.run.change.method == "none":
+            return ()
+        between = [epoch for epoch in self.run.epochs if min(first, last) <= epoch <= max(first, last)]
+        return tuple(map(self.change, between, between[1:]))
+
+
+class BestImages(Imagery):
+    """Each epoch as its best single image, filled from the next best. Any composites keep their gaps."""
+
+    @once
+    def best(self, epoch: int, leaf_on: bool = True) -> Step:
+        settings = self.run.filling
+        high_summer = 200 if self.tile.lonlat[1] >= 0 else 18
+        day = 30 * settings.month - 14 if settings.month else high_summer
+        return best_image(
+            series=tuple(map(self.series, (epoch, *self.reserves(epoch)))),
+            bands=self.plan.bands[epoch],
+            day=day if leaf_on else (day + 182) % 365,
+            by_groups=settings.method != "difference",
+            images=settings.images,
+        ).of(epoch if leaf_on else f"{epoch} leaf-off")
+
+    def filling(self, epoch: int) -> None:
+        return None
+
+    def image(self, epoch: int) -> Layer:
+        return self.best(epoch)["image"].only(MEDIAN)
+
+    def filled(self, epoch: int) -> Layer:
+        return self.best(epoch)["filled"]
+
+    def clear_count(self, epoch: int) -> None:
+        return None
+
+    def spectral_layers(self, epoch: int) -> list[Layer]:
+        layers = [self.composite(epoch, name) for name in self.summaries(epoch)[1]]
+        if not layers or "image" in self.run.features.methods:
+            layers.append(self.best(epoch)["image"])
+        return layers
+
+
+class PeriodMeans(Imagery):
+    """Each epoch as quality-weighted 32-day means of MODIS products, which need no masks or corrections."""
+
+    @once
+    def composites(self, epoch: int) -> Step:
+        return metrics(box=self.box, scenes=tuple(self.scenes_of(epoch)), bands=self.plan.bands[epoch]).of(epoch)
+
+    def filling(self, epoch: int) -> None:
+        return None
+
+    def clear_count(self, epoch: int) -> None:
+        return None
+
+    def spectral_layers(self, epoch: int) -> list[Layer]:
+        return [self.composite(epoch, YEAR)]
+
+    def checks(self) -> dict[str, Step]:
+        return {}

@@ -1,0 +1,73 @@
+"""What the tiles hand to one another between two waves of work."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyproj
+
+from landloom.geo import coordinates
+from landloom.geo.tiles import Tile
+from landloom.recipes.plan import Plan
+from landloom.store.references import Ref
+
+
+@dataclass(frozen=True)
+class SharedArtifact:
+    """A finished artifact that other tiles may use."""
+
+    key: str
+    info: dict[str, Any]
+
+    @property
+    def ref(self) -> Ref:
+        return Ref(self.key)
+
+
+Gate = dict[str, dict[str, SharedArtifact]]
+"""By tile and name. Tiles that failed, or were not run, are absent."""
+
+
+@dataclass
+class Neighbours:
+    """One tile's view of a gate. It remembers which absent tiles were asked for."""
+
+    plan: Plan
+    tile: Tile
+    gate: Gate
+    lacking: set[str] = field(default_factory=set)
+
+    def get(self, tiles: list[Tile], name: str) -> list[SharedArtifact]:
+        self.lacking |= {tile.id for tile in tiles if tile.id not in self.gate}
+        return [self.gate[tile.id][name] for tile in tiles if name in self.gate.get(tile.id, ())]
+
+    def own(self, name: str) -> SharedArtifact:
+        return self.gate[self.tile.id][name]
+
+    def widening(self, reach: float) -> Iterator[list[Tile]]:
+        """The tile's neighbourhood, and then ever wider ones up to all tiles; each in the plan's order."""
+        steps, metres = _distances(self.plan, self.tile)
+        rings = 1
+        while True:
+            chosen = (steps <= rings) | (metres <= reach * 1000)
+            yield [tile for tile, wanted in zip(self.plan.tiles, chosen) if wanted]
+            if chosen.all():
+                return
+            rings *= 2
+
+
+def _distances(plan: Plan, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
+    """To every tile: in steps on the grid, and in metres between centres."""
+    places = np.array([other.place for other in plan.tiles])
+    centres = np.array([other.lonlat for other in plan.tiles])
+    metres = pyproj.Geod(ellps="WGS84").inv(
+        *np.broadcast_to(tile.lonlat, centres.shape).T.tolist(), *centres.T.tolist()
+    )[2]
+    rows, cols = np.abs(places - tile.place).T
+    across_the_seam = (cols > 20) & (np.array(metres) < 1.5 * max(tile.box.shape) * coordinates.pixel_metres(tile.box))
+    return np.maximum(rows, np.where(across_the_seam, 1, cols)), np.array(metres)
+
+
+def neighbours(plan: Plan, tile: Tile) -> list[Tile]:
+    return next(Neighbours(plan, tile, {}).widening(plan.run.training.reach))

@@ -1,0 +1,92 @@
+"""Postprocessing, and what a tile publishes."""
+
+from dataclasses import dataclass, field
+
+from landloom.kernels.compiler import NODATA
+from landloom.recipes.plan import Plan
+from landloom.recipes.wiring import training
+from landloom.recipes.wiring.imagery import Imagery
+from landloom.settings.legends import URBAN, Legend
+from landloom.settings.stages import Postprocessing
+from landloom.settings.styles import Style
+from landloom.sources.imagery.scene import REFLECTIVE
+from landloom.sources.labels.sources import LabelMap
+from landloom.store.references import Layer
+from landloom.store.steps import Step
+from landloom.tasks.assessment.agreement import cross_table
+from landloom.tasks.filling.steps import FILLED
+from landloom.tasks.postprocessing import steps
+from landloom.tasks.publishing.products import Product
+
+IMAGE = Style("reflectance × 10,000, with gaps filled", "int16", NODATA, bands=(*REFLECTIVE, "evi"))
+
+
+@dataclass
+class Outputs:
+    """What a recipe makes of a tile."""
+
+    products: dict[int, list[Product]] = field(default_factory=dict)
+    """By epoch, the main map first."""
+    workings: dict[int, list[Product]] = field(default_factory=dict)
+    """Layers that can be exported, but are not kept as COGs. The products must be made from their artifacts."""
+    findings: dict[str, Step] = field(default_factory=dict)
+
+
+def _overlays(plan: Plan) -> tuple[steps.Overlay, ...]:
+    """The ancillary masks that set a class, with their values that do: those of a 0/1 mask, or NLCD's codes."""
+    overlays = []
+    for name, words, values in (("water", ("water",), (1,)), ("urban", URBAN, (1, 22, 23, 24))):
+        positions = plan.legend.matching(words)
+        if positions and (mask := plan.layer(name)):
+            overlays.append(steps.Overlay(mask, values, positions[0]))
+    return tuple(overlays)
+
+
+def postprocessed(imagery: Imagery, series: tuple[Layer, ...], second: bool = False) -> Step:
+    """Maps from each epoch's probabilities. `second` adds the next most likely class."""
+    plan = imagery.plan
+    epochs = plan.run.epochs
+    settings = plan.run.postprocessing
+    changes: tuple[Layer, ...] = ()
+    filled: tuple[Layer, ...] = ()
+    if settings.temporal == "decode":
+        changes = imagery.changes(epochs[0], epochs[-1])
+        filled = tuple(filter(None, map(imagery.filled, epochs)))
+    return steps.postprocess(
+        box=imagery.box,
+        epochs=epochs,
+        series=series,
+        changes=changes,
+        filled=filled,
+        overlays=_overlays(plan),
+        earlier=plan.earlier_map(epochs[0]) if settings.carry else None,
+        legend=plan.legend,
+        second=second,
+        settings=Postprocessing(mmu=settings.mmu, temporal=settings.temporal, carry=settings.carry),
+    ).keyed_by(settings=plan.run.as_first_released("postprocessing"))
+
+
+def class_maps(imagery: Imagery, maps: Step, legend: Legend, findings: dict[str, Step]) -> Outputs:
+    """The products that every land cover recipe has, from an artifact with postprocessing's layers."""
+    plan = imagery.plan
+    epochs = plan.run.epochs
+    outputs = Outputs(findings=imagery.checks())
+    for epoch in epochs:
+        styles = {"landcover": steps.landcover_style(legend), "confidence": steps.CONFIDENCE}
+        if epoch != epochs[0]:
+            styles["change"] = steps.change_style(legend)
+            if epoch == epochs[-1]:
+                styles["change_year"] = steps.change_year_style(epochs)
+        products = [Product(name, maps[name].only(f"_{epoch}"), style) for name, style in styles.items()]
+        if filled := imagery.filled(epoch):
+            products.append(Product("filled", filled, Style("pixels filled from other dates", legend=FILLED)))
+        workings = [Product("image", imagery.image(epoch), IMAGE)]
+        if count := imagery.clear_count(epoch):
+            workings.append(Product("observations", count, Style("clear observations")))
+        outputs.products[epoch] = products
+        outputs.workings[epoch] = workings
+    source = next((each for each in plan.labels if isinstance(each, LabelMap)), plan.labels[0])
+    nearest = maps["landcover"].only(f"_{training.anchor(imagery, source)}")
+    outputs.findings["cross"] = cross_table(tile=imagery.tile, landcover=nearest, labels=source, legend=plan.legend)
+    outputs.findings |= findings
+    return outputs

@@ -1,0 +1,153 @@
+"""Training: each tile's samples, and the training set that they are pooled into."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import chain
+
+from landloom.errors import InputError
+from landloom.geo.tiles import Tile
+from landloom.recipes.wiring.features import PEAK
+from landloom.recipes.wiring.imagery import Imagery
+from landloom.recipes.wiring.neighbours import Neighbours, SharedArtifact
+from landloom.settings.legends import URBAN
+from landloom.sources.labels.sources import LabelMap, LabelSource
+from landloom.store.references import Ref
+from landloom.store.steps import Step
+from landloom.tasks.training import homogeneous, systematic, training_sets
+from landloom.tasks.training.cells import History
+from landloom.tasks.training.samples import CarriedLabels
+from landloom.tasks.training.stratified import sample
+
+
+def anchor(imagery: Imagery, source: LabelSource) -> int:
+    """The epoch in which labels are taken as true: the nearest to their year."""
+    return min(imagery.run.epochs, key=lambda epoch: abs(epoch - source.year))
+
+
+def carried(imagery: Imagery, epoch: int) -> tuple[CarriedLabels, ...]:
+    """The labels of an epoch, less the excluded classes. Of a file with several years, only the nearest is used."""
+    nearest: dict[object, LabelSource] = {}
+    settings = imagery.run.training
+    excluded = imagery.plan.legend.matching(settings.exclude)
+    for source in imagery.plan.labels:
+        key = source.entry if isinstance(source, LabelMap) else source
+        kept = replace(source, positions=tuple(pair for pair in source.positions if pair[1] not in excluded))  # type: ignore[arg-type]
+        if isinstance(kept, LabelMap) and settings.method == "stratified" and settings.relabel:
+            kept = replace(kept, steadied=True)
+        nearest[key] = min(nearest.get(key, kept), kept, key=lambda each: abs(each.year - epoch))
+    return tuple(CarriedLabels(source, imagery.changes(anchor(imagery, source), epoch)) for source in nearest.values())
+
+
+def _history(imagery: Imagery, epoch: int) -> tuple[History, CarriedLabels]:
+    """The map nearest in time, with the two nearest years of any map on the same grid."""
+    maps = [(each.source, each) for each in carried(imagery, epoch) if isinstance(each.source, LabelMap)]
+    labels, own = min(maps, key=lambda pair: abs(pair[0].year - epoch))
+    alike = [each for each in imagery.plan.labels if isinstance(each, LabelMap) and each.grid == labels.grid]
+    years = {year.year: (source, year) for source in alike for year in (*source.others, source.own)}
+    nearest = sorted(
+        (year for year in years if abs(year - labels.year) <= 2), key=lambda year: (abs(year - labels.year), year)
+    )
+    return History(labels, tuple(years[year] for year in nearest[:3])), own
+
+
+def samples(imagery: Imagery, epoch: int) -> Step:
+    settings = imagery.run.training
+    tile = imagery.tile
+    stack = imagery.stack(epoch)
+    plan = imagery.plan
+    if settings.method == "stratified":
+        labels = carried(imagery, epoch)
+        filled = imagery.filled(epoch)
+        crops = tuple(plan.legend.matching(("crop",)))
+        return sample(
+            tile=tile,
+            stack=stack,
+            labels=labels,
+            filled=filled,
+            crops=crops,
+            samples=settings.samples,
+            seed=settings.seed,
+        ).of(epoch)
+    history, own = _history(imagery, epoch)
+    if settings.method == "systematic":
+        return systematic.centroids(tile=tile, stack=stack, history=history, carried=own, seed=settings.seed).of(epoch)
+    nadir = plan.nadir if plan.run.ancillary.nbar else {}
+    return homogeneous.homogeneous_samples(
+        tile=tile,
+        stack=stack,
+        history=history,
+        carried=own,
+        nbar={name: years[min(years, key=lambda year: abs(year - epoch))] for name, years in nadir.items()},
+        peak=imagery.composites(epoch)[PEAK] if imagery.needs_peak(epoch) else None,
+        urban=tuple(plan.legend.matching(URBAN)),
+        samples=settings.samples,
+        seed=settings.seed,
+    ).of(epoch)
+
+
+def samples_to_share(imagery: Imagery) -> dict[str, Step]:
+    """What a tile offers its neighbours."""
+    return {f"samples {epoch}": samples(imagery, epoch) for epoch in imagery.run.epochs}
+
+
+def _not_empty(tables: list[SharedArtifact]) -> tuple[Ref, ...]:
+    return tuple(shared.ref for shared in tables if shared.info["samples"])
+
+
+def training_areas(imagery: Imagery, neighbours: Neighbours, own_first: bool = False) -> Iterable[list[Tile]]:
+    """Ever wider sets of tiles to learn from. With `own_first`, the tile alone comes before its neighbourhood."""
+    settings = imagery.run.training
+    if not settings.local:
+        return [list(imagery.plan.tiles)]
+    widening = neighbours.widening(settings.reach)
+    return chain([[imagery.tile]], widening) if own_first else widening
+
+
+def gathered(
+    imagery: Imagery, neighbours: Neighbours, epoch: int, areas: Iterable[list[Tile]]
+) -> tuple[tuple[Ref, ...], tuple[str, ...]]:
+    """The tables of samples of the first area that has a fair number, and the names of this tile's features."""
+    name = f"samples {epoch}"
+    for tiles in areas:
+        tables = neighbours.get(tiles, name)
+        if sum(shared.info["samples"] for shared in tables) >= imagery.run.training.samples / 4:
+            break
+    if not _not_empty(tables):
+        cause = "no labelled pixel is clear, unchanged and allowed by the training rules. Add labels or imagery"
+        if lacking := sorted(neighbours.lacking):
+            cause = f"the tiles that may have some did not finish ({', '.join(lacking[:5])}). Run them too"
+        raise InputError(f"{imagery.run.labels[0].path}: no training samples for {epoch}: {cause}.")
+    return _not_empty(tables), tuple(neighbours.own(name).info["features"])
+
+
+def _systematic_set(imagery: Imagery, neighbours: Neighbours, epoch: int) -> Step:
+    settings = imagery.run.training
+    name = f"samples {epoch}"
+    everywhere = list(imagery.plan.tiles)
+    names = gathered(imagery, neighbours, epoch, [everywhere])[1]
+    tables = tuple(shared.ref for shared in neighbours.get(everywhere, name))
+    single = systematic.systematic_set(tiles=tables, names=names, percent=settings.percent, least=settings.samples).of(
+        epoch
+    )
+    near = _not_empty(neighbours.get(next(neighbours.widening(0)), name))
+    if not settings.local:
+        return single
+    return systematic.local_set(shared=single, tiles=near, central=neighbours.own(name).ref).of(epoch)
+
+
+def training_set(imagery: Imagery, neighbours: Neighbours, epoch: int) -> Step:
+    settings = imagery.run.training
+    if settings.method == "systematic":
+        return _systematic_set(imagery, neighbours, epoch)
+    areas = training_areas(imagery, neighbours, own_first=settings.method == "homogeneous")
+    tiles, names = gathered(imagery, neighbours, epoch, areas)
+    if settings.method == "homogeneous":
+        return homogeneous.proportional_set(tiles=tiles, names=names, samples=settings.samples).of(epoch)
+    return training_sets.pool(
+        tiles=tiles,
+        names=names,
+        kinds=tuple(labels.source.kind(imagery.box) for labels in carried(imagery, epoch)),
+        samples=settings.samples,
+        seed=settings.seed,
+        relabel=settings.relabel,
+    ).of(epoch)

@@ -1,0 +1,179 @@
+"""What the store remembers of runs and tiles."""
+
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Literal
+
+from pydantic import SerializeAsAny
+
+from landloom.errors import StoreError
+from landloom.planning.schema import WholeRunFile
+from landloom.recipes.plan import Plan, Scenes
+from landloom.recipes.wiring.neighbours import Gate
+from landloom.sources.imagery.scene import Scene
+from landloom.sources.inventory import Inventory
+from landloom.store import leases
+from landloom.store.store import Store
+from landloom.tasks.publishing.release import TileMaps
+
+State = Literal["pending", "running", "waiting", "done", "provisional", "failed"]
+_LATEST = "runs/latest.json"
+
+
+def now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+@dataclass(frozen=True)
+class TileRecord:
+    settings: str
+    state: State = "pending"
+    error: str | None = None
+    maps: TileMaps | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+    """By stage."""
+    clear: float = 0.0
+    """The median of clear observations, in the poorest epoch."""
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    id: str
+    lease: str
+    started: str
+    targets: tuple[str, ...]
+    """The tiles to finish. Their neighbours only go as far as their samples."""
+    settings: str
+    """The plan's hash. It is kept, since a later version with more settings would work out another."""
+    ended: str | None = None
+    computed: int = 0
+    reused: int = 0
+    connection: str | None = None
+    """A private file that tells a tile's own process how to reach the run's cluster."""
+
+
+class Run:
+    """A run's frozen plan and its progress."""
+
+    def __init__(self, store: Store, record: RunRecord) -> None:
+        self.store, self.record = store, record
+        self.plan = load_plan(store, record.id)
+        self.scenes = FrozenScenes(store, record.id, self.plan)
+
+    @classmethod
+    def begin(cls, store: Store, plan: Plan, scenes: Scenes, targets: Sequence[str], lease: leases.Lease) -> "Run":
+        name = f"{now().replace(':', '').replace('-', '')}-{uuid.uuid4().hex[:6]}"
+        store.save(f"runs/{name}/plan.json", plan)
+        run = cls(store, RunRecord(name, lease.id, now(), tuple(targets), _settings_hash(store, plan)))
+        with ThreadPoolExecutor(8) as pool:
+            list(pool.map(lambda tile: run.scenes.save(tile, scenes[tile]), plan.by_id))
+        run.update()
+        return run
+
+    @classmethod
+    def latest(cls, store: Store) -> "Run":
+        record = store.load(_LATEST, RunRecord)
+        if record is None:
+            raise StoreError(f"{store.url}: no run has started in this store. Use `landloom run`.")
+        return cls(store, record)
+
+    @staticmethod
+    def abandoned_cluster(store: Store) -> str | None:
+        record = store.load(_LATEST, RunRecord)
+        return record.connection if record else None
+
+    @property
+    def superseded(self) -> bool:
+        return self.store.require(_LATEST, RunRecord).id != self.record.id
+
+    def update(self, **changes: object) -> None:
+        self.record = replace(self.record, **changes)  # type: ignore[arg-type]
+        self.store.save(f"runs/{self.record.id}/run.json", self.record)
+        self.store.save(_LATEST, self.record)
+
+    @property
+    def driven(self) -> bool:
+        """Whether the run's driver is still at work."""
+        holder = leases.holder(self.store)
+        return holder is not None and holder.id == self.record.lease
+
+    def inventory(self) -> Inventory:
+        scenes = {scene.fingerprint: scene for own in self.scenes.values() for scene in own}.values()
+        ordered = sorted(scenes, key=lambda scene: (scene.date, scene.id))
+        return Inventory(ordered, list(self.plan.skipped), {scene.date.year for scene in ordered})
+
+    def gate(self, number: int) -> Gate | None:
+        return self.store.load(f"runs/{self.record.id}/gate-{number}.json", Gate)
+
+    def open_gate(self, number: int, gate: Gate) -> None:
+        self.store.save(f"runs/{self.record.id}/gate-{number}.json", gate, Gate)
+
+    def tile(self, name: str) -> TileRecord:
+        """A tile's record. One made under other settings counts for nothing."""
+        record = self.store.load(f"tiles/{name}.json", TileRecord)
+        return record if record and record.settings == self.record.settings else TileRecord(self.record.settings)
+
+    def tiles(self) -> dict[str, TileRecord]:
+        with ThreadPoolExecutor(8) as pool:
+            return dict(zip(self.plan.by_id, pool.map(self.tile, self.plan.by_id)))
+
+    def mark(self, name: str, state: State, error: str | None = None) -> None:
+        self.store.save(f"tiles/{name}.json", TileRecord(self.record.settings, state, error))
+
+    def mark_finished(self, maps: TileMaps, seconds: dict[str, float], clear: float) -> None:
+        state: State = "provisional" if maps.lacking else "done"
+        self.store.save(
+            f"tiles/{maps.tile.id}.json", TileRecord(self.record.settings, state, None, maps, seconds, clear)
+        )
+
+
+@dataclass(frozen=True)
+class _FrozenPlan(Plan):
+    """A plan as it is read back, with the recipes' own sections."""
+
+    run: SerializeAsAny[WholeRunFile]  # type: ignore[valid-type]
+
+
+@lru_cache(maxsize=4)
+def load_plan(store: Store, run: str) -> Plan:
+    return store.require(f"runs/{run}/plan.json", _FrozenPlan)
+
+
+def _settings_hash(store: Store, plan: Plan) -> str:
+    """That of the latest run if the settings are the same, so that its tiles' records still count."""
+    with suppress(StoreError):
+        latest = Run.latest(store)
+        if latest.plan.settings == plan.settings:
+            return latest.record.settings
+    return plan.settings
+
+
+class FrozenScenes(Mapping[str, Sequence[Scene]]):
+    """Each tile's scenes, read from the store when they are needed."""
+
+    def __init__(self, store: Store, run: str, plan: Plan) -> None:
+        self._store = store
+        self._folder = f"runs/{run}/scenes"
+        self._plan = plan
+
+    def __getitem__(self, tile: str) -> list[Scene]:
+        return self._store.require(f"{self._folder}/{tile}.json", list[Scene])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._plan.by_id)
+
+    def __len__(self) -> int:
+        return len(self._plan.tiles)
+
+    def save(self, tile: str, scenes: Sequence[Scene]) -> None:
+        self._store.save(f"{self._folder}/{tile}.json", list(scenes), list[Scene])
+
+
+def store_of(plan: Plan) -> Store:
+    assert plan.run.store is not None
+    return Store.at(plan.run.store)

@@ -1,0 +1,1 @@
+"""The run file's schema, and legends."""

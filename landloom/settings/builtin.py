@@ -1,0 +1,102 @@
+"""The legends of the products that Landloom knows."""
+
+from landloom.io.files import File
+from landloom.settings.legends import Legend, read_legend
+
+NLCD = Legend.of(
+    [
+        (11, "open water", "#466b9f"),
+        (12, "perennial ice/snow", "#d1def8"),
+        (21, "developed, open space", "#dec5c5"),
+        (22, "developed, low intensity", "#d99282"),
+        (23, "developed, medium intensity", "#eb0000"),
+        (24, "developed, high intensity", "#ab0000"),
+        (31, "barren land", "#b3ac9f"),
+        (41, "deciduous forest", "#68ab5f"),
+        (42, "evergreen forest", "#1c5f2c"),
+        (43, "mixed forest", "#b5c58f"),
+        (51, "dwarf scrub", "#af963c"),
+        (52, "shrub/scrub", "#ccb879"),
+        (71, "grassland/herbaceous", "#dfdfc2"),
+        (72, "sedge/herbaceous", "#d1d182"),
+        (73, "lichens", "#a3cc51"),
+        (74, "moss", "#82ba9e"),
+        (81, "pasture/hay", "#dcd939"),
+        (82, "cultivated crops", "#ab6c28"),
+        (90, "woody wetlands", "#b8d9eb"),
+        (95, "emergent herbaceous wetlands", "#6c9fb8"),
+    ]
+)
+
+_IGBP_LAND = [
+    (1, "evergreen needleleaf forest", "#05450a"),
+    (2, "evergreen broadleaf forest", "#086a10"),
+    (3, "deciduous needleleaf forest", "#54a708"),
+    (4, "deciduous broadleaf forest", "#78d203"),
+    (5, "mixed forest", "#009900"),
+    (6, "closed shrubland", "#c6b044"),
+    (7, "open shrubland", "#dcd159"),
+    (8, "woody savanna", "#dade48"),
+    (9, "savanna", "#fbff13"),
+    (10, "grassland", "#b6ff05"),
+    (11, "permanent wetland", "#27ff87"),
+    (12, "cropland", "#c24f44"),
+    (13, "urban and built-up", "#a5a5a5"),
+    (14, "cropland/natural vegetation mosaic", "#ff6d4c"),
+    (15, "snow and ice", "#69fff8"),
+    (16, "barren", "#f9ffa4"),
+]
+_WATER = "#1c0dff"
+
+IGBP = Legend.of([*_IGBP_LAND, (17, "water", _WATER)])
+IGBP_5 = Legend.of([(0, "water", _WATER), *_IGBP_LAND])
+"""As in Collection 5 of MCD12Q1, and in MCD12C1."""
+
+UMD = Legend.of([(0, "water", _WATER), *_IGBP_LAND[:14], (15, "non-vegetated", "#e8e8b0"), _IGBP_LAND[15]])
+
+
+def _numbered(names: str) -> Legend:
+    return Legend.of((code, name.strip(), None) for code, name in enumerate(names.split(",")))
+
+
+LAI = _numbered(
+    "water, grasses and cereal crops, shrubs, broadleaf crops, savanna, evergreen broadleaf forest, "
+    "deciduous broadleaf forest, evergreen needleleaf forest, deciduous needleleaf forest, non-vegetated, urban"
+)
+BGC = _numbered(
+    "water, evergreen needleleaf vegetation, evergreen broadleaf vegetation, deciduous needleleaf vegetation, "
+    "deciduous broadleaf vegetation, annual broadleaf vegetation, annual grass vegetation, non-vegetated, urban"
+)
+PFT = _numbered(
+    "water, evergreen needleleaf trees, evergreen broadleaf trees, deciduous needleleaf trees, "
+    "deciduous broadleaf trees, shrub, grass, cereal crops, broadleaf crops, urban, snow and ice, barren"
+)
+MTBS = Legend.of(
+    [
+        (1, "unburned to low", "#006400"),
+        (2, "low", "#7fffd4"),
+        (3, "moderate", "#ffff00"),
+        (4, "high", "#ff0000"),
+        (5, "increased greenness", "#7fff00"),
+    ]
+)
+
+TREECOVER = Legend.of((percent, f"{percent} %", "#1c5f2c") for percent in range(101))
+
+LEGENDS = {
+    "treecover": TREECOVER,
+    "nlcd": NLCD,
+    "igbp": IGBP,
+    "umd": UMD,
+    "lai": LAI,
+    "bgc": BGC,
+    "pft": PFT,
+    "mtbs": MTBS,
+    "cdl": NLCD,  # these two are read through the crosswalk of the same name
+    "nwi": NLCD,
+}
+
+
+def find_legend(name: str) -> Legend:
+    """A built-in legend by name, or a user's by path."""
+    return LEGENDS.get(name) or read_legend(File(name))

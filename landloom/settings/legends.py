@@ -1,0 +1,158 @@
+"""Classes with their codes, names and colours."""
+
+import colorsys
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import ImageColor
+
+from landloom.errors import InputError
+from landloom.io.files import File
+from landloom.io.tables import Row, read_table
+from landloom.io.text import fold
+
+NO_CLASS = 255
+"""Inside the engine a class is its position in the legend, as uint8. This value is no class."""
+
+MAX_CODE = 9999
+URBAN = ("urban", "developed", "built")
+"""Words in the names of built-up classes."""
+
+_NOT_CLASSES = ("nodata", "background", "unclassified", "unlabelled", "unlabeled", "fill")
+
+# Colours for classes that bring none, by a word in their name.
+_CONVENTIONS = {
+    "water|lake|river": "#466b9f",
+    "wetland|marsh|swamp": "#6c9fb8",
+    "(?<!non)(forest|tree|wood)": "#1c5f2c",
+    "urban|built|developed|settlement": "#d93a2b",
+    "(?<!non)(crop|agri)": "#ab6c28",
+    "grass|herb|pasture": "#dcd939",
+    "shrub|scrub": "#ccb879",
+    "barren|bare|rock": "#b3ac9f",
+    "snow|^ice": "#d1def8",
+}
+
+
+@dataclass(frozen=True)
+class Class:
+    code: int
+    name: str
+    color: str
+    """As #rrggbb."""
+
+    @property
+    def rgb(self) -> tuple[int, int, int]:
+        return int(self.color[1:3], 16), int(self.color[3:5], 16), int(self.color[5:7], 16)
+
+
+@dataclass(frozen=True)
+class Legend:
+    classes: tuple[Class, ...]
+
+    @classmethod
+    def of(cls, entries: Iterable[tuple[int, str, str | None]]) -> "Legend":
+        """A legend in order of code, from (code, name, colour or None)."""
+        classes: list[Class] = []
+        for code, name, color in sorted(entries, key=lambda entry: entry[0]):
+            classes.append(Class(code, name, color or _color(name, {known.color for known in classes})))
+        return cls(tuple(classes))
+
+    def __len__(self) -> int:
+        return len(self.classes)
+
+    @property
+    def codes(self) -> list[int]:
+        return [entry.code for entry in self.classes]
+
+    def position(self, label: str | float) -> int | None:
+        """The position of the class with this code or name."""
+        code = as_code(label)
+        if code in self.codes:
+            return self.codes.index(code)
+        for plain in (str, str.casefold, fold):
+            names = [plain(entry.name) for entry in self.classes]
+            if plain(str(label)) and plain(str(label)) in names:
+                return names.index(plain(str(label)))
+        return None
+
+    def matching(self, words: Iterable[str]) -> list[int]:
+        """The positions of the classes whose code is one of the words, or whose name holds one."""
+        words = [word.casefold() for word in words]
+        return [
+            position
+            for position, entry in enumerate(self.classes)
+            if any(word == str(entry.code) if word.isdigit() else word in entry.name.casefold() for word in words)
+        ]
+
+    def name(self, code: int) -> str:
+        return next((entry.name for entry in self.classes if entry.code == code), str(code))
+
+    def to_codes(self, positions: np.ndarray) -> np.ndarray:
+        """Published values: uint8 with nodata 255, or uint16 with nodata 65535 where the codes need it."""
+        dtype = np.uint8 if max(self.codes) < 255 else np.uint16
+        lookup = np.full(256, np.iinfo(dtype).max, dtype)
+        lookup[: len(self)] = self.codes
+        return lookup[positions]
+
+    @property
+    def base(self) -> int:
+        """A change is coded as from × base + to, and no change as 0."""
+        return 10 ** max(2, len(str(max(self.codes))))
+
+    def transitions(self, values: Iterable[int]) -> "Legend":
+        """The legend of these change codes. A change has the colour of the class that it leads to."""
+        by_code = {entry.code: entry for entry in self.classes}
+        pairs = [divmod(value, self.base) for value in sorted(set(values) - {0})]
+        changes = [
+            Class(old * self.base + new, f"{by_code[old].name} to {by_code[new].name}", by_code[new].color)
+            for old, new in pairs
+        ]
+        return Legend((Class(0, "no change", "#f2f2f2"), *changes))
+
+
+def as_code(label: str | float) -> int | None:
+    """The whole number that a label spells, if it does."""
+    match = re.fullmatch(r"(\d{1,9})([.,]0*)?", str(label).strip())
+    if match is None and re.fullmatch(r"\d(\.\d+)?[eE]\+0?\d", str(label).strip()):  # as R and spreadsheets write
+        return as_code(float(label))
+    return int(match[1]) if match else None
+
+
+def _color(name: str, taken: set[str]) -> str:
+    for pattern, color in _CONVENTIONS.items():
+        if re.search(pattern, fold(name)) and color not in taken:
+            return color
+    hue = (0.08 + 0.618034 * len(taken)) % 1
+    return "#" + "".join(f"{round(255 * part):02x}" for part in colorsys.hsv_to_rgb(hue, 0.55, 0.85))
+
+
+def read_legend(file: File) -> Legend:
+    """A legend from a CSV of `code,name[,color]`."""
+    aliases = {"code": ("value", "id"), "name": ("class", "label", "class name"), "color": ("colour", "hex")}
+    entries: dict[int, tuple[int, str, str | None]] = {}
+    for row in read_table(file, ("code", "name"), aliases).rows:
+        code = row.integer("code")
+        entry = (code, row.text("name"), _read_color(row))
+        if not 0 <= code <= MAX_CODE:
+            raise row.error(f"code {code} is out of range. Use 0 to {MAX_CODE}.")
+        if fold(entry[1]) in _NOT_CLASSES:
+            continue
+        if entries.setdefault(code, entry) != entry:
+            raise row.error(f"code {code} is given twice. Keep one row.")
+    if len(entries) >= NO_CLASS:
+        raise InputError(f"{file}: {len(entries)} classes are over the limit of {NO_CLASS - 1}. Merge some.")
+    return Legend.of(entries.values())
+
+
+def _read_color(row: Row) -> str | None:
+    text = row["color"]
+    if not text:
+        return None
+    try:
+        rgb = ImageColor.getrgb(f"#{text}" if re.fullmatch(r"[0-9a-fA-F]{6}", text) else text)
+    except ValueError:
+        raise row.error(f"'{text}' is not a colour. Write it as #1c5f2c, or leave it empty.") from None
+    return "#" + "".join(f"{min(part, 255):02x}" for part in rgb[:3])

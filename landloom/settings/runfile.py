@@ -1,0 +1,227 @@
+"""The run file's schema."""
+
+import re
+import unicodedata
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+
+from landloom.io.remote import Access
+from landloom.settings import stages
+from landloom.settings.sections import Location, MethodSettings, Section
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _entries(value: Any) -> Any:
+    return [{"path": entry} if isinstance(entry, str) else entry for entry in _listed(value)]
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Year = Annotated[int, Field(ge=1972, le=2200)]
+RecipeSettings = TypeVar("RecipeSettings", bound=MethodSettings)
+
+
+def _exactly_one(section: Section, *keys: str) -> None:
+    if sum(getattr(section, key) is not None for key in keys) != 1:
+        raise ValueError(f"give exactly one of {', '.join(keys)}.")
+
+
+class Area(Section):
+    bbox: tuple[float, float, float, float] | None = Field(
+        None, description="West, south, east, north in degrees. West is greater than east across 180°."
+    )
+    path: Location | None = Field(None, description="A file of polygons.")
+    tiles: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = Field(
+        None, description="Tiles of the grid, by name."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _exactly_one(self, "bbox", "path", "tiles")
+        if self.bbox:
+            west, south, east, north = self.bbox
+            if not (-90 <= south < north <= 90 and -180 <= west <= 180 and -180 <= east <= 360 and west != east):
+                raise ValueError(
+                    f"bbox {list(self.bbox)} is not [west, south, east, north] in degrees. Longitude comes first."
+                )
+        return self
+
+
+class Grid(Section):
+    name: Annotated[Literal["custom", "wrs2", "gweld", "ard", "modis", "native"], BeforeValidator(_lower)] = Field(
+        "custom",
+        description="The tiling; `grid: wrs2` is short for `grid: {name: wrs2}`. `native` is `wrs2` or "
+        "`modis` where all the imagery comes in such tiles, and else `custom`.",
+    )
+    crs: str | None = Field(
+        None,
+        description="For `custom`, by default the imagery's; for `wrs2`, by default each scene's UTM zone. "
+        "`albers` is NLCD's projection for WRS-2 scenes in the conterminous United States, and the default elsewhere.",
+    )
+    resolution: float | None = Field(
+        None, gt=0, description="Pixel size in the CRS's units; for `custom`, by default the imagery's."
+    )
+    tile_size: int = Field(5000, ge=16, le=20_000, description="Pixels along a side of a `custom` tile.")
+
+
+class Imagery(Section):
+    path: Location | None = Field(None, description="A folder, glob, tar or URL. The format is recognised.")
+    manifest: Location | None = Field(None, description="A CSV of `path,date,band[,index,scale,offset,nodata]`.")
+    stac: Location | None = Field(None, description="A STAC API, catalogue, collection or item.")
+    collections: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field((), description="For `stac`.")
+    max_cloud: float = Field(100.0, ge=0, le=100, description="For `stac`: the most cloud cover in a scene, in %.")
+    access: Access = Field(
+        "default",
+        description="How to read the files. With `requester_pays`, you pay. Planetary Computer's are recognised.",
+    )
+    exclude: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
+        (), description="Names of scenes to leave out; `*` matches anything."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _exactly_one(self, "path", "manifest", "stac")
+        return self
+
+
+class Labels(Section):
+    path: Location = Field(
+        description="A map of any resolution, a folder or glob of its tiles and years, or a file of points or polygons."
+    )
+    year: Year | None = Field(
+        None,
+        description="The year that the labels describe. If the files say, each epoch takes the nearest by default.",
+    )
+    legend: str | None = Field(
+        None, description="A built-in legend, or a CSV of `code,name[,color]`. By default, the classes found."
+    )
+    crosswalk: str | dict[str, str] | None = Field(
+        None, description="From the file's values to the legend's codes or names: a mapping, or a CSV of `from,to`."
+    )
+    field: str | None = Field(None, description="The attribute of points or polygons that holds the class.")
+    layer: str | None = Field(None, description="The layer of a GeoPackage, HDF or netCDF file.")
+    band: int | None = Field(None, ge=1, description="The band of a raster whose bands are not named by year.")
+    nodata: int | None = Field(None, description="A value that is no label, whatever the file's tag says.")
+    crs: str | None = Field(None, description="The CRS of a CSV's `x` and `y`; by default longitude and latitude.")
+
+
+class Ancillary(MethodSettings):
+    """Each is a file, or a folder or glob of its tiles, in any CRS."""
+
+    dem: Location | None = Field(None, description="Elevation in metres.")
+    water: Location | None = Field(
+        None,
+        description="A water mask, 1 for water, such as MOD44W. It is laid over land cover, or guides its mapping.",
+    )
+    urban: Location | None = Field(
+        None, description="An urban mask to lay over land cover: 1, or NLCD's codes 22 to 24."
+    )
+    nbar: Location | None = Field(None, description="MCD43A4, for `homogeneous` training.")
+    prior: Location | None = Field(
+        None, description="An earlier map in the run's legend, for `regional_prior` and `carry`; by default the labels."
+    )
+    cropland: Location | None = Field(
+        None, description="Cropping intensity or probability, from 0 to 1 or to 100, for priors and treeless samples."
+    )
+    ozone: Location | None = Field(None, description="For 6S: Dobson units; by default 320.")
+    water_vapour: Location | None = Field(None, description="For 6S: g/cm²; by default 2.")
+    pressure: Location | None = Field(
+        None, description="For 6S: surface pressure in hPa; by default that of the DEM's height."
+    )
+    modis_reflectance: Location | None = Field(
+        None, description="MOD09 or MCD43A4, to check same-day Landsat reflectance against."
+    )
+
+
+class Update(Section):
+    every: int | None = Field(
+        None, ge=1, description="Years from one epoch to the next; by default the shortest interval so far."
+    )
+
+
+class RunFile(Section):
+    """The keys that every run has. After loading, every path is absolute.
+
+    `planning.schema` adds a section for each recipe that has settings of its own.
+    """
+
+    MOVED: ClassVar[dict[str, str]] = {}
+    """The dotted place of each key that has moved into a recipe's section, by its place in release 1.0."""
+    _given: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    name: str = Field(description="The run's name: letters, digits, spaces, `-`, `_` and `.`.")
+    recipe: str = Field("auto", description="The method.")
+    store: Location | None = Field(None, description="A folder or `s3://` prefix; by default `./<name>`.")
+    epochs: Annotated[tuple[Year, ...], BeforeValidator(_listed)] = Field(
+        min_length=1, max_length=200, description="The years to map."
+    )
+    area: Area | None = Field(None, description="What to map; by default the imagery's extent.")
+    grid: Grid = Field(Grid(), description="The tiles and pixels of the maps.")
+    block_size: int = Field(
+        512, ge=16, le=4096, description="Pixels along a side of the unit of memory and checkpointing."
+    )
+    imagery: Annotated[tuple[Imagery, ...], BeforeValidator(_entries)] = Field(
+        min_length=1, description="Where the imagery is."
+    )
+    labels: Annotated[tuple[Labels, ...], BeforeValidator(_entries)] = Field(
+        min_length=1, description="What to learn from."
+    )
+    ancillary: Ancillary = Field(Ancillary(), description="Other layers.")
+    reference: Location | None = Field(None, description="Reference points for the accuracy report.")
+    cluster: str = Field("local", description="`local`, or a cluster profile.")
+    update: Update = Field(Update(), description="For `landloom update`.")
+    masking: stages.Masking = stages.Masking()
+    filling: stages.Filling = stages.Filling()
+    features: stages.Features = stages.Features()
+    change: stages.Change = stages.Change()
+    training: stages.Training = stages.Training()
+    classification: stages.Classification = stages.Classification()
+    postprocessing: stages.Postprocessing = stages.Postprocessing()
+
+    @property
+    def given(self) -> dict[str, str]:
+        """The keys of sections that the user set, each with the dotted place that the user wrote it in."""
+        return self._given
+
+    def with_given(self, given: dict[str, str]) -> Self:
+        run = self.model_copy()
+        run._given = given
+        return run
+
+    def recipe_settings(self, kind: type[RecipeSettings]) -> RecipeSettings:
+        """The section of the run's recipe."""
+        section = getattr(self, self.recipe)
+        assert isinstance(section, kind)
+        return section
+
+    def as_first_released(self, section: str) -> dict[str, Any]:
+        """A stage's section with the keys that have moved out of it, as the keys of released stores hold it."""
+        values = dict(getattr(self, section))
+        for old, new in self.MOVED.items():
+            recipe, key = new.split(".")
+            if old == f"{section}.{key}":
+                values[key] = dict(getattr(self, recipe))[key]
+        return values
+
+    @field_validator("name")
+    @classmethod
+    def _plain_name(cls, name: str) -> str:
+        if not re.fullmatch(r"\w[\w .-]{0,99}", name := unicodedata.normalize("NFC", name)):
+            raise ValueError(f"{name!r} cannot name a folder or a job. Use letters, digits, spaces, -, _ and dots.")
+        return name
+
+    @field_validator("epochs")
+    @classmethod
+    def _in_order(cls, epochs: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(set(epochs)))
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _named_grid(cls, value: Any, _: ValidationInfo) -> Any:
+        return {"name": value} if isinstance(value, str) else value

@@ -1,0 +1,152 @@
+"""The run file's optional section for each stage. A recipe changes these defaults; the run file has the last word."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from landloom.settings.sections import Location, MethodSettings
+
+Month = Annotated[int, Field(ge=1, le=12)]
+Percentile = Annotated[int, Field(ge=0, le=100)]
+Share = Annotated[float, Field(ge=0, le=1)]
+FeatureSet = Literal[
+    "percentiles", "seasons", "context", "terrain", "topography", "image", "gweld", "monthly_median", "monthly_ndvi",
+    "annual_percentiles", "modis",
+]  # fmt: skip
+
+
+class Masking(MethodSettings):
+    buffer: int = Field(2, ge=0, le=30, description="Pixels by which cloud and shadow are grown.")
+    outliers: bool = Field(True, description="Screen each pixel's series for cloud and shadow that QA missed.")
+    two_date: bool = Field(False, description="Test each image for cloud and shadow against the nearest clear one.")
+    detect: Literal["level1", "always", "never"] = Field(
+        "level1", description="Which scenes without a QA band get a mask made for them. It needs all six bands."
+    )
+    detector: Literal["fmask", "acca"] = Field("fmask", description="The cloud tests of that mask.")
+    snow: bool = Field(True, description="Mask snow, except where a pixel is never seen without it.")
+    leaf_on: int | None = Field(
+        None, ge=1, le=50, description="Keep only so many images of an epoch: the clearest with leaves on."
+    )
+    polygons: Location | None = Field(
+        None, description="Polygons to mask: on the day in their `date` field, or always."
+    )
+
+
+class Filling(MethodSettings):
+    method: Literal["regression", "ssg", "difference", "none"] = Field(
+        "regression",
+        description="`regression` predicts the composites' gaps from other dates. The next two fill the best leaf-on "
+        "image: by Spectral Similarity Groups, or by the mean difference over green vegetation.",
+    )
+    images: int = Field(4, ge=1, le=20, description="For `ssg` and `difference`: the most images to fill from.")
+    month: Month | None = Field(None, description="The month that the best image is nearest; by default high summer.")
+
+
+class Features(MethodSettings):
+    methods: tuple[FeatureSet, ...] = Field(
+        ("percentiles", "seasons", "context", "terrain"),
+        min_length=1,
+        description="The sets of features. `terrain` and `topography` are left out without a DEM, and `context` "
+        "with coarse labels.",
+    )
+    season: tuple[Month, Month] | Literal["growing"] | None = Field(
+        None,
+        description="First and last month of the imagery to use in each calendar year. `growing` is April to October, "
+        "or October to April in the south. By default the whole year, less the winter beyond 35° of latitude.",
+    )
+    years: Literal[1, 3, 5] = Field(1, description="The years of imagery that make an epoch, centred on it.")
+    percentiles: tuple[Percentile, ...] = Field((20, 50, 80), min_length=1, description="For `percentiles`.")
+    least: int = Field(
+        5, ge=1, description="For the feature set `gweld`: the fewest clear months that a pixel is mapped from."
+    )
+    nbar: bool = Field(False, description="Adjust reflectance to a nadir view, unless the product already is.")
+    topographic: bool = Field(False, description="Correct reflectance for the illumination of slopes; needs a DEM.")
+    registration: bool = Field(False, description="Measure each image's offset from a base image, and remove it.")
+    atmosphere: bool = Field(False, description="Turn Level-1 scenes into surface reflectance with 6S.")
+
+    @property
+    def of_modis(self) -> bool:
+        """Whether the imagery is MODIS's, and not Landsat's."""
+        return "modis" in self.methods
+
+
+class Change(MethodSettings):
+    method: Literal["miica", "none"] = Field(
+        "miica", description="How spectral change between epochs is found. With `none`, labels serve every epoch whole."
+    )
+
+
+class Training(MethodSettings):
+    method: Literal["stratified", "systematic", "homogeneous"] = Field(
+        "stratified", description="How samples are drawn: our way, Zhang & Roy's, or that of Xie et al."
+    )
+    samples: int = Field(
+        40_000, ge=100, le=5_000_000, description="About how many samples a model has; for `systematic`, the fewest."
+    )
+    reach: float = Field(
+        75.0, ge=0, description="A model learns from its tile, the eight round it, and all tiles within this many km."
+    )
+    local: bool = Field(True, description="A model for each tile. Otherwise all tiles share one.")
+    relabel: bool = Field(
+        True, description="For `stratified`: take a map's labels as fallible, and of whole cells, and label afresh."
+    )
+    exclude: tuple[str, ...] = Field((), description="Classes not to learn, by code or by a word in their name.")
+    percent: float = Field(
+        1.0, gt=0, le=100, description="The share to draw in %, where samples are not drawn by number."
+    )
+    seed: int = Field(0, ge=0, lt=2**31, description="Seed of every random choice.")
+
+
+class Learner(MethodSettings):
+    method: Literal["lightgbm", "random_forest", "boosted_trees"] = Field(
+        "lightgbm", description="The learner. `boosted_trees` is ten trees under AdaBoost, as in MCD12Q1."
+    )
+    rounds: int = Field(60, ge=1, le=5000, description="For `lightgbm`: boosting rounds.")
+    leaves: int = Field(31, ge=2, le=255, description="For `lightgbm`: leaves in a tree.")
+    learning_rate: float = Field(0.25, gt=0, le=1, description="For `lightgbm`: shrinkage of each round.")
+    extra_trees: bool = Field(
+        False, description="For `lightgbm`: try one random threshold for each feature, as suits few samples."
+    )
+    trees: int = Field(100, ge=1, le=5000, description="For `random_forest`: trees.")
+    bagging: float | None = Field(
+        None, gt=0, le=1, description="For `random_forest`: the share of samples that a tree sees; else a bootstrap."
+    )
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The settings that the chosen learner is given."""
+        if self.method == "lightgbm":
+            return {
+                "rounds": self.rounds,
+                "leaves": self.leaves,
+                "learning_rate": self.learning_rate,
+                "extra_trees": self.extra_trees,
+            }
+        if self.method == "random_forest":
+            return {"trees": self.trees, "bagging": self.bagging}
+        return {}
+
+
+class Classification(Learner):
+    prior: float = Field(1.0, ge=0, le=4, description="Weight of what a label map shows round each pixel; 0 for none.")
+    smooth: bool = Field(True, description="Smooth the probabilities, but not across edges in the imagery.")
+    balance: bool = Field(False, description="Remove the bias of the samples' class proportions, by Bayes' rule.")
+    regional_prior: Share = Field(0.0, description="Friedl's weight c of class shares in an earlier map; 0 for none.")
+    prior_window: int = Field(151, ge=3, le=1001, description="Cells of that map along a side of the window.")
+    special_classes: bool = Field(False, description="Friedl's thresholds for wetland and deciduous needleleaf forest.")
+    validation: Literal["blocks", "sites"] = Field(
+        "blocks", description="Cross-validation: three folds of spatial blocks, or ten of sites with standard errors."
+    )
+
+    @property
+    def learner(self) -> Learner:
+        """The settings that a model depends on."""
+        return Learner(method=self.method, **self.options)
+
+
+class Postprocessing(MethodSettings):
+    mmu: int = Field(4, ge=1, le=32, description="Minimum mapping unit in pixels, joined at sides or corners.")
+    temporal: Literal["decode", "stabilise", "none"] = Field(
+        "decode", description="`decode` takes each pixel's epochs as one series; `stabilise` is Friedl's rule."
+    )
+    carry: bool = Field(False, description="A pixel that cannot be mapped keeps its most recent label.")

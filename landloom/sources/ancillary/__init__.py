@@ -1,0 +1,1 @@
+"""Layers other than imagery and labels."""

@@ -1,0 +1,134 @@
+"""STAC APIs and static catalogues. Items only lead to files, whose names say what they are."""
+
+import json
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import urljoin, urlsplit
+
+import shapely
+from odc.geo.geobox import GeoBox
+from shapely.geometry.base import BaseGeometry
+
+from landloom.errors import InputError, StoreError
+from landloom.geo import coordinates
+from landloom.io.files import CATALOGUED, File, parent, resolve
+from landloom.io.remote import is_remote, redact
+from landloom.settings.runfile import Imagery
+
+MAX_ITEMS, MAX_ITEMS_ANYWHERE = 500_000, 5000
+MAX_DEPTH = 20
+
+Document = dict[str, Any]
+
+
+@dataclass
+class Listing:
+    files: list[File] = field(default_factory=list)
+    grids: dict[str, GeoBox] = field(default_factory=dict)
+    """What the items say of their files' pixels, by URL."""
+
+
+def list_files(entry: Imagery, years: Collection[int], area: BaseGeometry | None) -> Listing:
+    assert entry.stac is not None
+    root = _document(entry.stac)
+    searches = [link for link in root.get("links", ()) if link.get("rel") == "search"]
+    items = _search(entry, searches, years, area) if searches else _walk(entry.stac, root, {entry.stac}, 0)
+    listing = Listing()
+    limit = MAX_ITEMS if area or not searches else MAX_ITEMS_ANYWHERE
+    for count, (base, item) in enumerate(items):
+        if count >= limit:
+            raise InputError(f"{entry.stac}: over the limit of {limit:,} items. Give an `area`, or a smaller one.")
+        properties = item.get("properties", {})
+        wanted = not entry.collections or item.get("collection") in (None, *entry.collections)
+        if wanted and (properties.get("eo:cloud_cover") or 0) <= entry.max_cloud:
+            for asset in item.get("assets", {}).values():
+                if file := _file(entry, base, asset, properties):
+                    listing.files.append(file)
+                    if grid := _grid(properties | asset):
+                        listing.grids[file.url] = grid
+    return listing
+
+
+def _document(url: str) -> Document:
+    try:
+        document = json.loads(File(url).read())
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict):
+        raise InputError(f"{redact(url)}: this is not STAC JSON. Give the root of an API, or a catalogue's file.")
+    return document
+
+
+def _join(base: str, href: str) -> str:
+    return urljoin(base, href) if base.startswith("http") else resolve(href, parent(base))
+
+
+def _walk(url: str, document: Document, seen: set[str], depth: int) -> Iterator[tuple[str, Document]]:
+    if depth > MAX_DEPTH:
+        raise InputError(
+            f"{redact(url)}: the catalogue is nested more than {MAX_DEPTH} levels deep. Name a part of it."
+        )
+    if document.get("type") == "Feature":
+        yield url, document
+        return
+    yield from ((url, item) for item in document.get("features", ()))
+    for link in document.get("links", ()):
+        if link.get("rel") in ("child", "item", "items", "next") and (target := _join(url, link["href"])) not in seen:
+            seen.add(target)
+            yield from _walk(target, _document(target), seen, depth + (link["rel"] != "next"))
+
+
+def _search(
+    entry: Imagery, links: list[Document], years: Collection[int], area: BaseGeometry | None
+) -> Iterator[tuple[str, Document]]:
+    from pystac_client import ItemSearch
+    from pystac_client.exceptions import APIError
+    from pystac_client.stac_api_io import StacApiIO
+    from urllib3 import Retry
+
+    if not entry.collections:
+        raise InputError(f"{entry.stac}: an API needs `collections`, such as [landsat-c2-l2].")
+    link = max(links, key=lambda link: link.get("method") == "POST")
+    url = urljoin(str(entry.stac), link["href"])
+    patience = Retry(8, backoff_factor=0.5, status_forcelist=(429, 500, 502, 503, 504), allowed_methods=None)
+    client = StacApiIO(max_retries=patience, timeout=120)
+    halves = [area & shapely.box(west, -90, west + 180, 90) for west in (-180, 0)] if area else []
+    boxes = [half.bounds for half in halves if half.area]  # servers differ on a box that crosses 180°
+    try:
+        for year in sorted(years):
+            for box in boxes or [None]:
+                search = ItemSearch(
+                    url, method=link.get("method", "GET"), stac_io=client, collections=list(entry.collections),
+                    datetime=f"{year}-01-01T00:00:00Z/{year}-12-31T23:59:59Z", bbox=box, limit=100,
+                )  # fmt: skip
+                yield from ((url, item) for item in search.items_as_dicts())
+    except (APIError, ValueError) as error:
+        raise StoreError(
+            redact(f"{url}: the search failed ({str(error)[:300]}). Check `collections`, or try later.")
+        ) from None
+
+
+def _file(entry: Imagery, base: str, asset: Document, properties: Document) -> File | None:
+    bucket = asset.get("alternate", {}).get("s3", {}).get("href")
+    href = _join(base, bucket if bucket and entry.access == "requester_pays" else asset.get("href", ""))
+    href = redact(href)  # a catalogue may hand out signed addresses; they would expire, and must not be stored
+    if not re.search(r"\.(tiff?|txt|xml|json|hdf)$", href, re.IGNORECASE):
+        return None
+    costly = href.startswith("s3://usgs-landsat") or (properties | asset).get("storage:requester_pays")
+    if costly and href.startswith("s3://") and entry.access != "requester_pays":
+        raise InputError(
+            f"{entry.stac}: its files are in a requester-pays bucket, so reading them is charged to your AWS account. "
+            "To accept that, add `access: requester_pays`."
+        )
+    azure = str(urlsplit(href).hostname).endswith(".blob.core.windows.net")
+    stamp = CATALOGUED + str(properties.get("updated", "")) if is_remote(href) else ""
+    return File(href, stamp, "planetary_computer" if azure and entry.access == "default" else entry.access)
+
+
+def _grid(fields: Document) -> GeoBox | None:
+    crs = fields.get("proj:code") or (fields.get("proj:epsg") and f"EPSG:{fields['proj:epsg']}")
+    if crs and fields.get("proj:transform") and fields.get("proj:shape"):
+        return coordinates.make_box(crs, tuple(map(float, fields["proj:transform"][:6])), tuple(fields["proj:shape"]))
+    return None

@@ -1,0 +1,1 @@
+"""Scenes from imagery products, a reader a format."""

@@ -1,0 +1,49 @@
+"""The formats of Landsat products, and the choice among copies of one acquisition."""
+
+from collections.abc import Callable, Iterable
+
+from landloom.sources.imagery import collection2, espa, hls, level1
+from landloom.sources.imagery.products import Product
+from landloom.sources.imagery.scene import Scene, Skipped
+
+READERS: tuple[Callable[[Product], Scene | None], ...] = (collection2.read, espa.read, hls.read, level1.read)
+"""Each gives a scene for the products of its format, and None for the rest. The best format comes first."""
+
+
+def _objection(product: Product) -> str | None:
+    if product.sensor == "M" or product.satellite < 4:
+        return "MSS imagery is not supported"
+    if product.level == "S30":
+        return "Sentinel-2 imagery is not supported"
+    return "a night-time scene" if 122 < product.row < 246 else None
+
+
+def _lack(product: Product) -> str:
+    if product.metadata is None and any(f"B{number}" in product.layers for number in product.numbers.values()):
+        return "a Level-1 scene without its MTL file, which holds the calibration"
+    return "no reflective band was found"
+
+
+def newest(products: Iterable[Product], skipped: list[Skipped]) -> list[Scene]:
+    """One scene for each acquisition: in the best format, and then the latest processed."""
+    candidates = []
+    for product in products:
+        readings = ((rank, read(product)) for rank, read in enumerate(READERS) if not _objection(product))
+        rank, scene = next(((rank, scene) for rank, scene in readings if scene), (0, None))
+        if scene is None:
+            skipped.append(Skipped(product.id, _objection(product) or _lack(product)))
+        else:
+            merit = (-rank, product.collection, product.processed, not product.id.endswith("RT"))
+            candidates.append((merit, product, scene))
+    best: dict[object, Scene] = {}
+    for _, product, scene in sorted(candidates, key=lambda candidate: candidate[0], reverse=True):
+        kept = best.setdefault((product.satellite, product.date, product.path, product.row, product.tile), scene)
+        if kept.id != scene.id:
+            skipped.append(Skipped(scene.id, f"replaced by {kept.id}"))
+    return list(best.values())
+
+
+def usual_files(product: Product) -> list[str]:
+    """What a Collection 2 archive should hold."""
+    bands = [f"{'SR_' * product.level.startswith('L2')}B{number}.TIF" for number in product.numbers.values()]
+    return [f"{product.id}_{ending}" for ending in (*bands, "QA_PIXEL.TIF", "QA_RADSAT.TIF", "MTL.txt")]

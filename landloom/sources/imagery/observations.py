@@ -1,0 +1,143 @@
+"""Observations: what one overpass saw, on any grid."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from odc.geo.geobox import GeoBox
+
+from landloom.geo import warp
+from landloom.geo.windows import Window
+from landloom.io.rasters import Band
+from landloom.kernels.compiler import NODATA
+from landloom.kernels.resampling import rescale
+from landloom.sources.imagery import level1, quality
+from landloom.sources.imagery.scene import BANDS, Scene
+
+_REFLECTANCE = (
+    10_000,
+    -2000,
+    15_999,
+)  # factor and valid range; older products mark saturation with 16,000 or 20,000
+_KELVIN = (10, 1000, 4000)
+
+Adjust = Callable[[Scene, str, np.ndarray], np.ndarray]
+"""Changes the values of a scene's band."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    """The scenes of one overpass. Adjacent rows overlap and hold the same pixels, so they count once."""
+
+    scenes: tuple[Scene, ...]
+
+    @property
+    def date(self) -> date:
+        return self.scenes[0].date
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return tuple(name for name in BANDS if any(name in scene.bands for scene in self.scenes))
+
+    def states(self, box: GeoBox, also: Callable[[Scene], np.ndarray | None] = lambda _: None) -> np.ndarray:
+        """(rows, columns) of `quality` states, from the first scene that is not fill there.
+
+        `also` gives states that were worked out for a scene, beside those of its own layers.
+        """
+        states = np.full(box.shape, quality.FILL, np.uint8)
+        for scene in self._touching(box):
+            if not (states == quality.FILL).any():
+                break
+            own, extra = _states(scene, box), also(scene)
+            np.copyto(states, own if extra is None else np.maximum(own, extra), where=states == quality.FILL)
+        return states
+
+    def read(
+        self, box: GeoBox, names: Sequence[str], out: np.ndarray | None = None, adjust: Adjust | None = None
+    ) -> np.ndarray:
+        """(bands, rows, columns) of int16: reflectance × 10,000 or kelvin × 10, with NODATA for gaps."""
+
+        def values(scene: Scene, name: str) -> np.ndarray:
+            return adjust(scene, name, _values(scene, name, box)) if adjust else _values(scene, name, box)
+
+        out = np.empty((len(names), *box.shape), np.int16) if out is None else out
+        scenes = self._touching(box)
+        if len(scenes) == 1:
+            for layer, name in zip(out, names):
+                layer[:] = values(scenes[0], name)
+            return out
+        out[:] = NODATA
+        for scene in scenes:
+            if (out == NODATA).any():
+                seen = _states(scene, box) != quality.FILL
+                for layer, name in zip(out, names):
+                    if (wanted := seen & (layer == NODATA)).any():
+                        np.copyto(layer, values(scene, name), where=wanted)
+        return out
+
+    def _touching(self, box: GeoBox) -> list[Scene]:
+        return [
+            scene
+            for scene in self.scenes
+            if scene.grid is None or not (warp.place(box, scene.grid).window & Window.whole(scene.grid)).empty
+        ]
+
+
+def overpasses(scenes: Iterable[Scene]) -> tuple[Observation, ...]:
+    """Scenes grouped by satellite, day and path, in order of date."""
+    groups: dict[tuple[date, int, int], list[Scene]] = defaultdict(list)
+    for scene in sorted(scenes, key=lambda scene: (scene.row, scene.id)):
+        earlier = (date.fromordinal(scene.date.toordinal() + days) for days in (-1, 1) if scene.path)
+        keys = ((day, scene.satellite, scene.path) for day in earlier)  # an overpass may cross midnight UTC
+        groups[next((key for key in keys if key in groups), (scene.date, scene.satellite, scene.path))].append(scene)
+    return tuple(Observation(tuple(groups[key])) for key in sorted(groups))
+
+
+def _states(scene: Scene, box: GeoBox) -> np.ndarray:
+    layers = []
+    if not scene.flags.keys() & {"qa_pixel", "pixel_qa", "fmask", "bqa", "hls_fmask"}:  # no layer marks the fill
+        gaps = _values(scene, next(iter(scene.bands)), box) == NODATA
+        layers.append(np.where(gaps, np.uint8(quality.FILL), np.uint8(quality.CLEAR)))
+    for coding, band in scene.flags.items():
+        stored, held, placement = band.patch(box)
+        states = quality.decode(coding, stored)
+        if band.nodata is not None:
+            states[stored == band.nodata] = quality.FILL
+        layers.append(placement.take(states, held, quality.FILL))
+    if scene.flags.keys() >= {"gweld_tree", "gweld_acca"}:  # cloud is what both masks call cloud (Zhang & Roy 2017)
+        names = list(scene.flags)
+        tree, acca = (layers[names.index(name) - len(names)] for name in ("gweld_tree", "gweld_acca"))
+        tree[:] = acca[:] = np.minimum(tree, acca)
+    return np.maximum.reduce(layers)
+
+
+def _values(scene: Scene, name: str, box: GeoBox) -> np.ndarray:
+    if name not in scene.bands:
+        return np.full(box.shape, NODATA, np.int16)
+    band = scene.bands[name]
+    if scene.level == "digital" and name == "thermal":
+        stored, held, placement = band.patch(box)
+        tenths = np.nan_to_num(np.rint(10 * level1.kelvin(scene, band.physical(stored))), nan=NODATA)
+        return placement.take(tenths.astype(np.int16), held, NODATA)
+    if scene.level == "digital":
+        band = level1.reflectance(scene, name)
+    return scaled(band, box, *(_KELVIN if name == "thermal" else _REFLECTANCE))
+
+
+def scaled(band: Band, box: GeoBox, factor: float, low: int, high: int) -> np.ndarray:
+    """A band's physical values times a factor, as int16 on a grid; NODATA outside low..high."""
+    stored, held, placement = band.patch(box)
+    if stored.dtype not in (np.uint16, np.int16):
+        stored = stored.astype(np.float32)
+    first, *others = [*band.gaps(), np.nan]
+    values = np.empty(stored.shape, np.int16)
+    with np.errstate(over="ignore"):
+        scale, offset, gap = np.array([band.scale * factor, band.offset * factor, first], np.float32)
+    rescale(stored.ravel(), scale, offset, gap, low, high, values.ravel())
+    for other in others[:-1]:
+        values[stored == other] = NODATA
+    if band.valid:
+        values[(stored < band.valid[0]) | (stored > band.valid[1])] = NODATA
+    return placement.take(values, held, NODATA)

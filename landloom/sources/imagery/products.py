@@ -1,0 +1,103 @@
+"""Landsat product names, and the files that belong to one product."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+from landloom.io.files import File
+from landloom.io.rasters import Band
+from landloom.sources.imagery.scene import REFLECTIVE, Level, Scene
+
+_COLLECTION = (
+    r"L(?P<sensor>[COTEM])(?P<satellite>\d\d)_(?:(?P<level>L[12][A-Z]{2})_(?P<path>\d{3})(?P<row>\d{3})|"
+    r"(?P<tile>(?:CU|AK|HI)_\d{6}))_(?P<day>\d{8})_(?P<processed>\d{8})_C?(?P<collection>\d\d)(?:_(?:T1|T2|RT|V\d\d))?"
+)
+_PRE_COLLECTION = (
+    r"L(?P<sensor>[COTEM])(?P<satellite>\d)(?P<path>\d{3})(?P<row>\d{3})(?P<day>\d{7})[A-Z0-9]{3}(?P<processed>\d\d)"
+)
+_HLS = r"HLS\.(?P<level>[LS]30)\.(?P<tile>T\w{5})\.(?P<day>\d{7})T(?P<time>\d{6})\.V(?P<processed>\d\.\d)"
+_PATTERNS = [re.compile(pattern) for pattern in (_COLLECTION, _PRE_COLLECTION, _HLS)]
+
+
+def band_numbers(satellite: int) -> dict[str, int]:
+    """The sensor's number for each reflective band."""
+    return dict(zip(REFLECTIVE, (2, 3, 4, 5, 6, 7) if satellite >= 8 else (1, 2, 3, 4, 5, 7)))
+
+
+@dataclass
+class Product:
+    id: str
+    sensor: str
+    """The letter of the name: C or O for OLI, T for TM or TIRS, E for ETM+, M for MSS."""
+    satellite: int
+    date: date
+    level: str = ""
+    collection: int = 0
+    processed: str = ""
+    path: int = 0
+    row: int = 0
+    tile: str = ""
+    layers: dict[str, File] = field(default_factory=dict)
+    """By the rest of the file's name, in capitals, without `.TIF`."""
+
+    @property
+    def oli(self) -> bool:
+        return self.satellite >= 8
+
+    @property
+    def numbers(self) -> dict[str, int]:
+        return band_numbers(self.satellite)
+
+    @property
+    def metadata(self) -> File | None:
+        return next(filter(None, map(self.layers.get, ("MTL.TXT", "MTL.XML", "MTL.JSON"))), None)
+
+    def band(self, *names: str, scale: float = 1.0, offset: float = 0.0, nodata: float | None = None) -> Band | None:
+        """The first of these layers that is present."""
+        for name in names:
+            if name in self.layers:
+                return Band(self.layers[name], 1, scale, offset, nodata)
+        return None
+
+    def scene(
+        self, bands: dict[str, Band | None], flags: dict[str, Band | None], level: Level = "surface"
+    ) -> Scene | None:
+        """A scene of the layers that are present, or None if no reflective band is."""
+        if not any(bands.get(name) for name in REFLECTIVE):
+            return None
+        present = [{name: band for name, band in layers.items() if band} for layers in (bands, flags)]
+        return Scene(
+            self.id, self.date, present[0], present[1], self.satellite, self.path, self.row, True, self.metadata, level
+        )
+
+
+def parse_name(name: str) -> Product | None:
+    """The product whose id a file name starts with."""
+    match = next(filter(None, (pattern.match(name.upper()) for pattern in _PATTERNS)), None)
+    if match is None:
+        return None
+    parts = {key: value for key, value in match.groupdict().items() if value}
+    day = parts["day"]
+    try:
+        if len(day) == 8:
+            acquired = date(int(day[:4]), int(day[4:6]), int(day[6:]))
+        else:
+            acquired = date(int(day[:4]), 1, 1) + timedelta(int(day[4:]) - 1)
+    except ValueError:
+        return None
+    return Product(
+        id=match[0],
+        sensor=parts.get("sensor", "C"),
+        satellite=int(parts.get("satellite", 8)),
+        date=acquired,
+        level=parts.get("level", ""),
+        collection=int(parts.get("collection", 0)),
+        processed=parts["processed"],
+        path=int(parts.get("path", 0)),
+        row=int(parts.get("row", 0)),
+        tile=parts.get("tile", "") + parts.get("time", ""),
+    )
+
+
+def layer_name(product: Product, file_name: str) -> str:
+    return file_name[len(product.id) + 1 :].upper().removesuffix(".TIFF").removesuffix(".TIF")

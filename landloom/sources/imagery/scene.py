@@ -1,0 +1,70 @@
+"""What every imagery reader produces."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from typing import Literal
+
+from landloom.geo.coordinates import Box
+from landloom.io.files import File
+from landloom.io.rasters import Band
+
+REFLECTIVE = ("blue", "green", "red", "nir", "swir1", "swir2")
+BANDS = (*REFLECTIVE, "thermal")
+
+Level = Literal["stated", "digital", "surface", "nadir", "modis"]
+"""Reflectance as a manifest states it; Level-1 numbers; surface reflectance; that adjusted to nadir; and MODIS's."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One image. Building it does no I/O. Bands' physical values are reflectance, or kelvin."""
+
+    id: str
+    date: date
+    bands: dict[str, Band]
+    flags: dict[str, Band] = field(default_factory=dict)
+    """Quality layers, by the name of their coding in `quality.CODINGS`."""
+    satellite: int = 0
+    """The Landsat number, or 0 if unknown."""
+    path: int = 0
+    row: int = 0
+    """WRS-2 position, or 0."""
+    dated: bool = True
+    """False if only the year is known."""
+    metadata: File | None = None
+    level: Level = "stated"
+    angles: tuple[Band, ...] = ()
+    """Solar zenith and azimuth, and the sensor's, if the product has them."""
+    grid: Box | None = field(default=None, compare=False, repr=False)
+    """Set by planning."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        layers = [
+            (name, band.file.url, band.file.stamp, band.index, band.scale, band.offset, band.nodata)
+            for name, band in [*sorted((self.bands | self.flags).items()), *enumerate(self.angles)]
+        ]
+        identity = (self.id, str(self.date), self.dated, layers, self.metadata and self.metadata.stamp)
+        return hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
+
+    def files(self) -> Iterator[File]:
+        yield from (band.file for band in (*self.flags.values(), *self.bands.values()))
+
+    def with_files(self, change: Callable[[File], File]) -> "Scene":
+        def changed(layers: dict[str, Band]) -> dict[str, Band]:
+            return {name: band.on(change(band.file)) for name, band in layers.items()}
+
+        metadata = self.metadata and change(self.metadata)
+        angles = tuple(band.on(change(band.file)) for band in self.angles)
+        return replace(self, bands=changed(self.bands), flags=changed(self.flags), metadata=metadata, angles=angles)
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """Something among the imagery that is not used."""
+
+    path: str
+    reason: str

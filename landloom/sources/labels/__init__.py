@@ -1,0 +1,1 @@
+"""Labels from maps, points and polygons."""

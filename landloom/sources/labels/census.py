@@ -1,0 +1,176 @@
+"""Looking through a run's labels before it starts: which classes they hold, and whether they meet the area."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from landloom.errors import InputError
+from landloom.geo import coordinates
+from landloom.geo.windows import Window
+from landloom.io.files import File
+from landloom.io.surfaces import Surface
+from landloom.settings import builtin
+from landloom.settings.legends import MAX_CODE, NO_CLASS, Legend, as_code
+from landloom.settings.runfile import Labels
+from landloom.sources.labels import crosswalks, maps, vectors
+from landloom.sources.labels.sources import MapYear
+
+_SCAN = 1024
+_PROBES = 48  # blocks that are looked at in a large map whose legend is known
+_MODIS_LEGENDS = {
+    "type1": "igbp",
+    "type2": "umd",
+    "type3": "lai",
+    "type4": "bgc",
+    "type5": "pft",
+    "treecover": "treecover",
+}
+
+
+@dataclass
+class Found:
+    """What one entry of `labels` holds."""
+
+    entry: Labels
+    name: str
+    legend: Legend | None
+    counts: Counter[str]
+    """The values seen in the area. A large map is only probed."""
+    file: File | None = None
+    """For points and polygons."""
+    years: tuple[MapYear, ...] = ()
+    used: tuple[int, ...] = ()
+    """For maps: every year, and those to learn from."""
+    collection: int = 0
+
+    def crosswalk(self) -> crosswalks.Crosswalk | None:
+        given = self.entry.crosswalk or (self.entry.legend if self.entry.legend in crosswalks.BUILT_IN else None)
+        if isinstance(given, str):
+            return crosswalks.BUILT_IN.get(given) or crosswalks.from_pairs(crosswalks.read_pairs(File(given)))
+        return crosswalks.from_pairs(given) if given else None
+
+
+def look(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[str]) -> Found:
+    return _shapes(entry, area) if vectors.is_vector(entry.path) else _map(entry, area, epochs, notes)
+
+
+def _shapes(entry: Labels, area: BaseGeometry) -> Found:
+    features = vectors.read_features(vectors.stamped(File(entry.path)), entry.layer, entry.crs)
+    values = features.column(entry.field or ("attribute" if entry.legend == "nwi" else None))
+    shapes = features.lonlat()
+    shapely.prepare(area)
+    if not shapely.intersects(area, shapes).any():
+        if shapely.intersects(area, shapely.transform(shapes, lambda xy: xy[:, ::-1])).any():
+            raise InputError(
+                f"{features.file}: the labels lie outside the area, but inside it with longitude and latitude "
+                "swapped. Exchange the two."
+            )
+        raise _outside(features.file, shapely.total_bounds(shapes), area)
+    if not any(values):
+        raise InputError(f"{features.file}: the class field is empty. Set `field` to the one that holds the class.")
+    if entry.year is None:
+        raise InputError(f"{features.file}: which year do these labels describe? Set `year`.")
+    legend = builtin.find_legend(entry.legend) if entry.legend else None
+    return Found(entry, str(features.file), legend, Counter(filter(None, values)), file=features.file)
+
+
+def _outside(name: object, bounds: Sequence[float], area: BaseGeometry) -> InputError:
+    def span(box: Sequence[float]) -> str:
+        return "[" + ", ".join(f"{value:.3f}" for value in box) + "]"
+
+    return InputError(
+        f"{name}: the labels lie outside the area. They cover {span(bounds)} and the area is {span(area.bounds)} "
+        "(west, south, east, north). Check their CRS, or correct `area` or `labels`."
+    )
+
+
+def years_around(entry: Labels) -> int:
+    """How far on either side of a label year other years are kept: for the rules of stability, and for a median."""
+    return 5 if entry.legend == "treecover" else 2
+
+
+def _years(entry: Labels, series: maps.MapSeries, epochs: Sequence[int]) -> tuple[list[MapYear], list[int]]:
+    known = sorted(year for year in series.bands if year is not None)
+    if not known or None in series.bands or (len(known) == 1 and entry.year):
+        if not (year := entry.year or maps.year_in(File(entry.path).name)):
+            raise InputError(f"{entry.path}: which year does this map describe? Set `year`.")
+        layers = (series.bands, series.confidence, series.quality)
+        merged = [[band for bands in layer.values() for band in bands] for layer in layers]
+        return [
+            MapYear(year, Surface.of(merged[0]), *(Surface.of(bands) if bands else None for bands in merged[1:]))
+        ], [year]
+    if entry.year and entry.year not in known:
+        raise InputError(
+            f"{entry.path}: it has no map of {entry.year}. Set `year` to one of {', '.join(map(str, known))}."
+        )
+    used = sorted({entry.year or min(known, key=lambda year: abs(year - epoch)) for epoch in epochs})
+    near = [year for year in known if any(abs(year - other) <= years_around(entry) for other in used)]
+    extras = [
+        [Surface.of(layer[year]) if year in layer else None for layer in (series.confidence, series.quality)]
+        for year in near
+    ]
+    return [MapYear(year, Surface.of(series.bands[year]), *extra) for year, extra in zip(near, extras)], used
+
+
+def _map(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[str]) -> Found:
+    usual = next((layer for layer, name in _MODIS_LEGENDS.items() if name == entry.legend), "type1")
+    series = maps.find_series(entry.path, entry.layer, entry.band, usual)
+    years, used = _years(entry, series, epochs)
+    name = entry.legend or (None if entry.crosswalk else _MODIS_LEGENDS.get(series.layer))
+    legend = builtin.find_legend(name) if name else series.legend
+    surface = years[0].classes
+    counts = Counter[str]()
+    probed = False
+    for each in years:
+        if each.year in used:
+            probed |= _count(each.classes, area, counts, legend is not None)
+    tags = [f"{gap:g}" for gap in surface.gaps()]
+    if legend is builtin.IGBP and not entry.crosswalk:
+        older = series.collection == 5 or series.product == "MCD12C1"
+        if older or (not series.collection and "0" in counts and "17" not in counts and "0" not in tags):
+            legend = builtin.IGBP_5
+    found = Found(
+        entry, str(surface), legend, counts, years=tuple(years), used=tuple(used), collection=series.collection
+    )
+    crosswalk = found.crosswalk()
+    for tag in tags:
+        meant = crosswalk(tag) is not None if crosswalk else legend is not None and as_code(tag) in legend.codes
+        if not meant:
+            counts.pop(tag, None)
+        elif tag in counts and tag != str(entry.nodata):
+            notes.append(
+                f"{surface}: its nodata tag, {tag}, is a class, and is taken as one. If it is not, set `nodata`."
+            )
+    counts.pop(str(entry.nodata), None)
+    if not counts and not probed:
+        raise InputError(f"{surface}: the labels hold only nodata within the area. Correct `area` or `labels`.")
+    if not (legend or crosswalk) and any(as_code(value) is None or int(value) > MAX_CODE for value in counts):
+        raise InputError(f"{surface}: its values are not all class codes from 0 to {MAX_CODE}. Give a `legend`.")
+    return found
+
+
+def _count(surface: Surface, area: BaseGeometry, counts: Counter[str], may_probe: bool) -> bool:
+    """Add a map's values within the area's bounds to `counts`, and say whether only a part was looked at."""
+    grid = surface.grid
+    common = coordinates.footprint(grid) & area
+    if common.area == 0:
+        raise _outside(surface, coordinates.footprint(grid).bounds, area)
+    blocks: list[Window] = []
+    for part in shapely.get_parts(
+        common if coordinates.is_geographic(str(grid.crs)) else coordinates.projected(common, str(grid.crs))
+    ):
+        window = Window.covering(grid, part.bounds) & Window.whole(grid)
+        blocks += list((Window.whole(grid) if window.empty and not blocks else window).blocks(_SCAN))
+    if probed := may_probe and len(blocks) > _PROBES:
+        blocks = [blocks[index] for index in np.linspace(0, len(blocks) - 1, _PROBES).astype(int)]
+    for block in blocks:
+        values = surface.window(block, tagged=False)
+        for value, count in zip(*np.unique(values[np.isfinite(values)], return_counts=True)):
+            counts[f"{value:g}"] += int(count)
+        if len(counts) > 4 * NO_CLASS:
+            break
+    return probed

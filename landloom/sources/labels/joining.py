@@ -1,0 +1,95 @@
+"""Bringing a run's label sources under one legend."""
+
+from collections.abc import Sequence
+
+from shapely.geometry.base import BaseGeometry
+
+from landloom.errors import InputError
+from landloom.geo import coordinates
+from landloom.settings import builtin
+from landloom.settings.legends import MAX_CODE, NO_CLASS, Legend, as_code
+from landloom.settings.runfile import Labels
+from landloom.sources.labels.census import Found, look, years_around
+from landloom.sources.labels.sources import LabelMap, LabelShapes, LabelSource
+
+
+def join_labels(
+    entries: Sequence[Labels], area: BaseGeometry, epochs: Sequence[int], notes: list[str], legend: Legend | None = None
+) -> tuple[Legend, tuple[LabelSource, ...]]:
+    """The run's legend, and its label sources in terms of that legend."""
+    found = [look(entry, area, epochs, notes) for entry in entries]
+    if legend:  # an ancillary layer, which comes under the labels' legend
+        for source in found:
+            source.legend = source.legend or legend
+    legend = legend or _joint_legend(found)
+    sources: list[LabelSource] = []
+    for number, source in enumerate(found):
+        positions = _positions(source, legend)
+        entry = source.entry
+        water = "200" if source.legend is builtin.TREECOVER else None
+        if strays := [value for value in source.counts if value not in positions and value != water]:
+            listed = ", ".join(sorted(strays, key=lambda value: (len(value), value))[:12])
+            if len(strays) == len(source.counts):
+                raise InputError(f"{source.name}: none of its values ({listed}) is in the legend. Correct `legend`.")
+            notes.append(f"{source.name}: values outside the legend are not trained on: {listed}.")
+        if source.file and entry.year:
+            field = entry.field or ("attribute" if entry.legend == "nwi" else None)
+            sources.append(
+                LabelShapes(source.file, entry.year, field, tuple(sorted(positions.items())), entry.layer, entry.crs)
+            )
+        for own in source.years:
+            if own.year in source.used:
+                codes = tuple(sorted((int(value), position) for value, position in positions.items()))
+                others = tuple(other for other in source.years if 0 < abs(other.year - own.year) <= years_around(entry))
+                sources.append(
+                    LabelMap(own, codes, coordinates.pixel_metres(own.classes.grid), number, others, source.collection)
+                )
+    return legend, tuple(sources)
+
+
+def _joint_legend(found: Sequence[Found]) -> Legend:
+    """The first legend given; without one, every value found. Later legends add the classes that it lacks."""
+    given = [source.legend for source in found if source.legend]
+    entries = {entry.code: (entry.name, entry.color) for entry in given[0].classes} if given else {}
+    extra: list[tuple[int | None, str, str]] = [(c.code, c.name, c.color) for other in given[1:] for c in other.classes]
+    if not given:
+        values = {(source.crosswalk() or str)(value) or "" for source in found for value in source.counts} - {""}
+        order = sorted(values, key=lambda value: (as_code(value) is None, value.casefold(), value))
+        extra = [(as_code(value), value if as_code(value) is None else str(as_code(value)), "") for value in order]
+    for code, name, color in extra:
+        if all(name.casefold() != known.casefold() for known, _ in entries.values()):
+            if code is None or code in entries or code > MAX_CODE:
+                code = max(entries, default=0) + 1
+            entries[code] = (name, color)
+        if len(entries) >= NO_CLASS:
+            raise InputError(f"{found[0].name}: it has over {NO_CLASS - 1} classes. Check `field`, or give a `legend`.")
+    if not entries:
+        raise InputError(f"{found[0].name}: it has no classes. Check `legend` and `crosswalk`.")
+    return Legend.of((code, name, color) for code, (name, color) in entries.items())
+
+
+def _positions(source: Found, legend: Legend) -> dict[str, int]:
+    """Where each of a source's values belongs in the run's legend."""
+    own = source.legend or legend
+    crosswalk = source.crosswalk()
+    values = set(source.counts)
+    if source.years:  # a map may hold values that the probe did not meet
+        unseen = range(MAX_CODE + 1) if crosswalk else own.codes if source.legend else ()
+        values = {
+            value for value in (*values, *map(str, unseen)) if as_code(value) is not None and int(value) <= MAX_CODE
+        }
+    positions = {}
+    for value in values - {str(source.entry.nodata)}:
+        target = crosswalk(value) if crosswalk else value
+        if own is builtin.IGBP_5 and value == "17":
+            target = "water"
+        position = None if target is None else own.position(target)
+        if position is None and crosswalk and target and source.legend:
+            raise InputError(
+                f"{source.name}: the crosswalk takes {value} to '{target}', which the legend lacks. Correct it."
+            )
+        if position is not None and own != legend:
+            position = legend.position(own.classes[position].name)
+        if position is not None:
+            positions[value] = position
+    return positions

@@ -1,0 +1,54 @@
+"""Points in CSV files, Collect Earth Online's exports among them."""
+
+import numpy as np
+import pyproj
+import shapely
+
+from landloom.errors import InputError
+from landloom.geo import coordinates
+from landloom.io.files import File
+from landloom.io.tables import Table, read_table
+from landloom.io.text import fold
+
+_ALIASES = {
+    "lon": ("longitude", "long", "lng", "center_lon", "x", "easting", "longitude (deg)", "point_x"),
+    "lat": ("latitude", "center_lat", "y", "northing", "latitude (deg)", "point_y"),
+}
+_BOOKKEEPING = {
+    "lon", "lat", "id", "fid", "no", "row", "index", "unnamed0", "plotid", "sampleid", "email", "flagged",
+    "flaggedreason", "collectiontime", "analysisduration", "imagerytitle", "imageryattributions", "samplegeom",
+    "sampleinternalid", "confidence", "confidencecomment", "usedkml", "usedgeodash",
+}  # fmt: skip
+
+
+def is_bookkeeping(column: str) -> bool:
+    """Whether a column cannot be the class. Collect Earth Online copies a project's own with `pl_` or `smpl_`."""
+    return fold(column) in _BOOKKEEPING or column.lower().startswith(("pl_", "smpl_"))
+
+
+def read_points(file: File, crs: str | None) -> tuple[str, np.ndarray, dict[str, list[str]]]:
+    """The CRS, the points and their columns. Plots that an interpreter flagged are left out."""
+    table = read_table(file, ("lon", "lat"), _ALIASES)
+    rows = [row for row in table.rows if row["flagged"].lower() != "true"]
+    x, y = (np.array([row.number(axis) for row in rows]) for axis in ("lon", "lat"))
+    if crs:
+        try:
+            pyproj.CRS(crs)
+        except pyproj.exceptions.CRSError:
+            raise InputError(f"{file}: '{crs}' is not a known CRS. Write it as EPSG:32617.") from None
+    else:
+        _check_degrees(table, x, y, [row.line for row in rows])
+    columns = {name: [row[name] for row in rows] for name in table.columns if fold(name)}
+    return crs or coordinates.LONLAT, shapely.points(x, y), columns
+
+
+def _check_degrees(table: Table, lon: np.ndarray, lat: np.ndarray, lines: list[int]) -> None:
+    bad = np.flatnonzero((np.abs(lat) > 90) | (lon < -180) | (lon > 360))
+    if len(bad):
+        swapped = (np.abs(lon) <= 90).all() and (np.abs(lat) <= 180).all()
+        mend = "They seem to be swapped: exchange the two columns." if swapped else "If they are projected, set `crs`."
+        raise InputError(
+            f"{table.file}, line {lines[bad[0]]}: {lon[bad[0]]:g}, {lat[bad[0]]:g} "
+            f"is not a longitude and latitude. {mend}"
+        )
+    lon -= 360 * (lon > 180)

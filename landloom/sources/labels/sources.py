@@ -1,0 +1,136 @@
+"""Labels on a tile's grid: from maps of any resolution, and from points or polygons."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+import shapely
+from odc.geo.geobox import GeoBox
+from rasterio.features import rasterize
+
+from landloom.geo import coordinates, warp
+from landloom.geo.windows import Window
+from landloom.io.files import File
+from landloom.io.surfaces import Surface
+from landloom.settings.legends import MAX_CODE, NO_CLASS
+from landloom.sources.labels.vectors import read_features
+
+Kind = Literal["coarse", "fine", "sites"]
+"""Labels of cells that hold several pixels, of a map's single pixels, and of points or polygons."""
+
+
+@dataclass(frozen=True)
+class MapYear:
+    year: int
+    classes: Surface
+    confidence: Surface | None = None
+    quality: Surface | None = None
+    """These two are MCD12Q1's."""
+
+
+@dataclass(frozen=True)
+class LabelMap:
+    own: MapYear
+    positions: tuple[tuple[int, int], ...]
+    """(stored value, position in the run's legend). Other values are no label."""
+    metres: float
+    """The side of a cell."""
+    entry: int = 0
+    """Which entry of `labels` it comes from. One entry may give several years."""
+    others: tuple[MapYear, ...] = ()
+    """The same product in the years around."""
+    collection: int = 0
+    steadied: bool = False
+    """Whether a cell takes the class that the years on both sides of it agree on."""
+
+    @property
+    def year(self) -> int:
+        return self.own.year
+
+    @property
+    def grid(self) -> GeoBox:
+        return self.own.classes.grid
+
+    def kind(self, box: GeoBox) -> Kind:
+        return "coarse" if self.metres >= 1.9 * coordinates.pixel_metres(box) else "fine"
+
+    def decode(self, values: np.ndarray) -> np.ndarray:
+        """Classes from stored values."""
+        lookup = np.full(MAX_CODE + 2, NO_CLASS, np.uint8)
+        for value, position in self.positions:
+            lookup[value] = position
+        whole = (values >= 0) & (values <= MAX_CODE) & (values == np.rint(values))
+        return lookup[np.where(whole, values, MAX_CODE + 1).astype(np.int32)]
+
+    def cells(self, window: Window) -> np.ndarray:
+        """Classes in a window of the map's own grid."""
+        classes = self.decode(self.own.classes.window(window, tagged=False))
+        beside = [other for other in self.others if abs(other.year - self.year) == 1 and self.steadied]
+        if len(beside) < 2:
+            return classes
+        before, after = (self.decode(other.classes.nearest(window.of(self.grid), False)) for other in beside)
+        return np.where((before == after) & (before != NO_CLASS), before, classes)
+
+    def read(self, box: GeoBox) -> np.ndarray:
+        """(rows, columns) of classes."""
+        placement, held = self.own.classes.under(box)
+        return (
+            np.full(box.shape, NO_CLASS, np.uint8) if held.empty else placement.take(self.cells(held), held, NO_CLASS)
+        )
+
+    def sites(self, box: GeoBox) -> np.ndarray:
+        """A number for the cell that each pixel lies in."""
+        rows, cols = warp.place(box, self.grid).cells()
+        return rows.astype(np.int64) * self.grid.width + cols
+
+
+@dataclass(frozen=True)
+class LabelShapes:
+    file: File
+    year: int
+    field: str | None
+    positions: tuple[tuple[str, int], ...]
+    """(attribute value, position in the run's legend)."""
+    layer: str | None = None
+    crs: str | None = None
+
+    def kind(self, box: GeoBox) -> Kind:
+        return "sites"
+
+    def read(self, box: GeoBox) -> np.ndarray:
+        classes = _placed(self, str(box.crs))[1]
+        return np.append(classes, np.uint8(NO_CLASS))[self.sites(box)]
+
+    def sites(self, box: GeoBox) -> np.ndarray:
+        """The feature that labels each pixel, or -1. One too small to hold a pixel's centre labels one pixel."""
+        tree, _ = _placed(self, str(box.crs))
+        sites = np.full(box.shape, -1, np.int32)
+        near = np.sort(tree.query(shapely.box(*coordinates.bounds_of(box.pad(1)))))
+        shapes = tree.geometries[near]
+        areas = shapely.area(tree.geometries[near])
+        lines_and_polygons = shapely.get_dimensions(shapes) > 0
+        order = [index for index in np.argsort(-areas, kind="stable") if lines_and_polygons[index]]
+        if order:  # a small polygon inside a large one wins
+            rasterize([(shapes[index], near[index]) for index in order], out=sites, transform=box.affine)
+        small = areas < 2 * abs(box.affine.determinant)
+        parts, owners = shapely.get_parts(shapes[small], return_index=True)
+        x, y = shapely.get_coordinates(shapely.point_on_surface(parts)).T
+        cols, rows = np.floor(np.array(coordinates.apply(~box.affine, x, y)) + 1e-6).astype(int)
+        inside = (rows >= 0) & (rows < box.height) & (cols >= 0) & (cols < box.width)
+        sites[rows[inside], cols[inside]] = near[small][owners][inside]
+        return sites
+
+
+LabelSource = LabelMap | LabelShapes
+
+
+@lru_cache(maxsize=4)
+def _placed(source: LabelShapes, crs: str) -> tuple[shapely.STRtree, np.ndarray]:
+    """The labelled features in a CRS, and their classes."""
+    features = read_features(source.file, source.layer, source.crs)
+    positions = dict(source.positions)
+    classes = np.array([positions.get(value, NO_CLASS) for value in features.column(source.field)], np.uint8)
+    shapes = coordinates.moved(features.shapes, features.crs, crs)
+    usable = (classes != NO_CLASS) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
+    return shapely.STRtree(np.where(usable, shapes, None)), classes

@@ -1,0 +1,1 @@
+"""The store, the steps that fill it, and their artifacts."""

@@ -1,0 +1,1 @@
+"""Corrections of reflectance for the view, the illumination of slopes and misregistration."""

@@ -1,0 +1,39 @@
+"""The default recipe on the real cases, unchanged."""
+
+import numpy as np
+import pytest
+
+import landloom
+from benchmarks import cases
+from tests.support import layer, run_inline, score
+
+
+@pytest.mark.parametrize(
+    ("case", "accuracy", "f1"),
+    [("gewata", 0.915, 0.78), ("gewata-noisy", 0.85, 0.60), ("zion", 0.745, 0.35), ("zion-noisy", 0.69, 0.26)],
+)
+def test_a_30_m_map_from_a_480_m_one(shared, tmp_path, case, accuracy, f1):
+    store = run_inline(shared / f"cases/{case}.yaml", tmp_path / "store")
+    landloom.export(store, "landcover", tmp_path / "map.tif")
+    figures = score(shared, tmp_path / "map.tif", shared / f"data/{case.split('-')[0]}/reference_landcover.tif")
+    assert figures["accuracy"] >= accuracy
+    assert figures["macro_f1"] >= f1
+
+
+def test_chiapas_is_mapped_under_its_clouds(shared, tmp_path):
+    store = run_inline(shared / "cases/chiapas.yaml", tmp_path)
+    cloudy = layer(store, "filled", 2002) == 2
+    assert 0.1 < cloudy.mean() < 0.7
+    before, after = layer(store, epoch=1999), layer(store, epoch=2002)
+    assert set(np.unique(after)) == {1, 2, 3, 4, 5}
+    assert np.mean((before == after)[cloudy]) > 0.95
+
+
+@pytest.mark.case
+def test_chehalis_keeps_its_clearings_and_does_not_flicker(shared, tmp_path):
+    store = run_inline(shared / "cases/chehalis.yaml", tmp_path)
+    assert cases.flicker(cases.chehalis_maps(store)) <= 0.005
+    assert layer(store, "change_year")[77, 123] >= 2003
+    change = layer(store, "change", 2003)
+    assert change[77, 123] > 0
+    assert change[126, 120] > 0

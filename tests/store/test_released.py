@@ -1,0 +1,74 @@
+"""A store of each released format must open whole. The archives are never rewritten.
+
+Each holds two releases of a simulated landscape: of 2010, and then of 2010 and 2013.
+"""
+
+import shutil
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import landloom
+from landloom.scheduling.forecast import forecast
+from landloom.scheduling.records import Run
+from landloom.store.artifacts import existing
+from landloom.store.leases import Lease
+from landloom.store.references import Ref
+from landloom.store.store import FORMAT, Store
+from landloom.store.work import Reader
+from tests.support import layer, read
+
+RELEASED = Path(__file__).with_name("released")
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_a_released_store_opens_whole(tmp_path, number):
+    with tarfile.open(RELEASED / f"format-{number}.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    status = landloom.status(tmp_path)
+    assert (status.release, status.epochs, [tile.state for tile in status.tiles]) == (2, [2010, 2013], ["done"])
+
+    store = Store.open(tmp_path)
+    for path in tmp_path.glob("products/*/*_2013_[lcf]*.tif"):
+        np.testing.assert_array_equal(layer(tmp_path, path.stem.partition("2013_")[2]), read(path))
+    assert any(np.array_equal(layer(tmp_path, release=1), read(path)) for path in tmp_path.rglob("*2010_landcover.tif"))
+    assert 100 < np.median(layer(tmp_path, "image")) < 2000  # blue reflectance, from the intermediate blocks
+
+    reader, run = Reader(store), Run.latest(store)
+    for ref in map(Ref, existing(store)):
+        for name, layout in reader.marker(ref).layers.items():
+            assert (raster := reader.raster(ref[name])).read(raster.whole).shape[1:] == layout.shape
+    assert (len(run.inventory().scenes), run.plan.run.training.samples) == (4, 300)
+    assert "Mapped area" in Path(landloom.report(tmp_path)).read_text()
+    assert not landloom.clean(tmp_path).removed
+
+
+@pytest.fixture(scope="module")
+def graphs(tmp_path_factory):
+    """The frozen plans, scenes, gates and markers of a small simulated run of each recipe, by release 1.0."""
+    folder = tmp_path_factory.mktemp("graphs")
+    with tarfile.open(RELEASED / "graphs-1.0.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.mark.parametrize("recipe", ["auto", "gweld", "monthly", "nlcd", "gfcc", "modis"])
+def test_a_released_store_needs_nothing_computed(graphs, recipe):
+    run = Run.latest(Store.open(graphs / recipe))
+    expected = forecast(run.store, run.plan, run.scenes)
+    assert expected.unfinished == {}
+    assert expected.reusable == len(existing(run.store))
+
+
+def test_a_frozen_plan_keeps_the_settings_that_have_moved(graphs):
+    settings = Run.latest(Store.open(graphs / "nlcd")).plan.run.nlcd
+    assert (settings.regrowth, settings.fire_recovery, settings.rules[0].to) == ((3, 8, 12), {0: 5, 2: 9}, 42)
+    assert settings.vct.endswith("/vct.tif")
+
+
+def test_a_retry_keeps_the_records_of_the_other_tiles(graphs, tmp_path):
+    old = Run.latest(Store.open(shutil.copytree(graphs / "auto", tmp_path / "store")))
+    new = Run.begin(old.store, old.plan, old.scenes, ["x000y000"], Lease.new("run"))
+    assert [record.state for record in new.tiles().values()] == ["done"] * 4

@@ -1,0 +1,86 @@
+import json
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from landloom.errors import StoreError
+from landloom.geo import coordinates
+from landloom.geo.windows import Window
+from landloom.store import artifacts, leases
+from landloom.store.artifacts import Bands
+from landloom.store.jobs import Job
+from landloom.store.references import Ref
+from landloom.store.steps import method, ordered
+from landloom.store.store import Store
+from landloom.store.work import Reader
+
+BOX = coordinates.make_box("EPSG:32617", (30, 0, 0, 0, -30, 0), (50, 70))
+VALUES = np.arange(3500, dtype=np.int16).reshape(1, 50, 70)
+computed, fail_at = [], []
+
+
+@method("test", version=1)
+def ramp(work, *, add=0, after=None):
+    def block(window):
+        if window in fail_at:
+            raise RuntimeError("interrupted")
+        computed.append(window)
+        return {"ramp": VALUES[:, *window.within(Window.whole(BOX))] + add}
+
+    work.write(BOX, {"ramp": Bands(("value",))}, block)
+
+
+def test_keys_follow_arguments_and_upstream_keys():
+    assert ramp(add=1).key == ramp(add=1).key != ramp(add=2).key
+    assert ramp(after=ramp(add=1)["ramp"]).key != ramp(after=ramp(add=2)["ramp"]).key
+    last = ramp(after=ramp(add=1)["ramp"])
+    assert [step.key for step in ordered([last])] == [ramp(add=1).key, last.key]
+    assert pickle.loads(pickle.dumps(last)) == Ref(last.key)
+
+
+def test_an_interrupted_artifact_does_not_exist_and_resumes_by_block(tmp_path):
+    store = Store.at(tmp_path)
+    computed.clear()
+    fail_at.append(Window(32, 32, 18, 32))
+    with pytest.raises(RuntimeError):
+        Job(store, ramp(), 32).run()
+    assert not artifacts.existing(store)
+    fail_at.clear()
+    Job(store, ramp(), 32).run()
+    assert len(computed) == len(set(computed)) == 6
+    assert artifacts.existing(store) == {ramp().key}
+
+
+@given(st.integers(16, 80), st.integers(-20, 60), st.integers(-20, 80), st.integers(1, 60))
+def test_any_window_of_a_stored_raster(tmp_path_factory, block, row, col, size):
+    store = Store.at(tmp_path_factory.mktemp("store"))
+    Job(store, ramp(), block).run(threads=2)
+    raster, padded = Reader(store).raster(ramp()["ramp"]), np.pad(VALUES[0], 100, constant_values=-32768)
+    expected = padded[100 + row : 100 + row + size, 100 + col : 100 + col + size]
+    np.testing.assert_array_equal(raster.band(Window(row, col, size, size)), expected)
+    np.testing.assert_array_equal(raster.thinned(400), VALUES[:, ::3, ::3])
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "landloom.json").write_text(json.dumps({"format": 2}))
+    with pytest.raises(StoreError, match="Upgrade Landloom"):
+        Store.open(tmp_path)
+
+
+def test_one_claimant_wins(tmp_path):
+    with ThreadPoolExecutor(8) as pool:
+        assert sum(pool.map(lambda n: Store.at(tmp_path).claim("lock", bytes([n])), range(8))) == 1
+
+
+def test_a_lease_excludes_others_until_it_ends_or_lapses(tmp_path):
+    store = Store.at(tmp_path)
+    with leases.exclusive(store, "run") as lease, leases.exclusive(store, "clean", wait=False) as second:
+        assert second is None
+        assert leases.holder(store).id == lease.id
+    assert leases.holder(store) is None
+    store.save("leases/store/9.json", leases.Lease("x", "run", "another-host", 1, 0.0, 1.0))
+    assert leases.holder(store) is None

@@ -1,0 +1,14 @@
+"""The two-date test of cloud and shadow."""
+
+import numpy as np
+
+from landloom.tasks.masking import two_date
+
+
+def test_the_two_date_test_needs_a_cloud_towards_the_sun_for_a_shadow():
+    size = 2 * two_date.REACH + 40
+    pair = {name: np.full((2, size, size), value, np.int16) for name, value in (("blue", 300), ("nir", 3000))}
+    pair["blue"][0, 70:80, 70:80] = 2000
+    pair["nir"][0, 90:96, 70:80] = pair["nir"][0, 90:96, 95:101] = 1000
+    spoiled = two_date.spoiled(pair, {"blue": 0, "nir": 0}, np.array([-1.0, 0]))
+    assert [spoiled[11, 11], spoiled[29, 11], spoiled[29, 34], spoiled[2, 30]] == [True, True, False, False]

@@ -1,0 +1,24 @@
+import numpy as np
+
+from landloom.tasks.nlcd import initial
+from landloom.tasks.nlcd.ruled_maps import RULES
+from tests.tasks.nlcd.series import evidence
+
+
+def test_the_integration_rules():
+    full, light = (np.array([row], np.uint8) for row in ([41, 22, 90, 90, 41, 82], [41, 81, 41, 41, 41, 82]))
+    e = evidence(
+        1,
+        6,
+        developed=np.array([23] + [255] * 5, np.uint8),
+        legacy=np.uint8(41),
+        wpi=[0, 0, 0, 1, 5, 5],
+        nwi=np.array([255] * 4 + [95, 95], np.uint8),
+    )[0]
+    map_ = initial.integrated(e, full, light, full, np.full_like(full, 255), np.zeros((1, 6), bool))
+    assert map_.codes.tolist() == [[23, 81, 41, 90, 95, 82]]
+    assert [RULES[code] for code in map_.rules[0, [0, 1, 4]]] == [
+        "urban adopted",
+        "extra urban replaced",
+        "wetland: two sources",
+    ]

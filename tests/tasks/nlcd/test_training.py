@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+from landloom.tasks.nlcd import objects, training
+from tests.tasks.nlcd.series import evidence
+
+
+def test_the_polygon_majority():
+    winners, share = objects.majority(np.array([0, 0, 0, 0, 1, 2]), np.array([41, 41, 52, 255, 255, 11], np.uint8))
+    assert winners.tolist() == [41, 41, 41, 41, 255, 11]
+    assert share == pytest.approx([2 / 3] * 4 + [0, 1])
+
+
+def test_training_themes_in_their_order():
+    basis = np.array([[82, 82, 82, 52, 90, 90, 41, 255, 255, 255]], np.uint8)
+    e = evidence(
+        1, 10, legacy=np.uint8(41), developed=[22] + [255] * 9, cultivated=[90, 90, 90, 90] + [0] * 6,
+        cdl=[255, 82, 81] + [255] * 7, water_frequency=[0] * 5 + [1] + [0] * 4, strata=[0] * 6 + [2, 3, 3, 3],
+        age=[-1] * 6 + [200, 1, 5, 10], deficit=[0] * 7 + [5000, 2000, 500], nwi=np.uint8(255),
+    )[0]  # fmt: skip
+    found = training.assembled(training.themes(e, basis, basis, (4, 9, 14)), (1, 10))
+    # Urban first; a crop that CDL denies, shrub on cultivated land and wetland that was once water are barred.
+    assert found.tolist() == [[22, 82, 255, 255, 90, 255, 41, 46, 45, 44]]
+    assert training.agreed(
+        [np.array([41, 41, 255, 255], np.uint8), np.array([41, 52, 52, 255], np.uint8)]
+    ).tolist() == [41, 255, 52, 255]
+    assert np.array(training.quotas(np.array([1_000_000, 40_000]), 2, 5000)).tolist() == [
+        [20_000, 5000],
+        [30_000, 5400],
+    ]

@@ -1,0 +1,10 @@
+import numpy as np
+
+from landloom.tasks.postprocessing import stabilise
+
+
+def test_stabilisation_and_carrying():
+    maps = np.array([[1, 2, 1, 1, 1], [1, 2, 2, 2, 2], [1, 2, 2, 2, 2]], np.uint8).T
+    confidence = np.array([[80, 60, 70, 70, 70], [80, 90, 70, 70, 70], [80, 60, 60, 60, 60]]).T
+    assert stabilise.stabilised(maps, confidence).T.tolist() == [[1] * 5, [1, 2, 2, 2, 2], [1, 1, 1, 1, 2]]
+    assert stabilise.carried_forward(np.array([[255], [3], [255]]), np.array([7])).ravel().tolist() == [7, 3, 3]

@@ -1,0 +1,29 @@
+import numpy as np
+
+from landloom.kernels.compiler import NODATA
+from landloom.tasks.training import systematic
+from landloom.tasks.training.samples import Samples
+
+
+def test_the_pixel_nearest_each_cells_centroid():
+    features = np.array([[0, 10, 50, 7, 9, 30], [0, 0, 0, 5, NODATA, 5]], np.int16)
+    assert systematic.nearest_to_centroid(features, np.array([0, 0, 0, 2, 2, 2]), np.zeros(6)).tolist() == [1, 4]
+
+
+def test_table_3_follows_from_table_2():
+    """The paper prints 32,331 for the second class, which its own rule does not give."""
+    pool = "585392 398419 53162 1642 63731 588467 2672 276137 5690 1449 1045398 16940 974082 130486 193 38963"
+    mapped = "1712125 3148156 364025 22585 2413668 6273101 189267 6286373 3702503 230177 11841624 320098 "
+    mapped += "7179896 5238514 10495 624665"
+    drawn = "17217 30647 3544 234 21243 65385 2672 69034 5690 1449 116155 3388 69577 65243 96 6493"
+    assert [len(systematic.strided(int(n), int(m) / 100)) for n, m in zip(pool.split(), mapped.split())] == [
+        *map(int, drawn.split())
+    ]
+
+
+def test_local_samples_replace_as_many_of_their_class():
+    def samples(labels, sites):
+        return Samples({"label": np.array(labels), "site": np.array(sites)}, (), np.zeros((0, len(sites))))
+
+    result = systematic.swapped(samples([1, 1, 1, 2], [1, 2, 3, 4]), samples([1, 2, 2, 2, 3], [2, 11, 12, 13, 14]))
+    assert (result["label"].tolist(), result["site"].tolist()) == ([1, 1, 1, 2], [2, 1, 3, 12])
