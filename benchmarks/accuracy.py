@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import cases, simulated
+from benchmarks import cases, series, simulated, splicing
 from benchmarks.common import SHARED, exported, run_here, table, values_of
+from benchmarks.plain_forest import plain_forest
 from landloom.sources.labels.maps import find_surface
 
 CASES = ("gewata", "gewata-noisy", "zion", "zion-noisy")
@@ -41,6 +42,10 @@ def coarse_to_fine(folder: Path) -> Iterator[list[str]]:
         "The coarse map itself",
         *(cell(values_of(path, find_surface(str(reference(c))).grid), c) for path, c in zip(coarse, CASES)),
     ]
+    plain = (
+        series.on_grid(plain_forest(SHARED / f"cases/{c}.yaml"), find_surface(str(reference(c))).grid) for c in CASES
+    )
+    yield ["A plain forest", *(cell(maps[0], case) for maps, case in zip(plain, CASES))]
     for name, overrides in VARIANTS.items():
         stores = (run_here(SHARED / f"cases/{case}.yaml", folder / case, overrides) for case in CASES)
         yield [
@@ -79,18 +84,29 @@ def tree_cover(folder: Path) -> Iterator[list[object]]:
 
 
 def through_time(folder: Path) -> Iterator[list[object]]:
+    def row(name: str, maps: np.ndarray) -> list[object]:
+        found = sum(bool(maps[3, *place] != maps[2, *place]) for place in splicing.CLEARINGS)
+        return [name, f"{cases.flicker(maps):.2%}", f"{np.mean(maps[1:] != maps[:-1]):.2%}", f"{found} of 2"]
+
+    run_file = SHARED / "cases/chehalis.yaml"
+    yield row("A plain forest", series.on_grid(plain_forest(run_file), find_surface(str(cases.CHEHALIS_MAP)).grid))
     variants = {
-        "`auto`, each year by itself": {"postprocessing.temporal": "none"},
+        "`auto` without decoding": {"postprocessing.temporal": "none"},
         "`nlcd`": {"recipe": "nlcd"},
         "**`auto`**": {},
     }
     for name, overrides in variants.items():
-        maps = cases.chehalis_maps(run_here(SHARED / "cases/chehalis.yaml", folder / "chehalis", overrides))
-        found = sum(bool(maps[3, row, col] != maps[2, row, col]) for row, col in ((77, 123), (126, 120)))
-        yield [name, f"{cases.flicker(maps):.2%}", f"{np.mean(maps[1:] != maps[:-1]):.2%}", f"{found} of 2"]
-    run_file, pasted = cases.pasted_chehalis(folder / "pasted", maps, 2002)
-    scores = cases.pasted_change(run_here(run_file, folder / "pasted/store"), pasted, maps, 2002)
-    yield ["`auto`, fields pasted over forest from 2002", "", "", "user's {:.2f}, producer's {:.2f}".format(*scores)]
+        yield row(name, cases.chehalis_maps(run_here(run_file, folder / "chehalis", overrides)))
+
+
+def one_epoch(folder: Path) -> Iterator[list[object]]:
+    run_file = SHARED / "cases/slovenia.yaml"
+    test = SHARED / "data/slovenia/test_landcover.tif"
+    both = (plain_forest(run_file), series.maps_of(run_here(run_file, folder / "slovenia")))
+    scores = (cases.scores(series.on_grid(maps, find_surface(str(test)).grid)[0], values_of(test)) for maps in both)
+    yield ["`slovenia`", *("{:.3f} / {:.3f}".format(*each) for each in scores)]
+    for case in ("para", "chiapas"):
+        yield [f"`{case}`", *series.on_other_polygons(folder / case, case)]
 
 
 def demos(folder: Path) -> Iterator[list[object]]:
@@ -122,6 +138,16 @@ def demos(folder: Path) -> Iterator[list[object]]:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
+        header = [
+            "Case",
+            "A frozen map",
+            "A plain forest",
+            "`auto` without decoding",
+            "A model for each epoch",
+            "**`auto`**",
+        ]
+        table("Series: accuracy / F1 of change / in the right year", header, series.rows(folder))
+        table("One epoch: accuracy / macro F1", ["Case", "A plain forest", "**`auto`**"], one_epoch(folder))
         table("A 30 m map from a 480 m one: accuracy / macro F1", ["Method", *CASES], coarse_to_fine(folder))
         bins = [f"{low}–{high - 1}" for low, high in pairwise(_BINS)]
         table(

@@ -2,17 +2,14 @@
 
 import csv
 import gzip
-import shutil
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import rasterio
 import yaml
 
-from benchmarks.common import SHARED, exported, run_here, values_of
-from landloom.geo.gdal import gdal_settings
+from benchmarks.common import SHARED, exported, run_here
 from landloom.geo.windows import trim
 from landloom.io.rasters import keep_open
 from landloom.kernels.compiler import NODATA
@@ -92,43 +89,6 @@ def filling_errors() -> dict[str, float]:
                 np.sqrt(((estimate[:, wanted] - 1.0 * trim(truth, REACH)[:, wanted]) ** 2).mean()) / 1e4
             )
     return {name: float(np.mean(values)) for name, values in errors.items()} | {"images": len(images)}
-
-
-def pasted_chehalis(folder: Path, unpasted: np.ndarray, year: int) -> tuple[Path, np.ndarray]:
-    """A run file in which, from a year on, squares of steady forest show steady open land; and where those are.
-
-    `unpasted` holds the maps of the true scenes, which choose the squares.
-    """
-    steady = [
-        np.isin(unpasted, codes).all(axis=0) & np.isin(values_of(CHEHALIS_MAP), (*codes, 0))
-        for codes in ((41, 42), (81, 82))
-    ]
-    squares = [np.s_[row : row + 6, col : col + 6] for row in range(0, 122, 7) for col in range(0, 122, 7)]
-    forest, fields = ([square for square in squares if own[square].all()] for own in steady)
-    pairs = [(forest[n], fields[n % len(fields)]) for n in np.random.default_rng(0).permutation(len(forest))[:12]]
-    pasted = np.zeros(unpasted.shape[1:], bool)
-    for source in sorted(path for path in (CHEHALIS / "scenes").rglob("*") if path.is_file()):
-        path = folder / source.relative_to(CHEHALIS)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if source.suffix.lower() != ".tif" or int(source.name[9:13]) < year:
-            path.symlink_to(source)
-            continue
-        with gdal_settings(), rasterio.open(shutil.copyfile(source, path), "r+") as dataset:
-            values = dataset.read(1)
-            for onto, taken in pairs:
-                values[onto], pasted[onto] = values[taken], True
-            dataset.write(values, 1)
-    run = yaml.safe_load((SHARED / "cases/chehalis.yaml").read_text())
-    run["labels"][0]["path"], run["imagery"] = str(CHEHALIS_MAP), ["scenes"]
-    (folder / "run.yaml").write_text(yaml.safe_dump(run))
-    return folder / "run.yaml", pasted
-
-
-def pasted_change(store: Path, pasted: np.ndarray, unpasted: np.ndarray, year: int) -> tuple[float, float]:
-    """User's and producer's accuracy of change in the year, wherever the true scenes show none in that year."""
-    maps = chehalis_maps(store)
-    now = CHEHALIS_YEARS.index(year)
-    return users_and_producers((maps[now] != maps[now - 1]) & (unpasted[now] == unpasted[now - 1]), pasted)
 
 
 def buffalo_change(folder: Path, temporal: Sequence[str] = ("none", "stabilise")) -> list[float]:

@@ -12,8 +12,8 @@ from landloom.recipes.registry import RECIPES
 
 _INTRODUCTION = """# Settings
 
-Written by `make docs` from the run file's schema. These are the defaults of `auto`; what the other
-recipes change is [at the end](#the-recipes-defaults).
+Written by `make docs` from the run file's schema. What each recipe changes of these
+defaults is [at the end](#the-recipes-defaults).
 `--set section.key=value` changes any key for one command. A recipe's own settings are in the section of its name.
 `plan` and `run` give a note for each setting that you gave and that the run does not read.
 """

@@ -25,12 +25,14 @@ class Row:
     file: File
     line: int
     cells: Mapping[str, str]
+    unit: str = "line"
+    """What `line` counts."""
 
     def __getitem__(self, column: str) -> str:
         return self.cells.get(fold(column), "")
 
     def error(self, message: str) -> InputError:
-        return InputError(f"{self.file}, line {self.line}: {message}")
+        return InputError(f"{self.file}, {self.unit} {self.line}: {message}")
 
     def text(self, column: str) -> str:
         if not self[column]:

@@ -7,7 +7,7 @@ import yaml
 from landloom.errors import InputError, suggestion
 from landloom.planning.schema import relocated
 from landloom.recipes.registry import RECIPES
-from landloom.settings.documents import merged
+from landloom.settings.documents import merged, normalised
 from landloom.simulate.archive import simulate
 from landloom.store.store import Store
 
@@ -24,7 +24,7 @@ def demo_run_file(store: Store, recipe: str) -> str:
     if "demo.yaml" not in folder.sizes(""):
         log.info("Simulating an archive in %s", folder.url)
         simulate(folder.url, **demo.simulation)
-        run = merged(yaml.safe_load(folder.read("run.yaml")), demo.run_file)
+        run = normalised(merged(yaml.safe_load(folder.read("run.yaml")), demo.run_file))
         run = relocated(run) | {"name": "demo", "recipe": recipe, "store": "../.."}
         folder.write("demo.yaml", yaml.safe_dump(run, sort_keys=False).encode())
     return folder.path("demo.yaml")

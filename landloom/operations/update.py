@@ -58,17 +58,22 @@ def with_added_epochs(run: RunFile) -> RunFile:
 def shortfall(run: RunFile, tile: Tile, scenes: Sequence[Scene], last: int, new: int, today: date) -> str | None:
     """Why a tile's imagery for a new epoch is not complete, judged by the last epoch's."""
     old, fresh = (seasons.select(run, tile, scenes, epoch)[0] for epoch in (last, new))
-    final_year = seasons.years(run, new)[-1]
-    month = max(seasons.months(run, tile))
-    if today < date(final_year + month // 12, month % 12 + 1, 1) + _DELIVERY:
+    end = seasons.season(run, tile.lonlat[1], seasons.years(run, new)[-1]).last
+    if today <= end + _DELIVERY:
         return "its season is not over"
     if old and not fresh:
         return f"tile {tile.id} has no imagery"
-    if not old or len(fresh) >= len(old) or any(scene.date.year > final_year for scene in scenes):
+    year_end = max(end, run.calendar.span(seasons.years(run, new)[-1]).last)
+    if not old or len(fresh) >= len(old) or any(scene.date > year_end for scene in scenes):
         return None
     if (fresh[-1].date - old[-1].date).days < 365.25 * (new - last) - _SLACK:
         return f"the imagery of tile {tile.id} stops at {fresh[-1].date}"
     return None
+
+
+def _imaged_years(run: RunFile, laid: Sequence[tuple[Tile, Sequence[Scene]]]) -> list[int]:
+    calendar = run.calendar
+    return sorted({calendar.year_of(s.date) if s.dated else s.date.year for _, own in laid for s in own})
 
 
 def due_epochs(run: RunFile, today: date) -> tuple[list[int], str]:
@@ -77,11 +82,11 @@ def due_epochs(run: RunFile, today: date) -> tuple[list[int], str]:
     every = run.update.every or min((b - a for a, b in pairwise(run.epochs)), default=1)
     area = search_area(run.grid, run.area)
     scenes = take_inventory(
-        run.imagery, range(seasons.years(run, last)[0], today.year + 1), area, run.features.of_modis
+        run.imagery, range(seasons.years(run, last)[0] - 1, today.year + 1), area, run.features.of_modis
     ).scenes
     laid = lay_out(run.grid, run.area, scenes)
     due, why = [], None
-    for year in sorted({scene.date.year for _, own in laid for scene in own}):
+    for year in _imaged_years(run, laid):
         if year >= last + every:
             reason = next(filter(None, (shortfall(run, tile, own, last, year, today) for tile, own in laid)), None)
             if reason is None:

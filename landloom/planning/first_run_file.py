@@ -22,6 +22,7 @@ from landloom.sources.imagery import gweld, manifest
 from landloom.sources.imagery.products import parse_name
 from landloom.sources.inventory import take_inventory
 from landloom.sources.labels import maps, vectors
+from landloom.sources.labels.dates import date_columns
 from landloom.sources.labels.points import is_bookkeeping
 
 _MOST_EPOCHS = 10
@@ -100,10 +101,15 @@ def _as_map(file: File, tables: Sequence[File]) -> list[dict[str, object]]:
 
 
 def _as_shapes(file: File) -> list[dict[str, object]]:
-    columns = vectors.read_features(vectors.stamped(file)).columns
+    features = vectors.read_features(vectors.stamped(file))
+    columns = features.columns
     usable = [name for name, values in columns.items() if not is_bookkeeping(name) and 1 < len(set(values)) <= 64]
     usable.sort(key=lambda name: (name.lower() not in vectors.CLASS_FIELDS, len(set(columns[name]))))
-    return [{"path": file.url, "year": maps.year_in(file.name), "field": usable[0]}] if usable else []
+    if not usable:
+        return []
+    if date_columns(features):
+        return [{"path": file.url, "field": usable[0]}]
+    return [{"path": file.url, "year": maps.year_in(file.name), "field": usable[0]}]
 
 
 def run_file_text(found: Findings, name: str, folder: str, year: int | None) -> str:
@@ -118,7 +124,10 @@ def run_file_text(found: Findings, name: str, folder: str, year: int | None) -> 
         return json.dumps(value, ensure_ascii=False)
 
     labels = [
-        each | {"year": year or each["year"] or found.years[0]} if "year" in each else each for each in found.labels
+        each | {"year": year or each["year"] or found.years[0]}
+        if "year" in each or (year and "field" in each)
+        else each
+        for each in found.labels
     ]
     guessed = "year" in found.labels[0] and not (year or found.labels[0]["year"])
     epochs = found.years

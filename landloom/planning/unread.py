@@ -12,7 +12,7 @@ from landloom.recipes.registry import RECIPES
 from landloom.recipes.wiring.neighbours import Neighbours, SharedArtifact
 from landloom.settings.sections import MethodSettings, recording_reads
 
-_PLENTY = {"samples": 10**9, "features": []}
+_PLENTY = {"samples": 10**9, "features": ["any"]}
 """What each tile is taken to have found, since nothing has been computed yet."""
 
 

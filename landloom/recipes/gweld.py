@@ -40,5 +40,8 @@ RECIPE = Recipe(
         "postprocessing": {"mmu": 1, "temporal": "none"},
     },
     rates=Rates(pixel_us=9.1, observation_us=0.15, model_seconds=15, pixel_bytes=68, tile_gb=0.1),
-    demo=Demo({"recipe": "gweld", "size": 448, "years": [2010]}, {"classification": {"trees": 150}}),
+    demo=Demo(
+        {"recipe": "gweld", "size": 448, "years": [2010]},
+        {"classification": {"trees": 150}, "ancillary": {"dem": None}},
+    ),
 )

@@ -13,7 +13,7 @@ from landloom.io.surfaces import Surface
 from landloom.settings.legends import Legend
 from landloom.settings.runfile import RunFile
 from landloom.sources.imagery.modis_series import VARIABLES
-from landloom.sources.imagery.scene import REFLECTIVE, Scene, Skipped
+from landloom.sources.imagery.scene import INDEX_BANDS, REFLECTIVE, Scene, Skipped
 from landloom.sources.labels.sources import LabelMap, LabelSource
 from landloom.sources.labels.vectors import Drawn
 from landloom.store.keys import digest
@@ -76,12 +76,20 @@ Scenes = Mapping[str, Sequence[Scene]]
 
 
 def usual_bands(scenes: Sequence[Scene]) -> tuple[str, ...]:
-    """The reflective bands that at least half of the scenes have, or else those of the first."""
+    """The bands that an epoch is mapped with.
+
+    Those are the reflective bands that at least half of the scenes with reflectance have, or else those of the first;
+    and likewise the indices.
+    """
     counts = Counter(name for scene in scenes for name in scene.bands)
     if scenes[0].level == "modis":  # each product has its own
         return tuple(name for name in VARIABLES if counts[name])
-    usual = tuple(name for name in REFLECTIVE if 2 * counts[name] >= len(scenes))
-    return usual or tuple(name for name in REFLECTIVE if name in scenes[0].bands)
+    bands: list[str] = []
+    for family in (REFLECTIVE, INDEX_BANDS):
+        if having := [scene for scene in scenes if not scene.bands.keys().isdisjoint(family)]:
+            usual = [name for name in family if 2 * counts[name] >= len(having)]
+            bands += usual or [name for name in family if name in having[0].bands]
+    return tuple(bands)
 
 
 def targets_of(plan: Plan, tiles: Sequence[str] | None) -> list[str]:

@@ -41,7 +41,7 @@ def report_tables(store: Store, release: Release, context: Context) -> list[Tabl
     if classed := next((name for name in release.layers(release.epochs[0]) if release.styles[name].legend), None):
         found.append(tables.mapped_areas(store, release, classed, release.styles[classed].legend or context.legend))
     if "change" in release.layers():
-        found.append(tables.transitions(store, release))
+        found += [tables.change_rates(store, release), tables.transitions(store, release)]
     found += [
         tables.agreement(store, release, context.legend, "validation", "Agreement with the training labels", _BLOCKED),
         tables.agreement(store, release, context.legend, "model", "Agreement on unseen samples", _OUT_OF_BAG),

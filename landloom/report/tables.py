@@ -97,6 +97,22 @@ def findings(store: Store, release: Release, kind: str) -> Iterator[tuple[str, I
     return ((name.partition(" ")[2], reader.info(ref)) for ref, name in refs.items())
 
 
+def change_rates(store: Store, release: Release) -> Table:
+    counts = [np.array(info["pixels"]) for _, info in findings(store, release, "rates")]
+    rows: list[list[Cell]] = []
+    for before, epoch, (pixels, alone, mapped, both) in zip(
+        release.epochs, release.epochs[1:], np.sum(counts, axis=0).tolist() if counts else []
+    ):
+        shares = [part / pixels if pixels else None for part in (mapped, alone, alone - both, mapped - both)]
+        rows.append([f"{before}–{epoch}", *shares])
+    caption = (
+        "Shares of the pixels. Classified alone, epochs also differ wherever one of them errs, and decoding and the "
+        "mapping unit remove most of that. They remove some real change too: only a reference sample can tell how much."
+    )
+    header = ["period", "mapped", "each epoch alone", "removed", "added"]
+    return Table("change-rates", "Change before and after decoding", header, rows, caption, [".2%"])
+
+
 def agreement(store: Store, release: Release, legend: Legend, kind: str, title: str, caption: str) -> Table:
     """Agreement by class and epoch, from confusion matrices whose columns are the labels."""
     matrices: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((len(legend),) * 2))

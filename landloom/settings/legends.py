@@ -2,38 +2,25 @@
 
 import colorsys
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from PIL import ImageColor
 
-from landloom.errors import InputError
+from landloom.errors import InputError, suggestion
 from landloom.io.files import File
 from landloom.io.tables import Row, read_table
 from landloom.io.text import fold
+from landloom.settings.kinds import KINDS, guess_kind, stated_kind, usual_colors
 
 NO_CLASS = 255
 """Inside the engine a class is its position in the legend, as uint8. This value is no class."""
 
 MAX_CODE = 9999
-URBAN = ("urban", "developed", "built")
-"""Words in the names of built-up classes."""
 
 _NOT_CLASSES = ("nodata", "background", "unclassified", "unlabelled", "unlabeled", "fill")
-
-# Colours for classes that bring none, by a word in their name.
-_CONVENTIONS = {
-    "water|lake|river": "#466b9f",
-    "wetland|marsh|swamp": "#6c9fb8",
-    "(?<!non)(forest|tree|wood)": "#1c5f2c",
-    "urban|built|developed|settlement": "#d93a2b",
-    "(?<!non)(crop|agri)": "#ab6c28",
-    "grass|herb|pasture": "#dcd939",
-    "shrub|scrub": "#ccb879",
-    "barren|bare|rock": "#b3ac9f",
-    "snow|^ice": "#d1def8",
-}
 
 
 @dataclass(frozen=True)
@@ -42,6 +29,20 @@ class Class:
     name: str
     color: str
     """As #rrggbb."""
+    kind: str = ""
+    """One of `kinds.KINDS`. If none is given, it is guessed from the name."""
+    guessed: bool = field(default=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if not self.kind:
+            object.__setattr__(self, "kind", guess_kind(self.name))
+            object.__setattr__(self, "guessed", True)
+
+    @property
+    def fingerprint(self) -> dict[str, Any]:
+        """What steps' keys hold of it. A kind that the name implies adds nothing."""
+        values = {"code": self.code, "name": self.name, "color": self.color}
+        return values if self.kind == guess_kind(self.name) else values | {"kind": self.kind}
 
     @property
     def rgb(self) -> tuple[int, int, int]:
@@ -53,11 +54,12 @@ class Legend:
     classes: tuple[Class, ...]
 
     @classmethod
-    def of(cls, entries: Iterable[tuple[int, str, str | None]]) -> "Legend":
-        """A legend in order of code, from (code, name, colour or None)."""
+    def of(cls, entries: Iterable[Sequence[Any]]) -> "Legend":
+        """A legend in order of code, from (code, name, colour or None) and perhaps a kind."""
         classes: list[Class] = []
-        for code, name, color in sorted(entries, key=lambda entry: entry[0]):
-            classes.append(Class(code, name, color or _color(name, {known.color for known in classes})))
+        for code, name, color, *stated in sorted(entries, key=lambda entry: entry[0]):
+            kind = stated[0] if stated else ""
+            classes.append(Class(code, name, color or _color(name, kind, {known.color for known in classes}), kind))
         return cls(tuple(classes))
 
     def __len__(self) -> int:
@@ -78,14 +80,21 @@ class Legend:
                 return names.index(plain(str(label)))
         return None
 
+    def of_kind(self, *kinds: str) -> list[int]:
+        """The positions of the classes of these kinds."""
+        return [position for position, entry in enumerate(self.classes) if entry.kind in kinds]
+
     def matching(self, words: Iterable[str]) -> list[int]:
-        """The positions of the classes whose code is one of the words, or whose name holds one."""
-        words = [word.casefold() for word in words]
-        return [
-            position
-            for position, entry in enumerate(self.classes)
-            if any(word == str(entry.code) if word.isdigit() else word in entry.name.casefold() for word in words)
-        ]
+        """The positions of the classes that a user means: by code, by a word of their name, or else by kind."""
+        found: set[int] = set()
+        for word in (word.casefold() for word in words):
+            named = [
+                position
+                for position, entry in enumerate(self.classes)
+                if (word == str(entry.code) if word.isdigit() else word in entry.name.casefold())
+            ]
+            found.update(named or self.of_kind(word))
+        return sorted(found)
 
     def name(self, code: int) -> str:
         return next((entry.name for entry in self.classes if entry.code == code), str(code))
@@ -121,21 +130,21 @@ def as_code(label: str | float) -> int | None:
     return int(match[1]) if match else None
 
 
-def _color(name: str, taken: set[str]) -> str:
-    for pattern, color in _CONVENTIONS.items():
-        if re.search(pattern, fold(name)) and color not in taken:
+def _color(name: str, kind: str, taken: set[str]) -> str:
+    for color in usual_colors(name, kind):
+        if color not in taken:
             return color
     hue = (0.08 + 0.618034 * len(taken)) % 1
     return "#" + "".join(f"{round(255 * part):02x}" for part in colorsys.hsv_to_rgb(hue, 0.55, 0.85))
 
 
 def read_legend(file: File) -> Legend:
-    """A legend from a CSV of `code,name[,color]`."""
+    """A legend from a CSV of `code,name[,color,kind]`."""
     aliases = {"code": ("value", "id"), "name": ("class", "label", "class name"), "color": ("colour", "hex")}
-    entries: dict[int, tuple[int, str, str | None]] = {}
+    entries: dict[int, tuple[int, str, str | None, str]] = {}
     for row in read_table(file, ("code", "name"), aliases).rows:
         code = row.integer("code")
-        entry = (code, row.text("name"), _read_color(row))
+        entry = (code, row.text("name"), _read_color(row), _read_kind(row))
         if not 0 <= code <= MAX_CODE:
             raise row.error(f"code {code} is out of range. Use 0 to {MAX_CODE}.")
         if fold(entry[1]) in _NOT_CLASSES:
@@ -145,6 +154,14 @@ def read_legend(file: File) -> Legend:
     if len(entries) >= NO_CLASS:
         raise InputError(f"{file}: {len(entries)} classes are over the limit of {NO_CLASS - 1}. Merge some.")
     return Legend.of(entries.values())
+
+
+def _read_kind(row: Row) -> str:
+    if not row["kind"] or fold(row["name"]) in _NOT_CLASSES:
+        return ""
+    if (kind := stated_kind(row["kind"])) is None:
+        raise row.error(f"'{row['kind']}' is not a kind of class. {suggestion(row['kind'], KINDS)} Or leave it empty.")
+    return kind
 
 
 def _read_color(row: Row) -> str | None:

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_
 from landloom.io.remote import Access
 from landloom.settings import stages
 from landloom.settings.sections import Location, MethodSettings, Section
+from landloom.settings.years import YearStart
 
 
 def _listed(value: Any) -> Any:
@@ -96,10 +97,11 @@ class Labels(Section):
     )
     year: Year | None = Field(
         None,
-        description="The year that the labels describe. If the files say, each epoch takes the nearest by default.",
+        description="The year that the labels describe. By default, what the files say: their names or bands, or "
+        "the column `year` or `date`, or `from` and `to`, of points and polygons.",
     )
     legend: str | None = Field(
-        None, description="A built-in legend, or a CSV of `code,name[,color]`. By default, the classes found."
+        None, description="A built-in legend, or a CSV of `code,name[,color,kind]`. By default, the classes found."
     )
     crosswalk: str | dict[str, str] | None = Field(
         None, description="From the file's values to the legend's codes or names: a mapping, or a CSV of `from,to`."
@@ -161,6 +163,11 @@ class RunFile(Section):
     epochs: Annotated[tuple[Year, ...], BeforeValidator(_listed)] = Field(
         min_length=1, max_length=200, description="The years to map."
     )
+    year_start: Annotated[str, BeforeValidator(lambda value: str(YearStart.parse(value)))] = Field(
+        "01-01",
+        description="When an epoch's year starts, as a month or `MM-DD`. With `9`, the epoch 2012 runs from September "
+        "2011 to August 2012.",
+    )
     area: Area | None = Field(None, description="What to map; by default the imagery's extent.")
     grid: Grid = Field(Grid(), description="The tiles and pixels of the maps.")
     block_size: int = Field(
@@ -183,6 +190,10 @@ class RunFile(Section):
     training: stages.Training = stages.Training()
     classification: stages.Classification = stages.Classification()
     postprocessing: stages.Postprocessing = stages.Postprocessing()
+
+    @property
+    def calendar(self) -> YearStart:
+        return YearStart.parse(self.year_start)
 
     @property
     def given(self) -> dict[str, str]:

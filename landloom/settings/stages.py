@@ -10,8 +10,8 @@ Month = Annotated[int, Field(ge=1, le=12)]
 Percentile = Annotated[int, Field(ge=0, le=100)]
 Share = Annotated[float, Field(ge=0, le=1)]
 FeatureSet = Literal[
-    "percentiles", "seasons", "context", "terrain", "topography", "image", "gweld", "monthly_median", "monthly_ndvi",
-    "annual_percentiles", "modis",
+    "percentiles", "series", "seasons", "context", "terrain", "topography", "image", "gweld", "monthly_median",
+    "monthly_ndvi", "annual_percentiles", "modis",
 ]  # fmt: skip
 
 
@@ -44,15 +44,17 @@ class Filling(MethodSettings):
 
 class Features(MethodSettings):
     methods: tuple[FeatureSet, ...] = Field(
-        ("percentiles", "seasons", "context", "terrain"),
+        ("percentiles", "series", "context", "terrain"),
         min_length=1,
-        description="The sets of features. `terrain` and `topography` are left out without a DEM, and `context` "
+        description="The sets of features. `series` is the observations interpolated to each month, and `seasons` "
+        "the medians of each quarter. `terrain` and `topography` are left out without a DEM, and `context` "
         "with coarse labels.",
     )
     season: tuple[Month, Month] | Literal["growing"] | None = Field(
         None,
-        description="First and last month of the imagery to use in each calendar year. `growing` is April to October, "
-        "or October to April in the south. By default the whole year, less the winter beyond 35° of latitude.",
+        description="First and last month of the imagery to use. A season that crosses New Year belongs to the year in "
+        "which it ends. `growing` is April to October, or October to April in the south. "
+        "By default the whole year, less the winter beyond 35° of latitude.",
     )
     years: Literal[1, 3, 5] = Field(1, description="The years of imagery that make an epoch, centred on it.")
     percentiles: tuple[Percentile, ...] = Field((20, 50, 80), min_length=1, description="For `percentiles`.")
@@ -90,7 +92,9 @@ class Training(MethodSettings):
     relabel: bool = Field(
         True, description="For `stratified`: take a map's labels as fallible, and of whole cells, and label afresh."
     )
-    exclude: tuple[str, ...] = Field((), description="Classes not to learn, by code or by a word in their name.")
+    exclude: tuple[str, ...] = Field(
+        (), description="Classes not to learn, by code, by a word in their name, or by kind."
+    )
     percent: float = Field(
         1.0, gt=0, le=100, description="The share to draw in %, where samples are not drawn by number."
     )
@@ -145,7 +149,12 @@ class Classification(Learner):
 
 
 class Postprocessing(MethodSettings):
-    mmu: int = Field(4, ge=1, le=32, description="Minimum mapping unit in pixels, joined at sides or corners.")
+    mmu: int = Field(
+        4,
+        ge=1,
+        le=32,
+        description="Minimum mapping unit in pixels, joined at sides or corners. None by default beyond 100 m.",
+    )
     temporal: Literal["decode", "stabilise", "none"] = Field(
         "decode", description="`decode` takes each pixel's epochs as one series; `stabilise` is Friedl's rule."
     )

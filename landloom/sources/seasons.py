@@ -1,9 +1,11 @@
 """Which scenes belong to an epoch."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import date, timedelta
 
 from landloom.geo.tiles import Tile
 from landloom.settings.runfile import RunFile
+from landloom.settings.years import JANUARY, Span
 from landloom.sources.imagery.scene import Scene
 
 QUARTERS = {"djf": (12, 1, 2), "mam": (3, 4, 5), "jja": (6, 7, 8), "son": (9, 10, 11)}
@@ -11,22 +13,80 @@ _WINTER_LATITUDE = 35.0
 
 
 def years(run: RunFile, epoch: int) -> range:
+    """The years whose imagery makes an epoch."""
     return range(epoch - run.features.years // 2, epoch + run.features.years // 2 + 1)
 
 
-def months(run: RunFile, tile: Tile) -> list[int]:
+def months(run: RunFile, latitude: float) -> list[int]:
     """The months of the season, from its first."""
-    latitude = tile.lonlat[1]
-    usual = (1, 12) if abs(latitude) < _WINTER_LATITUDE else (3, 11) if latitude > 0 else (9, 5)
-    growing = (4, 10) if latitude >= 0 else (10, 4)
-    first, last = growing if run.features.season == "growing" else run.features.season or usual
+    if run.features.season == "growing":
+        first, last = (4, 10) if latitude >= 0 else (10, 4)
+    elif run.features.season:
+        first, last = run.features.season
+    elif abs(latitude) < _WINTER_LATITUDE:
+        first, last = 1, 12
+    else:
+        first, last = (3, 11) if latitude > 0 else (9, 5)
     return [(first + step - 1) % 12 + 1 for step in range((last - first) % 12 + 1)]
 
 
+def season(run: RunFile, latitude: float, year: int) -> Span:
+    """One unbroken season.
+
+    With calendar years it is the one that ends in the year. With a `year_start` it is the one that overlaps the year
+    most; but where no season was asked for, it is that whole year, of which only the winter's months are left out.
+    """
+    chosen = months(run, latitude)
+    whole = run.calendar.span(year)
+    if run.calendar != JANUARY and (run.features.season is None or len(chosen) == 12):
+        return whole
+
+    def ending_in(end: int) -> Span:
+        first = date(end - 1 if chosen[0] > chosen[-1] else end, chosen[0], 1)
+        following = date(end + chosen[-1] // 12, chosen[-1] % 12 + 1, 1)
+        return Span(first, following - timedelta(1))
+
+    if run.calendar == JANUARY:
+        return ending_in(year)
+    return max(map(ending_in, (year, year - 1, year + 1)), key=whole.shared_days)
+
+
+def calendar_years(run: RunFile, epochs: Iterable[int], latitudes: Iterable[float]) -> set[int]:
+    """The calendar years in which to look for some epochs' imagery."""
+    wanted = {year for epoch in epochs for year in years(run, epoch)}
+    spans = [run.calendar.span(year) for year in wanted]
+    spans += [season(run, latitude, year) for latitude in set(latitudes) for year in wanted]
+    return {day.year for span in spans for day in span}
+
+
 def select(run: RunFile, tile: Tile, scenes: Sequence[Scene], epoch: int) -> tuple[list[Scene], bool]:
-    """An epoch's scenes, and whether the season had to be widened to find any."""
-    span = years(run, epoch)
-    season = months(run, tile)
-    of_epoch = [scene for scene in scenes if scene.date.year in span]
-    in_season = [scene for scene in of_epoch if scene.date.month in season or not scene.dated]
-    return (in_season, False) if in_season else (of_epoch, bool(of_epoch))
+    """An epoch's scenes, and whether the season had to be widened to the year to find any."""
+    latitude = tile.lonlat[1]
+    own_years = years(run, epoch)
+    chosen = months(run, latitude)
+    spans = [season(run, latitude, year) for year in own_years]
+
+    def in_season(scene: Scene) -> bool:
+        if not scene.dated:
+            return scene.date.year in own_years
+        return scene.date.month in chosen and any(span.holds(scene.date) for span in spans)
+
+    if found := [scene for scene in scenes if in_season(scene)]:
+        return found, False
+    found = of_years(run, scenes, epoch)
+    return found, bool(found)
+
+
+def of_years(run: RunFile, scenes: Iterable[Scene], epoch: int) -> list[Scene]:
+    """The scenes of an epoch's years, in season or not."""
+    calendar = run.calendar
+    own_years = years(run, epoch)
+    return [
+        scene for scene in scenes if (calendar.year_of(scene.date) if scene.dated else scene.date.year) in own_years
+    ]
+
+
+def of_epoch(run: RunFile, tile: Tile, scenes: Sequence[Scene], epoch: int) -> list[Scene]:
+    """The scenes of an epoch's years, and those of its season that lie before them."""
+    own = {id(scene) for scene in (*of_years(run, scenes, epoch), *select(run, tile, scenes, epoch)[0])}
+    return [scene for scene in scenes if id(scene) in own]

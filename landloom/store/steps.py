@@ -28,7 +28,7 @@ class Step(Ref):
         return dataclasses.replace(self, label=f"{self.method.name} {subject}")
 
     def keyed_by(self, **arguments: Any) -> "Step":
-        """The same step, with these values in its key in place of the arguments of the same names.
+        """The same step, with these values in its key, beside the arguments or in place of those of the same names.
 
         Released stores have some steps keyed by a whole section of the settings, of which the step is given a part.
         """

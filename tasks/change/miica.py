@@ -10,7 +10,7 @@ from landloom.geo.windows import Window, trim
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import box_sum
 from landloom.kernels.percentiles import normalised_difference
-from landloom.sources.imagery.scene import REFLECTIVE
+from landloom.sources.imagery.scene import INDEX_BANDS, REFLECTIVE
 from landloom.store.artifacts import Bands
 from landloom.store.references import Layer
 from landloom.store.steps import method
@@ -25,7 +25,7 @@ def indices(before: np.ndarray, after: np.ndarray, names: Sequence[str]) -> np.n
     """CV, RCVMAX, dNDVI and dNBR, from two (bands, ...) int16 images; NaN where either has a gap.
 
     Without the shortwave infrared, dNDVI stands in for dNBR; without red or the near infrared, the change in
-    brightness stands in for both.
+    brightness stands in for both, or that in the indices if there is nothing else.
     """
     first, second = (image.astype(np.float32) / 10_000 for image in (before, after))
     relative = (first - second) / np.maximum(np.maximum(first, second), np.float32(0.005))
@@ -38,7 +38,7 @@ def indices(before: np.ndarray, after: np.ndarray, names: Sequence[str]) -> np.n
         )
         return (old.astype(np.float32) - new) / 10_000
 
-    dndvi = loss("red", -relative.mean(axis=0))
+    dndvi = loss("red", (first - second).mean(axis=0) if names[0] in INDEX_BANDS else -relative.mean(axis=0))
     layers = np.stack([((first - second) ** 2).sum(axis=0), (relative**2).sum(axis=0), dndvi, loss("swir2", dndvi)])
     return np.where(((before == NODATA) | (after == NODATA)).any(axis=0), np.float32(np.nan), layers)
 
@@ -102,6 +102,7 @@ def change(work: Work, *, box: GeoBox, before: Layer, after: Layer) -> None:
     old = work.raster(before)
     new = work.raster(after)
     names = [name for name in REFLECTIVE if name in old.names and name in new.names]
+    names = names or [name for name in INDEX_BANDS if name in old.names and name in new.names]
     old_sample, new_sample = (raster.thinned()[[raster.names.index(name) for name in names]] for raster in (old, new))
     statistics = moments(indices(old_sample, new_sample, names))
 

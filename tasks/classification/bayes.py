@@ -84,8 +84,11 @@ def bayes_corrections(
     reach = settings.prior_window // 2
     classes = probabilities.classes_of(raster)
 
-    def number(*words: str) -> int | None:
-        return next((classes.index(found) for found in legend.matching(words) if found in classes), None)
+    def number(positions: Sequence[int]) -> int | None:
+        return next((classes.index(found) for found in positions if found in classes), None)
+
+    crops, mosaic, wetland = (number(legend.of_kind(kind)) for kind in ("crop", "mosaic", "wetland"))
+    larch = number(legend.matching(["deciduous needleleaf"]))  # the paper's rule is for this one class of IGBP
 
     def priors(place: GeoBox) -> np.ndarray:
         shares = np.full((len(classes), *place.shape), 1 / len(classes), np.float32)
@@ -95,11 +98,6 @@ def bayes_corrections(
                 local = window_shares(earlier.cells(held.pad(reach)), classes, 2 * reach + 1)
                 shares = np.stack([placement.take(share, held, 1 / len(classes)) for share in local])
         if cropland:
-            mosaic = number("mosaic")
-            crops = next(
-                (classes.index(n) for n in legend.matching(["crop"]) if n in classes and classes.index(n) != mosaic),
-                None,
-            )
             for own, prior in zip((crops, mosaic), cropping_priors(cropland.nearest(place))):
                 if own is not None:
                     shares[own] = np.where(np.isnan(prior), shares[own], prior)
@@ -113,7 +111,7 @@ def bayes_corrections(
         if settings.regional_prior:
             chances = unit(chances * weighted(priors(window.of(box)), settings.regional_prior))
         if settings.special_classes:
-            chances = special_classes(chances, raw, number("deciduous needleleaf"), number("wetland"))
+            chances = special_classes(chances, raw, larch, wetland)
         return {"probabilities": probabilities.encode(chances, valid)}
 
     work.write(box, {"probabilities": probabilities.bands(classes)}, block, 30 * len(classes))

@@ -26,7 +26,11 @@ def classes_of(*rasters: Raster) -> list[int]:
 
 def stored(raster: Raster, window: Window, classes: Sequence[int], unknown: float = 0.0) -> np.ndarray:
     """(classes, rows, columns) as stored. Classes that the model never saw have the probability `unknown`."""
-    values = raster.read(window)
+    return widened(raster.read(window), raster, classes, unknown)
+
+
+def widened(values: np.ndarray, raster: Raster, classes: Sequence[int], unknown: float) -> np.ndarray:
+    """Values of a raster, with a band for each of the classes."""
     if list(classes) == classes_of(raster):
         return values
     known, absent = dict(zip(classes_of(raster), values)), encode(np.float32(unknown), values[0] != 255)  # type: ignore[arg-type]

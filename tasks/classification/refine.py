@@ -16,6 +16,11 @@ REACH = 6
 # These two run from labels that are not trusted at all to those that are wholly.
 _SIGMA = (4.0, 2.5)
 _DOUBT = (0.002, 0.022)  # the probability that any class keeps, so that a prior can raise it
+_FINE_SIGMA, _FINE_DOUBT = 2.0, 0.002
+# With finer labels, a neighbour's other probabilities count as an edge too: the more, the more often it was seen.
+_DISAGREEMENT = {1: 0.5, 4: 2.0}
+_RARITY = 0.4  # the power of their number of samples by which classes are divided, for trees neglect rare ones
+_FEW = 50  # samples
 _SHARPENING = 4  # a model of wrong labels is less sure than it is right; this times their share is added to a power
 _EDGE = 0.3  # the change in log reflectance, over the guide's bands, that weighs a neighbour down to a quarter
 _GUIDE = ("green", "red", "nir", "swir1")
@@ -26,7 +31,7 @@ def guide(image: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(image, 0).astype(np.float32) + 300) / np.float32(_EDGE * len(image) ** 0.5 / 2)
 
 
-@method("classification", version=1, key_names={"training_set": "lesson"})
+@method("classification", version=2)
 def refine(
     work: Work,
     *,
@@ -34,10 +39,14 @@ def refine(
     predicted: Layer,
     image: Layer,
     training_set: Ref,
+    model: Ref,
+    observed: Ref,
+    coarse: bool,
     priors: tuple[Prior, ...],
     weight: float,
     smooth: bool,
 ) -> None:
+    """A model of `coarse` labels is unsure of every pixel, and is smoothed widely. Others keep their small patches."""
     raster = work.raster(predicted)
     picture = work.raster(image)
     classes = probabilities.classes_of(raster)
@@ -46,13 +55,26 @@ def refine(
     trust = max(work.info(training_set).get("trust", [1.0]))
     wrong = min(work.info(training_set).get("wrong", [0.0]))
     sigma, doubt = (float(np.interp(trust, (0, 1), ends)) for ends in (_SIGMA, _DOUBT))
+    samples = np.maximum(work.info(model)["samples"], _FEW)
+    balance = (samples.min() / samples).astype(np.float32)[:, None, None] ** np.float32(_RARITY)
+    disagreement = np.float32(np.interp(work.info(observed)["median_clear"], *zip(*_DISAGREEMENT.items())))
+    if not coarse:
+        sigma, doubt = _FINE_SIGMA, _FINE_DOUBT
 
     def block(window: Window) -> dict[str, np.ndarray]:
         wide = window.pad(REACH)
         chances = probabilities.read(raster, wide, classes)
         valid = trim(~np.isnan(chances[0]), REACH)
         chances = np.nan_to_num(chances, copy=False)
-        chances = smoothed(chances, guide(picture.read(wide, bands)), sigma, REACH) if smooth else trim(chances, REACH)
+        if smooth:
+            edges = guide(picture.read(wide, bands))
+            if not coarse:
+                edges = np.concatenate([edges, disagreement * chances])
+            chances = smoothed(chances, edges, sigma, REACH)
+        else:
+            chances = trim(chances, REACH)
+        if not coarse:
+            chances = chances * balance
         if offsets:
             total = sum(prior.read(window) for prior in offsets) * np.float32(weight / len(offsets))
             chances = (chances + np.float32(doubt) * class_sum(chances)) * np.exp(total)

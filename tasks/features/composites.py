@@ -7,9 +7,10 @@ import numpy as np
 
 from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
+from landloom.kernels.interpolation import interpolated
 from landloom.kernels.percentiles import normalised_difference, percentiles
 from landloom.kernels.selection import best_of
-from landloom.sources.imagery.scene import BANDS
+from landloom.sources.imagery.scene import BANDS, INDEX_BANDS
 from landloom.store.artifacts import Bands
 from landloom.store.references import Info
 from landloom.store.steps import method
@@ -43,9 +44,32 @@ class Summary:
             members = list(range(len(self.groups)))
         out = np.empty((len(self.variables), len(self.percentiles), *values.shape[2:]), np.int16)
         for variable, layers in zip(self.variables, out):
-            first, *second = (values[bands.index(name)] for name in operands(variable))
+            first, *second = (values[bands.index(name)] for name in operands(variable, bands))
             percentiles(first, self.percentiles, next(iter(second), None), members, self.least, layers)
         return out.reshape(-1, *values.shape[2:])
+
+
+@dataclass(frozen=True)
+class Interpolation:
+    """Some variables at fixed days of the season, so that every epoch has the same features whatever its dates."""
+
+    days: tuple[int, ...]
+    """Of each observation, from the season's start."""
+    targets: tuple[int, ...]
+    variables: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"{variable}_day{day:03d}" for variable in self.variables for day in self.targets)
+
+    def of(self, values: np.ndarray, bands: Sequence[str]) -> np.ndarray:
+        """(names, rows, columns) from (bands, dates, rows, columns)."""
+        layers = []
+        for variable in self.variables:
+            parts = [values[bands.index(name)] for name in operands(variable, bands)]
+            series = normalised_difference(*parts) if len(parts) == 2 else parts[0]
+            layers.append(interpolated(series, np.array(self.days), np.array(self.targets)))
+        return np.concatenate(layers)
 
 
 def singly(members: Sequence[int]) -> tuple[tuple[int, ...], ...]:
@@ -55,7 +79,9 @@ def singly(members: Sequence[int]) -> tuple[tuple[int, ...], ...]:
 def greenest(values: np.ndarray, bands: Sequence[str], groups: Sequence[Sequence[int]]) -> np.ndarray:
     """(bands, groups, rows, columns): each pixel's observation of highest NDVI; without NDVI, its darkest."""
     flat = values.reshape(*values.shape[:2], -1)
-    if {"red", "nir"} <= set(bands):
+    if "ndvi" in bands:
+        merit = flat[bands.index("ndvi")]
+    elif {"red", "nir"} <= set(bands):
         merit = normalised_difference(flat[bands.index("nir")], flat[bands.index("red")])
     else:
         merit = -flat[0]  # NODATA is its own negative
@@ -66,15 +92,23 @@ def greenest(values: np.ndarray, bands: Sequence[str], groups: Sequence[Sequence
 
 
 @method("features", version=1)
-def composite(work: Work, *, series: Series, summaries: Mapping[str, Summary]) -> Info:
-    used = {name for summary in summaries.values() for variable in summary.variables for name in operands(variable)}
+def composite(work: Work, *, series: Series, summaries: Mapping[str, Summary | Interpolation]) -> Info:
+    used = {
+        name
+        for summary in summaries.values()
+        for variable in summary.variables
+        for name in operands(variable, series.bands)
+    }
     names = [name for name in BANDS if name in used]
     source = SeriesReader(work, series)
 
     def block(window: Window) -> dict[str, np.ndarray]:
         values = source.read(window, names)
         layers = {name: summary.of(values, names) for name, summary in summaries.items()}
-        count = (values[0] != NODATA).sum(axis=0, dtype=np.uint16)
+        seen = values[0] != NODATA
+        for name in set(INDEX_BANDS) & set(names):  # these may come on dates of their own
+            seen |= values[names.index(name)] != NODATA
+        count = seen.sum(axis=0, dtype=np.uint16)
         return layers | {"count": np.minimum(count, 254)}
 
     layers = {name: Bands(summary.names) for name, summary in summaries.items()}

@@ -13,7 +13,7 @@ from landloom.store.references import Layer
 from landloom.store.steps import method
 from landloom.store.work import Work
 
-MEANS, DEVIATION = (1, 4), 2
+MEANS, DEVIATION = (1,), 2  # radii; a wider mean would hide small patches
 REACH = max(*MEANS, DEVIATION)
 _VARIABLES = ("blue", "green", "red", "nir", "swir1", "swir2", "ndvi")
 
@@ -37,10 +37,10 @@ def surroundings(image: np.ndarray) -> np.ndarray:
     return np.where(trim(valid, REACH), np.rint(layers).astype(np.int16), np.int16(NODATA))
 
 
-@method("features", version=1)
+@method("features", version=2)
 def context(work: Work, *, box: GeoBox, image: Layer) -> None:
     raster = work.raster(image)
-    variables = [name for name in raster.names if name in _VARIABLES]
+    variables = [name for name in raster.names if name in _VARIABLES] or list(raster.names)
     work.write(
         box,
         {"context": Bands(names(variables))},

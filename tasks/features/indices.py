@@ -11,10 +11,12 @@ INDICES = {
 }
 
 
-def operands(variable: str) -> tuple[str, ...]:
-    """The one or two bands behind a variable. Any pair can be named as in `swir1-green`."""
+def operands(variable: str, bands: Collection[str] = ()) -> tuple[str, ...]:
+    """The one or two bands behind a variable, given the bands that there are. Any pair can be named as in `nir-red`."""
+    if variable in bands:
+        return (variable,)
     return INDICES.get(variable) or tuple(variable.split("-"))
 
 
 def possible(variables: Iterable[str], bands: Collection[str]) -> tuple[str, ...]:
-    return tuple(variable for variable in variables if set(operands(variable)) <= set(bands))
+    return tuple(variable for variable in dict.fromkeys(variables) if set(operands(variable, bands)) <= set(bands))

@@ -9,6 +9,7 @@ from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import grown
 from landloom.kernels.percentiles import normalised_difference
 from landloom.sources.imagery.observations import Observation
+from landloom.sources.imagery.scene import INDEX_BANDS
 from landloom.store.artifacts import Bands
 from landloom.store.references import Info
 from landloom.store.steps import method
@@ -69,7 +70,8 @@ def best_image(
         return predict
 
     predictors: list[Callable[[np.ndarray], np.ndarray]] = [np.asarray, *map(fitted, choices[1:])]
-    names = (*bands, "ndvi") if {"red", "nir"} <= set(bands) else bands
+    names = (*bands, "ndvi") if {"red", "nir"} <= set(bands) and "ndvi" not in bands else bands
+    lowest = np.array([-10_000 if name in INDEX_BANDS else -2000 for name in bands])[:, None]
 
     def block(window: Window) -> dict[str, np.ndarray]:
         image = np.full((len(names), *window.shape), NODATA, np.int16)
@@ -82,9 +84,9 @@ def best_image(
                 base = values
             wanted = (filled == 255) & (trim(values[0], REACH) != NODATA)
             estimate = blended(base, values, predict, wanted) if rank else trim(values, REACH)
-            image[: len(bands), wanted] = np.rint(np.clip(estimate[:, wanted], -2000, 16_000))
+            image[: len(bands), wanted] = np.rint(np.clip(estimate[:, wanted], lowest, 16_000))
             filled[wanted] = WHOLLY_FILLED if number else PARTLY_FILLED if rank else OBSERVED
-        if "ndvi" in names:
+        if len(names) > len(bands):
             image[-1] = normalised_difference(image[bands.index("nir")], image[bands.index("red")])
         return {"image": image, "filled": filled}
 

@@ -51,7 +51,7 @@ def fill(work: Work, *, box: GeoBox, gaps: Mapping[str, Gaps], image: str) -> No
 
     def counterparts(each: Gaps) -> list[int] | None:
         """For each band of the target, the band of the same variable in all of its references."""
-        variables = [name.rpartition("_p")[0] for name in work.raster(each.target).names]
+        variables = [name.rpartition("_")[0] for name in work.raster(each.target).names]
         known = {work.raster(ref).names for ref in each.references + each.reserves}
         names = known.pop() if len(known) == 1 else ()
         return [names.index(variable) for variable in variables] if set(variables) <= set(names) else None

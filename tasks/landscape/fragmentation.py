@@ -13,28 +13,24 @@ from landloom.geo.windows import Window
 from landloom.io.cog import write_cog
 from landloom.io.tables import csv_bytes
 from landloom.kernels.focal import square_sums
+from landloom.settings.legends import Legend
 from landloom.settings.styles import Style
 from landloom.tasks.assessment.subjects import MapLayer
 from landloom.tasks.landscape import patches
 from landloom.tasks.landscape.patches import UNKNOWN
 
 _NODATA = -1
-_NOT_FOREST = ("non-forest", "nonforest", "deforest", "forest loss")
 
 
 def forest_codes(subject: MapLayer, classes: Collection[str]) -> list[int]:
-    """The given codes or names; by default the classes that are called forest."""
-    legend = subject.legend
-    if all(name.isdigit() for name in classes) and classes:
+    """The given codes or names; by default the classes of the kind forest."""
+    if classes and all(name.isdigit() for name in classes):
         return [int(name) for name in classes]
-    found = (
-        set(legend.matching(classes or ["forest"])) - set(legend.matching(() if classes else _NOT_FOREST))
-        if legend
-        else set()
-    )
-    if not legend or not found:
+    legend = subject.legend or Legend(())
+    found = legend.matching(classes) if classes else legend.of_kind("forest")
+    if not found:
         raise InputError(f"{subject.name}: which classes are forest? Give their codes, as in --classes 41,42,43.")
-    return [legend.codes[position] for position in sorted(found)]
+    return [legend.codes[position] for position in found]
 
 
 def unseen_codes(subject: MapLayer) -> list[int]:

@@ -1,6 +1,6 @@
 """Masks from quality states, and from each pixel's own series."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from landloom.kernels.percentiles import percentiles
 from landloom.sources.imagery import quality
 
 LEAST_FOR_OUTLIERS = 3
-_HAZE = 400  # rise in blue reflectance × 10,000
+_VISIBLE = ("blue", "green", "red")
+_HAZE = 400  # rise in visible reflectance × 10,000
+_DIP = 2000  # fall in an index × 10,000
 _SHADE = 0.6  # share of the usual infrared reflectance
 
 
@@ -23,22 +25,34 @@ def buffered(states: np.ndarray, pixels: int) -> np.ndarray:
     return np.where(near & (inner < quality.SHADOW), np.uint8(quality.CLOUD), inner)
 
 
+def screen_bands(present: Collection[str]) -> tuple[str, ...]:
+    """What `outliers` looks at: the shortest visible band and the infrared, or else an index of greenness."""
+    visible = [name for name in _VISIBLE if name in present]
+    if visible and "nir" in present:
+        return (visible[0], *(name for name in ("nir", "swir1") if name in present))
+    return tuple(name for name in ("ndvi", "evi") if name in present)[:1]
+
+
 def outliers(series: Mapping[str, np.ndarray]) -> np.ndarray:
     """Which observations are cloud or shadow that QA missed.
 
-    `series` holds blue, nir and perhaps swir1, each (dates, pixels) with gaps where QA masks. An outlier
-    must differ from the dates on both sides of it, so that a clearing, which lasts, is kept. Cloud brightens
-    blue without darkening the near infrared, as a harvest would; shadow darkens both infrared bands.
+    `series` holds the `screen_bands`, each (dates, pixels) with gaps where QA masks. An outlier must differ from the
+    dates on both sides of it, so that a clearing, which lasts, is kept. Cloud brightens the visible without darkening
+    the near infrared, as a harvest would; shadow darkens the infrared bands. Both lower an index.
     """
     usual = {name: percentiles(values, [50], least=LEAST_FOR_OUTLIERS)[0] for name, values in series.items()}
     bounds = {name: envelope(values, usual[name]) for name, values in series.items()}
-    blue, nir = series["blue"], series["nir"]
-    cloud = (blue - _HAZE > np.maximum(bounds["blue"][1], usual["blue"])) & (nir > bounds["nir"][0] - _HAZE)
+    first = next(iter(series))
+    seen = (series[first] != NODATA) & (usual[first] != NODATA)
+    if first not in _VISIBLE:
+        return seen & (series[first] + _DIP < np.minimum(bounds[first][0], usual[first]))
+    brighter = series[first] - _HAZE > np.maximum(bounds[first][1], usual[first])
+    cloud = brighter & (series["nir"] > bounds["nir"][0] - _HAZE)
     shadow = np.ones_like(cloud)
-    for name in series.keys() - {"blue"}:
+    for name in series.keys() - {first}:
         least = np.minimum(bounds[name][0], usual[name])
         shadow &= (series[name] < np.float32(_SHADE) * least) & (least > 500)
-    return (cloud | shadow) & (blue != NODATA) & (usual["blue"] != NODATA)
+    return seen & (cloud | shadow)
 
 
 def usable(states: np.ndarray, mask_snow: bool) -> np.ndarray:

@@ -60,8 +60,10 @@ def mask(
 ) -> Info:
     """`detected` holds the masks that were made for scenes without one, by scene."""
     present = {name for observation in observations for name in observation.bands}
-    screened = settings.outliers and {"blue", "nir"} <= present and len(observations) >= screens.LEAST_FOR_OUTLIERS
-    names: list[str] = [name for name in ("blue", "nir", "swir1") if screened and name in present]
+    names = screens.screen_bands(present)
+    screened = settings.outliers and len(names) > 0 and len(observations) >= screens.LEAST_FOR_OUTLIERS
+    if not screened:
+        names = ()
     polygons: dict[Date, shapely.Geometry] = (
         {each.date: drawn.on(each.date, str(box.crs)) for each in observations} if drawn else {}
     )

@@ -24,20 +24,22 @@ CODES = LEGEND.to_codes(np.arange(256, dtype=np.uint8))
 POSITIONS = np.full(256, NONE, np.uint8)
 POSITIONS[LEGEND.codes] = range(len(LEGEND))
 
-_WORDS = {
-    "wetland|marsh|swamp": (90, 95),
-    "water|lake|river": (WATER,),
-    "snow|ice": (SNOW,),
-    "urban|built|developed|settlement": (22, 23, 24, 21),
-    "barren|bare|rock": (BARREN,),
-    "crop|agri": (CROPS,),
-    "pasture|hay": (PASTURE,),
-    "shrub|scrub": (SHRUB, 51),
-    "grass|herb|savanna": (GRASS, 72),
-    "evergreen|conifer": (42,),
-    "deciduous": (41,),
-    "forest|tree|wood": (MIXED, 41, 42),
+# Several classes of one kind take its codes in turn.
+_CODES_OF_KIND = {
+    "wetland": (90, 95),
+    "water": (WATER,),
+    "snow": (SNOW,),
+    "built": (22, 23, 24, 21),
+    "bare": (BARREN,),
+    "crop": (CROPS,),
+    "mosaic": (CROPS,),
+    "pasture": (PASTURE,),
+    "shrub": (SHRUB, 51),
+    "grass": (GRASS, 72),
+    "savanna": (GRASS,),
+    "forest": (MIXED, 41, 42),
 }
+_LEAF_HABITS = {42: ("evergreen", "conifer"), 41: ("deciduous",)}
 
 
 def among(codes: np.ndarray, *wanted: int) -> np.ndarray:
@@ -47,12 +49,14 @@ def among(codes: np.ndarray, *wanted: int) -> np.ndarray:
 
 
 def by_name(legend: Legend) -> dict[int, int]:
-    """NLCD's code for each position of another legend, as far as the names tell."""
+    """NLCD's code for each position of another legend, as far as the names and kinds tell."""
     if all(entry.code in NLCD.codes and entry.name == str(entry.code) for entry in legend.classes):
         return dict(enumerate(legend.codes))
     found = {n: NLCD.codes[own] for n, c in enumerate(legend.classes) if (own := NLCD.position(c.name)) is not None}
-    for words, codes in _WORDS.items():
-        for number, position in enumerate(n for n in legend.matching(words.split("|")) if n not in found):
+    for code, words in _LEAF_HABITS.items():
+        found = dict.fromkeys(set(legend.matching(words)) & set(legend.of_kind("forest", "other")), code) | found
+    for kind, codes in _CODES_OF_KIND.items():
+        for number, position in enumerate(n for n in legend.of_kind(kind) if n not in found):
             found[position] = codes[min(number, len(codes) - 1)]
     return found
 

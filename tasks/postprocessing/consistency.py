@@ -1,6 +1,6 @@
-"""Each pixel's classes over all epochs, decoded as one series.
+"""Each pixel's classes over all epochs, decoded with a hidden Markov model whose transitions are learnt from the tile.
 
-Probabilities are (epochs, classes, rows, columns) as they are stored, with 255 where an epoch is unmapped.
+Probabilities are (epochs, classes, ...) as they are stored, with 255 where an epoch is unmapped.
 """
 
 from collections.abc import Sequence
@@ -9,20 +9,34 @@ import numpy as np
 
 from landloom.kernels.selection import greatest
 from landloom.kernels.viterbi import decode
-from landloom.settings.legends import NO_CLASS, URBAN, Legend
+from landloom.settings.legends import NO_CLASS
 from landloom.tasks.change.miica import Strength
 from landloom.tasks.classification.probabilities import DECODED
 
-DOUBT = 0.02
+DOUBT = 0.005
 """The probability that any class keeps, so that one epoch cannot overrule the rest."""
 
-QUIET, FAINT, SEEN = 5.0, 3.0, 1.5
-"""The cost of a change of class, in nats: where the imagery shows no change, a faint one, and a clear one."""
+POWER = 1.6
+"""Probabilities are raised to this, for much of a model's doubt about a pixel is the same in every epoch."""
 
-UNLIKELY = 3.0
-"""Added for developed land going back, and for one kind of forest turning into another."""
+HASTE = 2.0
+"""A change that directly follows another costs so many times as much. Rotations cost little, and so still do."""
 
-_EVIDENCE = np.log(np.nan_to_num(DECODED) + np.float32(DOUBT))
+DEAREST = 8.0
+"""The most that a change costs, in nats, so that one which the tile hardly shows can still be mapped."""
+
+# These three go by the `Strength` of the spectral change between two epochs: none, faint, a gain of biomass, a loss.
+FACTORS = (1.0, 1.0, 1.0, 0.35)
+"""Of the learnt costs."""
+FLOORS_DENSE = (2.0, 1.5, 0.0, 0.0)
+FLOORS_SPARSE = (7.0, 5.0, 2.0, 0.0)
+"""The least that a change costs. A model's errors can be learnt as change, and with few images it has many."""
+_SPARSE, _DENSE = 1, 8  # clear observations
+
+UNSEEN = 0.2
+"""The weight of an epoch in which the pixel was never seen, and was filled from another."""
+
+_ROUNDS = 10
 
 
 def most_likely(stored: np.ndarray) -> np.ndarray:
@@ -30,32 +44,58 @@ def most_likely(stored: np.ndarray) -> np.ndarray:
     return np.where(stored[:, 0] == 255, np.uint8(NO_CLASS), greatest(stored))
 
 
-def transition_costs(legend: Legend, classes: Sequence[int]) -> np.ndarray:
-    """(strength of change, from, to). What is plausible is told from the classes' names, as far as they say."""
-    built, forest = (np.isin(classes, legend.matching(words)) for words in (URBAN, ("forest",)))
-    forest &= ~np.isin(classes, legend.matching(("non-forest", "nonforest", "deforest")))
-    unlikely = np.outer(built, ~built) | np.outer(forest, forest)
-    grass, shrub = (np.isin(classes, legend.matching(words)) for words in (("grass",), ("shrub", "scrub")))
-    growth = np.outer(grass, shrub) | np.outer(shrub, forest)  # too slow to show between two images
-    costs = np.where(growth, SEEN, np.array([QUIET, FAINT, SEEN, SEEN])[:, None, None] + UNLIKELY * unlikely)
-    costs[Strength.BIOMASS_LOSS][np.outer(forest, ~forest)] = 0  # a loss of biomass is just what a clearing looks like
-    return (costs * (1 - np.eye(len(classes)))).astype(np.float32)
+def evidence(stored: np.ndarray, unseen: np.ndarray | None) -> np.ndarray:
+    """(epochs, classes, ...) of log likelihoods. `unseen` is (epochs, ...)."""
+    values = (POWER * np.log(np.nan_to_num(DECODED) + np.float32(DOUBT))).take(stored)
+    if unseen is not None:
+        values *= np.where(unseen, np.float32(UNSEEN), np.float32(1))[:, None]
+    return values
+
+
+def learnt_transitions(log_likelihoods: np.ndarray) -> np.ndarray:
+    """(from, to) probabilities by expectation-maximisation (Baum-Welch), from (epochs, classes, pixels)."""
+    epochs, classes, _ = log_likelihoods.shape
+    likelihoods = np.exp(log_likelihoods.astype(float))
+    matrix = 0.9 * np.eye(classes) + 0.1 / classes
+    for _ in range(_ROUNDS):
+        forward = [likelihoods[0] / likelihoods[0].sum(axis=0)]
+        for epoch in range(1, epochs):
+            chances = matrix.T @ forward[-1] * likelihoods[epoch]
+            forward.append(chances / chances.sum(axis=0))
+        counts = np.eye(classes) + 0.05  # as if a pixel of each class had been seen to stay
+        backward = np.ones_like(forward[0])
+        for epoch in range(epochs - 1, 0, -1):
+            ahead = likelihoods[epoch] * backward
+            backward = matrix @ ahead
+            total = (forward[epoch - 1] * backward).sum(axis=0)
+            counts += matrix * (forward[epoch - 1] / total @ ahead.T)
+            backward /= total
+        matrix = counts / counts.sum(axis=1, keepdims=True)
+    return matrix
+
+
+def transition_costs(matrix: np.ndarray, epochs: Sequence[int]) -> np.ndarray:
+    """(intervals, from, to) in nats: the odds of staying against each change. Longer intervals make it likelier."""
+    years = np.diff(epochs)
+    costs = np.log(np.diag(matrix)[:, None] / matrix) - np.log(years / years.mean())[:, None, None]
+    return (np.clip(costs, 0, DEAREST) * (1 - np.eye(len(matrix)))).astype(np.float32)
+
+
+def cost_floors(clear: Sequence[float]) -> np.ndarray:
+    """For each strength, from the number of clear observations in each epoch."""
+    floors = [np.interp(np.median(clear), (_SPARSE, _DENSE), ends) for ends in zip(FLOORS_SPARSE, FLOORS_DENSE)]
+    return np.array(floors, np.float32)
 
 
 def decoded(
-    stored: np.ndarray, changed: np.ndarray | None, blind: np.ndarray | None, legend: Legend, classes: Sequence[int]
+    stored: np.ndarray, costs: np.ndarray, floors: np.ndarray, strengths: np.ndarray | None, unseen: np.ndarray | None
 ) -> np.ndarray:
-    """Like `most_likely`, but a change of class has a cost.
-
-    `changed` is (epochs − 1, rows, columns) of strengths.
-    Where `blind`, an epoch's pixel was never seen, and counts for little.
-    """
-    epochs, count, *shape = stored.shape
-    evidence = _EVIDENCE.take(stored)
-    if blind is not None:
-        evidence *= np.where(blind, np.float32(0.2), np.float32(1))[:, None]
-    situations = np.zeros((epochs - 1, *shape), np.uint8) if changed is None else changed.view(np.uint8)
-    path = decode(
-        evidence.reshape(epochs, count, -1), transition_costs(legend, classes), situations.reshape(epochs - 1, -1)
-    )
+    """Like `most_likely`, but a change of class has a cost. `strengths` is (epochs − 1, rows, columns)."""
+    epochs, classes, *shape = stored.shape
+    if strengths is None:
+        strengths = np.full((epochs - 1, *shape), Strength.FAINT, np.uint8)
+    strengths = strengths.reshape(epochs - 1, -1)
+    factors = np.array(FACTORS, np.float32).take(strengths)
+    least = floors.take(strengths)
+    path = decode(evidence(stored, unseen).reshape(epochs, classes, -1), costs, factors, least, HASTE)
     return np.where(stored[:, 0] == 255, np.uint8(NO_CLASS), path.reshape(epochs, *shape))

@@ -13,7 +13,7 @@ from landloom.settings.stages import Postprocessing
 from landloom.settings.styles import Style
 from landloom.sources.labels.sources import LabelMap
 from landloom.store.artifacts import Bands
-from landloom.store.references import Layer
+from landloom.store.references import Info, Layer, Ref
 from landloom.store.steps import method
 from landloom.store.work import Work
 from landloom.tasks.change.miica import strength
@@ -21,6 +21,7 @@ from landloom.tasks.classification import probabilities
 from landloom.tasks.filling.steps import WHOLLY_FILLED
 from landloom.tasks.postprocessing import consistency, sieve, stabilise
 
+_LATTICE = 40_000  # pixels
 _UNSEEN = 0.15  # the probability given to a class that an epoch had no samples of
 
 
@@ -77,6 +78,27 @@ class Overlay:
 
 
 @method("postprocessing", version=1)
+def learn_transitions(
+    work: Work, *, series: tuple[Layer, ...], filled: tuple[Layer, ...], observed: tuple[Ref, ...]
+) -> Info:
+    """How often each class turns into each other in this tile, from a lattice of its pixels.
+
+    `observed` are the artifacts that say how often each epoch was seen.
+    """
+    rasters = [work.raster(layer) for layer in series]
+    classes = probabilities.classes_of(*rasters)
+    stored = np.stack([probabilities.widened(r.thinned(_LATTICE), r, classes, _UNSEEN) for r in rasters])
+    unseen = np.array([work.raster(layer).thinned(_LATTICE)[0] == WHOLLY_FILLED for layer in filled])
+    twice_mapped = (stored[:, 0] != 255).sum(axis=0) > 1
+    evidence = consistency.evidence(stored, unseen if filled else None)[:, :, twice_mapped]
+    return {
+        "classes": classes,
+        "matrix": np.round(consistency.learnt_transitions(evidence), 9).tolist(),
+        "clear": [work.info(ref)["median_clear"] for ref in observed],
+    }
+
+
+@method("postprocessing", version=1)
 def postprocess(
     work: Work,
     *,
@@ -90,23 +112,29 @@ def postprocess(
     legend: Legend,
     second: bool,
     settings: Postprocessing,
+    transitions: Ref | None = None,
 ) -> None:
-    """`earlier` labels pixels that cannot be mapped in the first epoch. `second` adds the next most likely class."""
+    """`earlier` labels pixels that cannot be mapped in the first epoch. `second` adds the next most likely class.
+
+    The series is decoded if there are `transitions`, with the help of the `changes` and `filled` layers.
+    """
     rasters = [work.raster(layer) for layer in series]
     classes = probabilities.classes_of(*rasters)
     positions = np.full(256, NO_CLASS, np.uint8)
     positions[: len(classes)] = classes
     halo = sieve.reach(settings.mmu)
-    decoding = settings.temporal == "decode" and len(series) > 1
+    unknown = _UNSEEN if transitions else 0.0
 
     def block(window: Window) -> dict[str, np.ndarray]:
         wide = window.pad(halo)
-        stored = np.stack([probabilities.stored(raster, wide, classes, _UNSEEN * decoding) for raster in rasters])
+        stored = np.stack([probabilities.stored(raster, wide, classes, unknown) for raster in rasters])
         maps = consistency.most_likely(stored)
-        if decoding:
+        if transitions:
+            costs = consistency.transition_costs(np.array(work.info(transitions)["matrix"]), epochs)
+            floors = consistency.cost_floors(work.info(transitions)["clear"])
             seen = np.array([strength(work.raster(layer).band(wide)) for layer in changes])
             blind = np.array([work.raster(layer).band(wide) == WHOLLY_FILLED for layer in filled])
-            maps = consistency.decoded(stored, seen if changes else None, blind if filled else None, legend, classes)
+            maps = consistency.decoded(stored, costs, floors, seen if changes else None, blind if filled else None)
         elif settings.temporal == "stabilise":
             maps = stabilise.stabilised(maps, stored.max(axis=1))
         if settings.mmu > 1:

@@ -1,8 +1,9 @@
 """The STAC catalogue: a collection for each release, and an item for each tile and epoch."""
 
 import json
+from calendar import isleap
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time, timedelta
 from typing import Any
 
 import pyproj
@@ -11,6 +12,7 @@ import shapely
 
 from landloom.geo import coordinates
 from landloom.io.text import fold
+from landloom.settings.years import YearStart
 from landloom.store.artifacts import folder_name
 from landloom.store.store import Store
 from landloom.tasks.publishing.release import CATALOG, CURRENT, Release, TileMaps, release_folder
@@ -21,8 +23,9 @@ _EXTENSIONS = [
 ]
 
 
-def _year(epoch: int) -> list[datetime | None]:
-    return [datetime(epoch, 1, 1, tzinfo=UTC), datetime(epoch, 12, 31, 23, 59, 59, tzinfo=UTC)]
+def _year(release: Release, epoch: int) -> tuple[datetime, datetime]:
+    first, last = YearStart.parse(release.settings.get("year_start", 1)).span(epoch)
+    return datetime.combine(first, time.min, UTC), datetime.combine(last, time(23, 59, 59), UTC)
 
 
 def bbox(shape: shapely.Geometry) -> list[float]:
@@ -51,12 +54,12 @@ def _item(release: Release, maps: TileMaps, epoch: int) -> pystac.Item:
         "landloom:key": edition.key,
         "landloom:provisional": bool(maps.lacking),
     }
-    start, end = _year(epoch)
+    start, end = _year(release, epoch)
     item = pystac.Item(
         f"{maps.tile.id}_{epoch}",
         json.loads(shapely.to_geojson(outline)),
         bbox(outline),
-        datetime(epoch, 7, 1, tzinfo=UTC),
+        start + timedelta(182 if isleap(epoch) else 181),  # 1 July, in a calendar year
         properties,
         start,
         end,
@@ -104,7 +107,7 @@ def write_catalogue(store: Store, release: Release) -> None:
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda item: _save(store, f"{folder}/items/{item.id}.json", item, up), items))
     ground = shapely.GeometryCollection([coordinates.footprint(maps.tile.core_box) for maps in release.tiles])
-    period = [_year(release.epochs[0])[0], _year(release.epochs[-1])[1]]
+    period: list[datetime | None] = [_year(release, release.epochs[0])[0], _year(release, release.epochs[-1])[1]]
     collection = pystac.Collection(
         f"release-{release.number}",
         f"{name}: maps for {', '.join(map(str, release.epochs))}, released {release.created}.",

@@ -88,7 +88,7 @@ def sample(
                 }
             )
         facts = joined(parts)
-        return _drawn(facts, most), np.bincount(_strata(facts), minlength=len(most))
+        return _drawn(facts, most), np.bincount(strata(facts), minlength=len(most))
 
     kept, available = candidates(Window(tile.core.row, tile.core.col, 1, 1))
     kept = _drawn(kept, 0 * most)
@@ -107,26 +107,32 @@ def sample(
     }
 
 
-def _strata(facts: dict[str, np.ndarray]) -> np.ndarray:
+def strata(facts: dict[str, np.ndarray]) -> np.ndarray:
     return facts["source"].astype(np.int32) * 256 + facts["label"]
 
 
 def _drawn(facts: dict[str, np.ndarray], quota: np.ndarray) -> dict[str, np.ndarray]:
-    which = first_of_each(_strata(facts), facts["priority"], quota)
+    which = first_of_each(strata(facts), facts["priority"], quota)
     return {name: column[which] for name, column in facts.items()}
+
+
+def available_in(reader: Reader, tiles: Sequence[Ref], sources: int) -> np.ndarray:
+    """(sources, 256): the pixels of each class that some tiles' samples were drawn from."""
+    available = np.zeros((sources, 256), int)
+    for ref in tiles:
+        for stratum, count in reader.info(ref)["available"].items():
+            available.ravel()[int(stratum)] += count
+    return available
 
 
 def pooled(
     reader: Reader, tiles: Sequence[Ref], names: Sequence[str], samples: int, sources: int
 ) -> tuple[Samples, np.ndarray]:
     """The samples that one tile of several tiles' joint extent would have drawn, and the pixels it drew from."""
-    available = np.zeros((sources, 256), int)
-    for ref in tiles:
-        for stratum, count in reader.info(ref)["available"].items():
-            available.ravel()[int(stratum)] += count
+    available = available_in(reader, tiles, sources)
     quota = quotas(available, samples)
     parts: list[Samples] = []
     for ref in tiles:
         both = Samples.join([*parts, Samples.from_table(reader.table(ref, "samples"), names)])
-        parts = [both.take(first_of_each(_strata(both.facts), both["priority"], quota))]
+        parts = [both.take(first_of_each(strata(both.facts), both["priority"], quota))]
     return parts[0], available

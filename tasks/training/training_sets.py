@@ -76,7 +76,9 @@ def pool(
     samples: int,
     seed: int,
     relabel: bool,
+    tolerated: float = 0.0,
 ) -> Info:
+    """A fine map of which less than the share `tolerated` is found wrong keeps its labels."""
     drawn, available = pooled(work, tiles, names, samples, len(kinds))
     training_set = TrainingSet.plain(drawn)
     sources = {n: bags_of(training_set, n, kind, available[n]) for n, kind in enumerate(kinds) if available[n].any()}
@@ -89,6 +91,8 @@ def pool(
         )
         for number, bags in sources.items():
             wrong[number], trust[number] = reliability(bags.means(learnt), bags.labels)
+            if kinds[number] == "fine" and wrong[number] < tolerated:
+                continue
             own = learnt[bags.members]
             if kinds[number] == "fine":  # the label stands unless the imagery is surer than labels are
                 own = own * (training_set.targets[bags.members] + max(wrong[number], 0.01) / len(training_set.classes))

@@ -15,7 +15,16 @@ def test_clean_shows_first_spares_a_running_job_and_keeps_every_release(small, m
     store = run_inline(small.run_file, shutil.copytree(mapped, tmp_path / "store"), classification__rounds=3)
     before = existing(Store.at(store))
     shown = landloom.clean(store)
-    assert shown.kinds.keys() == {"train", "classify", "compare", "refine", "postprocess", "cross"}
+    assert shown.kinds.keys() == {
+        "train",
+        "classify",
+        "compare",
+        "refine",
+        "learn_transitions",
+        "postprocess",
+        "cross",
+        "change_rates",
+    }
     with leases.visiting(Store.at(store), "tile"):
         assert landloom.clean(store, confirm=True).busy
     assert existing(Store.at(store)) == before

@@ -1,3 +1,4 @@
+import os
 from datetime import date
 
 import landloom
@@ -30,6 +31,10 @@ def test_update_waits_for_a_complete_epoch_and_reuses_the_old(small, mapped, tmp
     assert "season is not over" in update.due_epochs(load_run(run_file), date(2013, 12, 1))[1]
     with leases.exclusive(Store.at(store), "update", "update"):
         assert "Another update" in landloom.update(run_file, store=store).message
+    for path in tmp_path.glob("in/scenes/*_2010*/*_SR_B*.TIF"):  # the earlier imagery must not be read again
+        stat = path.stat()
+        path.write_bytes(path.read_bytes()[:1000].ljust(stat.st_size, b"\xff"))
+        os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
     result = landloom.update(run_file, store=store)
     assert (result.epochs, result.status.release) == ([2013], 2)
     assert sum(key.startswith("composite") for key in existing(Store.at(store)) - before) == 4  # of 2013 alone

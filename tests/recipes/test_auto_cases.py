@@ -1,13 +1,18 @@
 """The default recipe on the real cases, unchanged."""
 
+import json
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
 import landloom
-from benchmarks import cases
+from benchmarks import cases, series, splicing
 from tests.support import layer, run_inline, score
 
 
+@pytest.mark.case
 @pytest.mark.parametrize(
     ("case", "accuracy", "f1"),
     [("gewata", 0.915, 0.78), ("gewata-noisy", 0.85, 0.60), ("zion", 0.745, 0.35), ("zion-noisy", 0.69, 0.26)],
@@ -37,3 +42,49 @@ def test_chehalis_keeps_its_clearings_and_does_not_flicker(shared, tmp_path):
     change = layer(store, "change", 2003)
     assert change[77, 123] > 0
     assert change[126, 120] > 0
+
+
+def site_scores(shared, store, case):
+    command = [sys.executable, shared / "score_sites.py", store, shared / f"data/{case}/sites.csv"]
+    return json.loads(subprocess.check_output(command))
+
+
+def test_the_clearings_of_prodes(shared, tmp_path):
+    store = run_inline(shared / "cases/prodes.yaml", tmp_path)
+    figures = site_scores(shared, store, "prodes")
+    assert figures["accuracy"] >= 0.975
+    assert figures["change_f1"] >= 0.87
+    assert figures["dated_f1"] >= 0.8
+    own = series.at_sites(series.maps_of(store), "prodes")  # the benchmark's measure is the shared one
+    assert own == pytest.approx([figures[name] for name in own._fields], abs=1e-4)
+
+
+def test_the_rotations_of_lucc(shared, tmp_path):
+    figures = site_scores(shared, run_inline(shared / "cases/lucc.yaml", tmp_path), "lucc")
+    assert figures["accuracy"] >= 0.98
+    assert figures["change_f1"] >= 0.95
+
+
+def test_the_small_fields_of_slovenia(shared, tmp_path):
+    landloom.export(run_inline(shared / "cases/slovenia.yaml", tmp_path), "landcover", tmp_path / "map.tif")
+    figures = score(shared, tmp_path / "map.tif", shared / "data/slovenia/test_landcover.tif")
+    assert figures["accuracy"] >= 0.93
+    assert figures["macro_f1"] >= 0.5
+
+
+@pytest.mark.case
+@pytest.mark.parametrize(
+    ("kind", "models"), [("another sensor", "shared"), ("a sparse year", "shared"), ("", "per_epoch")]
+)
+def test_prodes_under_harder_conditions(shared, tmp_path, kind, models):
+    store = run_inline(series.prodes_variant(tmp_path, kind), tmp_path / "out", auto__models=models)
+    figures = series.at_sites(series.maps_of(store), "prodes")
+    assert figures.accuracy >= 0.975
+    assert figures.change_f1 >= 0.87
+
+
+@pytest.mark.case
+def test_spliced_patches_at_chehalis(shared, tmp_path):
+    splices = splicing.choose_splices(1)
+    store = run_inline(splicing.write_spliced(tmp_path, splices), tmp_path / "out")
+    assert series.at_splices(series.maps_of(store), splices).change_f1 >= 0.92

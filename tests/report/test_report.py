@@ -78,3 +78,16 @@ def test_the_page_works_offline_and_shows_names_as_text(small, tmp_path):
         assert page.evaluate("window.ran") is None
     assert errors == []
     assert [url for url in requests if not url.startswith("data:")] == [f"file://{page_file}"]
+
+
+def test_mapped_change_stands_beside_that_of_each_epoch_alone(small, mapped, tmp_path):
+    def changed(store):
+        before, after = layer(store, epoch=2010), layer(store, epoch=2013)
+        return np.mean((before != after)[(before != 255) & (after != 255)])
+
+    store = shutil.copytree(mapped, tmp_path / "store")
+    alone = run_inline(small.run_file, store, postprocessing={"temporal": "none", "mmu": 1})
+    header, row = table(mapped, "change-rates")
+    rates = dict(zip(header[1:], map(float, row[1:])))
+    assert (rates["mapped"], rates["each epoch alone"]) == pytest.approx((changed(mapped), changed(alone)), abs=1e-5)
+    assert rates["each epoch alone"] - rates["removed"] + rates["added"] == pytest.approx(rates["mapped"], abs=1e-5)

@@ -30,7 +30,9 @@ def trained(run: RunFile, training_set: Step) -> Step:
 class Classifier:
     """A model for each epoch, and the probabilities that it gives."""
 
-    def __init__(self, imagery: Imagery, neighbours: Neighbours) -> None:
+    def __init__(self, imagery: Imagery, neighbours: Neighbours, flag_unfamiliar: bool = False) -> None:
+        """With `flag_unfamiliar`, the pixels that are unlike any training sample are found too."""
+        self.flag_unfamiliar = flag_unfamiliar
         self.imagery = imagery
         self.neighbours = neighbours
         self.run = imagery.run
@@ -39,39 +41,55 @@ class Classifier:
     def training_set(self, epoch: int) -> Step:
         return training.training_set(self.imagery, self.neighbours, epoch)
 
+    def assessed_labels(self, epoch: int, number: int) -> tuple[Step, int] | None:
+        """The training set that says how far to trust one of the plan's label sources, and the source's place in it."""
+        numbers = list(training.sources_for(self.imagery, epoch))
+        return (self.training_set(epoch), numbers.index(number)) if number in numbers else None
+
+    def trust(self, epoch: int) -> Step:
+        """The training set that says how far to trust an epoch's labels."""
+        return self.training_set(epoch)
+
     @once
     def model(self, epoch: int) -> Step:
         return trained(self.run, self.training_set(epoch)).of(epoch)
 
     @once
     def classified(self, epoch: int) -> Step:
-        stack = self.imagery.stack(epoch)
-        return classify(box=self.imagery.box, stack=stack, model=self.model(epoch), training_set=None).of(epoch)
+        return classify(
+            box=self.imagery.box,
+            stack=self.imagery.stack(epoch),
+            model=self.model(epoch),
+            training_set=self.training_set(epoch) if self.flag_unfamiliar else None,
+        ).of(epoch)
+
+    def validation_sets(self) -> dict[int, Step]:
+        """By epoch, the samples whose labels are cross-validated."""
+        return {epoch: self.training_set(epoch) for epoch in self.run.epochs}
 
     def findings(self) -> dict[str, Step]:
         """What the report says of the models."""
         settings = self.run.classification
-        found = {}
-        for epoch in self.run.epochs:
-            found[f"model {epoch}"] = self.model(epoch)
-            found[f"validation {epoch}"] = validate(training_set=self.training_set(epoch)).of(epoch)
+        found = {f"model {epoch}": self.model(epoch) for epoch in self.run.epochs}
+        for epoch, training_set in self.validation_sets().items():
+            found[f"validation {epoch}"] = validate(training_set=training_set).of(epoch)
             if settings.validation == "sites":
-                step = validate_sites(training_set=self.training_set(epoch), settings=settings.learner)
+                step = validate_sites(training_set=training_set, settings=settings.learner)
                 found[f"sites {epoch}"] = step.keyed_by(settings=_of_all_learners(self.run)).of(epoch)
         return found
 
     def priors(self, epoch: int) -> tuple[Prior, ...]:
         """From the label maps whose epoch is the nearest."""
         priors = []
-        for number, labels in enumerate(training.carried(self.imagery, epoch)):
-            if isinstance(labels.source, LabelMap):
-                own = training.anchor(self.imagery, labels.source)
+        for number, labels in zip(training.sources_for(self.imagery, epoch), training.carried(self.imagery, epoch)):
+            own = training.anchor(self.imagery, labels.source)
+            if isinstance(labels.source, LabelMap) and (assessed := self.assessed_labels(own, number)):
                 step = local_prior(
                     box=self.imagery.box,
                     labels=labels.source,
                     predicted=self.classified(own)["probabilities"],
-                    training_set=self.training_set(own),
-                    source=number,
+                    training_set=assessed[0],
+                    source=assessed[1],
                 )
                 priors.append((abs(own - epoch), Prior(step.of(own), labels)))
         return tuple(prior for years, prior in priors if years == min(years for years, _ in priors))
@@ -86,7 +104,10 @@ class Classifier:
             box=self.imagery.box,
             predicted=layer,
             image=self.imagery.image(epoch),
-            training_set=self.training_set(epoch),
+            training_set=self.trust(epoch),
+            model=self.model(epoch),
+            observed=self.imagery.observed(epoch),
+            coarse=all(source.kind(self.imagery.box) == "coarse" for source in self.imagery.plan.labels),
             priors=priors,
             weight=settings.prior,
             smooth=settings.smooth,

@@ -4,16 +4,19 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from landloom.settings.stages import Features
+from landloom.settings.years import Span
 from landloom.sources import seasons
 from landloom.sources.imagery.observations import Observation
-from landloom.tasks.features.composites import Summary, singly
+from landloom.tasks.features.composites import Interpolation, Summary, singly
 from landloom.tasks.features.indices import possible
 
 YEAR = "year"
 """The composite of all of an epoch's observations. Its medians are the epoch's picture."""
 
 PEAK = "peak"
+SERIES = "series"
 
+_MONTH = 365.25 / 12
 _LEAST_FOR_PERCENTILES = 4
 _GWELD = (
     "green", "red", "nir", "swir1", "swir2", "ndvi", "swir1-green", "swir1-red", "swir1-nir",
@@ -56,3 +59,15 @@ def summaries(
             found[f"greenest{month:02d}"] = Summary((tuple(during([month])),) if during([month]) else (), plain)
     uses_year = {"gweld", "annual_percentiles", "percentiles", "seasons"} & set(methods)
     return found, [name for name in found if name != YEAR or uses_year]
+
+
+def interpolation(observations: Sequence[Observation], bands: Sequence[str], season: Span) -> Interpolation:
+    """The series at the middle of each month of a season. An epoch's several years are laid over one another."""
+    shortwave = "swir1" if "swir1" in bands else "swir2"
+    variables = possible(("red", "nir", shortwave, "ndvi", "evi", "nbr"), bands)
+    if "nir" not in bands:
+        variables = possible((*bands, *variables), bands)
+    months = round(season.days / _MONTH)
+    off_season = max(365 - season.days, 0) // 2  # a date outside the season goes to its nearer end
+    days = tuple(int(((each.date - season.first).days + off_season) % 365.25) - off_season for each in observations)
+    return Interpolation(days, tuple(round((month + 0.5) * _MONTH) for month in range(months)), variables)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 from landloom.geo.tiles import Tile
 from landloom.recipes.plan import Plan
-from landloom.recipes.wiring.features import PEAK, YEAR, summaries
+from landloom.recipes.wiring.features import PEAK, SERIES, YEAR, interpolation, summaries
 from landloom.settings.stages import Masking
 from landloom.sources import seasons
 from landloom.sources.imagery.observations import overpasses
@@ -17,7 +17,7 @@ from landloom.store.steps import Step
 from landloom.tasks.assessment.reflectance import check_against_modis
 from landloom.tasks.atmosphere.steps import atmosphere
 from landloom.tasks.change.miica import change
-from landloom.tasks.features.composites import MEDIAN, Summary, composite, singly
+from landloom.tasks.features.composites import MEDIAN, Interpolation, Summary, composite, singly
 from landloom.tasks.features.context import context
 from landloom.tasks.features.modis import metrics
 from landloom.tasks.features.preparation import register, rotations
@@ -26,6 +26,7 @@ from landloom.tasks.features.terrain import terrain
 from landloom.tasks.filling.best_image import best_image
 from landloom.tasks.filling.steps import Gaps, fill
 from landloom.tasks.masking.detection import detect
+from landloom.tasks.masking.screens import screen_bands
 from landloom.tasks.masking.series import Series
 from landloom.tasks.masking.steps import choose_leaf_on, mask, needs_detection, two_date_mask
 
@@ -96,6 +97,9 @@ class Imagery:
         step = mask(
             box=self.box, observations=observations, detected=detected, drawn=self.plan.drawn, settings=settings
         )
+        screened_in = screen_bands({name for observation in observations for name in observation.bands})
+        if given.outliers and screened_in and "blue" not in screened_in:  # released stores hold such masks unscreened
+            step = step.keyed_by(screened_in=screened_in)
         return Series(self.box, observations, step.of(epoch))
 
     @once
@@ -140,7 +144,16 @@ class Imagery:
     @once
     def summaries(self, epoch: int) -> tuple[dict[str, Summary], list[str]]:
         observations = self.masked(epoch).observations
-        return summaries(self.run.features, observations, self.plan.bands[epoch], seasons.months(self.run, self.tile))
+        return summaries(
+            self.run.features, observations, self.plan.bands[epoch], seasons.months(self.run, self.tile.lonlat[1])
+        )
+
+    @once
+    def interpolation(self, epoch: int) -> Interpolation | None:
+        observations = self.masked(epoch).observations
+        if "series" not in self.run.features.methods or len({each.date for each in observations}) < 2:
+            return None
+        return interpolation(observations, self.plan.bands[epoch], seasons.season(self.run, self.tile.lonlat[1], epoch))
 
     def needs_peak(self, epoch: int) -> bool:
         """Whether the training rules look at each pixel's highest NDVI."""
@@ -149,7 +162,9 @@ class Imagery:
     @once
     def composites(self, epoch: int) -> Step:
         series = self.series(epoch)
-        wanted = dict(self.summaries(epoch)[0])
+        wanted: dict[str, Summary | Interpolation] = dict(self.summaries(epoch)[0])
+        if interpolated := self.interpolation(epoch):
+            wanted[SERIES] = interpolated
         if self.needs_peak(epoch):
             wanted[PEAK] = Summary(singly(range(len(series.observations))), ("ndvi",), (100,))
         return composite(series=series, summaries=wanted).of(epoch)
@@ -163,6 +178,8 @@ class Imagery:
         names = [name for name, summary in self.summaries(epoch)[0].items() if name != YEAR and summary.groups]
         reserves = tuple(self.composites(other)[YEAR].only(MEDIAN) for other in self.reserves(epoch))
         gaps = {YEAR: Gaps(own[YEAR], (), reserves)}
+        if self.interpolation(epoch):
+            gaps[SERIES] = Gaps(own[SERIES], (), reserves)
         for name in names:
             others = sorted(set(names) - {name}, key=lambda other: (abs(names.index(other) - names.index(name)), other))
             references = tuple(own[other].only(MEDIAN) for other in others[:_MOST_REFERENCES])
@@ -183,11 +200,20 @@ class Imagery:
         filling = self.filling(epoch)
         return filling["filled"] if filling else None
 
+    def observed(self, epoch: int) -> Step:
+        """The artifact that says how often the epoch's usual pixel was seen."""
+        return self.composites(epoch)
+
     def clear_count(self, epoch: int) -> Layer | None:
         return self.composites(epoch)["count"]
 
-    def spectral_layers(self, epoch: int) -> list[Layer]:
+    def composite_names(self, epoch: int) -> list[str]:
+        """The composites that are features."""
         names = self.summaries(epoch)[1]
+        return [*names, SERIES] if self.interpolation(epoch) else names
+
+    def spectral_layers(self, epoch: int) -> list[Layer]:
+        names = self.composite_names(epoch)
         layers = [self.composite(epoch, name) for name in names]
         if not layers or ("image" in self.run.features.methods and YEAR not in names):
             layers.append(self.image(epoch).only(""))
@@ -254,11 +280,14 @@ class BestImages(Imagery):
     def filled(self, epoch: int) -> Layer:
         return self.best(epoch)["filled"]
 
+    def observed(self, epoch: int) -> Step:
+        return self.best(epoch)
+
     def clear_count(self, epoch: int) -> None:
         return None
 
     def spectral_layers(self, epoch: int) -> list[Layer]:
-        layers = [self.composite(epoch, name) for name in self.summaries(epoch)[1]]
+        layers = [self.composite(epoch, name) for name in self.composite_names(epoch)]
         if not layers or "image" in self.run.features.methods:
             layers.append(self.best(epoch)["image"])
         return layers

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyproj
 
+from landloom.errors import InputError
 from landloom.geo import coordinates
 from landloom.geo.tiles import Tile
 from landloom.recipes.plan import Plan
@@ -43,6 +44,10 @@ class Neighbours:
         return [self.gate[tile.id][name] for tile in tiles if name in self.gate.get(tile.id, ())]
 
     def own(self, name: str) -> SharedArtifact:
+        if name not in self.gate[self.tile.id]:
+            raise InputError(
+                "this run was started by another release of Landloom. Use `landloom run` to go on with it."
+            )
         return self.gate[self.tile.id][name]
 
     def widening(self, reach: float) -> Iterator[list[Tile]]:

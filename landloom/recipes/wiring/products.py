@@ -1,15 +1,15 @@
 """Postprocessing, and what a tile publishes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from landloom.kernels.compiler import NODATA
 from landloom.recipes.plan import Plan
 from landloom.recipes.wiring import training
 from landloom.recipes.wiring.imagery import Imagery
-from landloom.settings.legends import URBAN, Legend
+from landloom.settings.legends import Legend
 from landloom.settings.stages import Postprocessing
 from landloom.settings.styles import Style
-from landloom.sources.imagery.scene import REFLECTIVE
+from landloom.sources.imagery.scene import INDEX_BANDS, REFLECTIVE
 from landloom.sources.labels.sources import LabelMap
 from landloom.store.references import Layer
 from landloom.store.steps import Step
@@ -35,8 +35,8 @@ class Outputs:
 def _overlays(plan: Plan) -> tuple[steps.Overlay, ...]:
     """The ancillary masks that set a class, with their values that do: those of a 0/1 mask, or NLCD's codes."""
     overlays = []
-    for name, words, values in (("water", ("water",), (1,)), ("urban", URBAN, (1, 22, 23, 24))):
-        positions = plan.legend.matching(words)
+    for name, kind, values in (("water", "water", (1,)), ("urban", "built", (1, 22, 23, 24))):
+        positions = plan.legend.of_kind(kind)
         if positions and (mask := plan.layer(name)):
             overlays.append(steps.Overlay(mask, values, positions[0]))
     return tuple(overlays)
@@ -49,9 +49,14 @@ def postprocessed(imagery: Imagery, series: tuple[Layer, ...], second: bool = Fa
     settings = plan.run.postprocessing
     changes: tuple[Layer, ...] = ()
     filled: tuple[Layer, ...] = ()
+    decoding = {}
     if settings.temporal == "decode":
         changes = imagery.changes(epochs[0], epochs[-1])
         filled = tuple(filter(None, map(imagery.filled, epochs)))
+        if len(epochs) > 1:
+            decoding["transitions"] = steps.learn_transitions(
+                series=series, filled=filled, observed=tuple(map(imagery.observed, epochs))
+            )
     return steps.postprocess(
         box=imagery.box,
         epochs=epochs,
@@ -63,6 +68,7 @@ def postprocessed(imagery: Imagery, series: tuple[Layer, ...], second: bool = Fa
         legend=plan.legend,
         second=second,
         settings=Postprocessing(mmu=settings.mmu, temporal=settings.temporal, carry=settings.carry),
+        **decoding,
     ).keyed_by(settings=plan.run.as_first_released("postprocessing"))
 
 
@@ -71,6 +77,9 @@ def class_maps(imagery: Imagery, maps: Step, legend: Legend, findings: dict[str,
     plan = imagery.plan
     epochs = plan.run.epochs
     outputs = Outputs(findings=imagery.checks())
+    given = {name for bands in plan.bands.values() for name in bands}
+    indices = tuple(name for name in INDEX_BANDS if name in given and name not in IMAGE.bands)
+    image_style = IMAGE if plan.run.features.of_modis else replace(IMAGE, bands=IMAGE.bands + indices)
     for epoch in epochs:
         styles = {"landcover": steps.landcover_style(legend), "confidence": steps.CONFIDENCE}
         if epoch != epochs[0]:
@@ -80,7 +89,7 @@ def class_maps(imagery: Imagery, maps: Step, legend: Legend, findings: dict[str,
         products = [Product(name, maps[name].only(f"_{epoch}"), style) for name, style in styles.items()]
         if filled := imagery.filled(epoch):
             products.append(Product("filled", filled, Style("pixels filled from other dates", legend=FILLED)))
-        workings = [Product("image", imagery.image(epoch), IMAGE)]
+        workings = [Product("image", imagery.image(epoch), image_style)]
         if count := imagery.clear_count(epoch):
             workings.append(Product("observations", count, Style("clear observations")))
         outputs.products[epoch] = products

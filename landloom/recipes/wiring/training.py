@@ -9,8 +9,7 @@ from landloom.geo.tiles import Tile
 from landloom.recipes.wiring.features import PEAK
 from landloom.recipes.wiring.imagery import Imagery
 from landloom.recipes.wiring.neighbours import Neighbours, SharedArtifact
-from landloom.settings.legends import URBAN
-from landloom.sources.labels.sources import LabelMap, LabelSource
+from landloom.sources.labels.sources import DatedShapes, LabelMap, LabelSource
 from landloom.store.references import Ref
 from landloom.store.steps import Step
 from landloom.tasks.training import homogeneous, systematic, training_sets
@@ -24,18 +23,45 @@ def anchor(imagery: Imagery, source: LabelSource) -> int:
     return min(imagery.run.epochs, key=lambda epoch: abs(epoch - source.year))
 
 
-def carried(imagery: Imagery, epoch: int) -> tuple[CarriedLabels, ...]:
-    """The labels of an epoch, less the excluded classes. Of a file with several years, only the nearest is used."""
-    nearest: dict[object, LabelSource] = {}
+def sources_for(imagery: Imagery, epoch: int) -> dict[int, LabelSource]:
+    """The labels that serve an epoch, less the excluded classes, by their place among the plan's.
+
+    Of a map with several years, only the nearest serves. So it is for each class of a file with its own dates.
+    """
+    labels = imagery.plan.labels
     settings = imagery.run.training
     excluded = imagery.plan.legend.matching(settings.exclude)
-    for source in imagery.plan.labels:
-        key = source.entry if isinstance(source, LabelMap) else source
-        kept = replace(source, positions=tuple(pair for pair in source.positions if pair[1] not in excluded))  # type: ignore[arg-type]
-        if isinstance(kept, LabelMap) and settings.method == "stratified" and settings.relabel:
-            kept = replace(kept, steadied=True)
-        nearest[key] = min(nearest.get(key, kept), kept, key=lambda each: abs(each.year - epoch))
-    return tuple(CarriedLabels(source, imagery.changes(anchor(imagery, source), epoch)) for source in nearest.values())
+
+    def series_of(source: LabelSource, position: int) -> object:
+        if isinstance(source, LabelMap):
+            return source.entry
+        return (source.file, source.layer, source.field, position) if isinstance(source, DatedShapes) else source
+
+    def distance(source: LabelSource) -> tuple[int, int]:
+        """Dated labels of all the years that count as this epoch's serve together."""
+        year = anchor(imagery, source) if isinstance(source, DatedShapes) else source.year
+        return abs(year - epoch), year
+
+    nearest: dict[object, tuple[int, int]] = {}
+    for source in labels:
+        for _, position in source.positions:
+            key = series_of(source, position)
+            nearest[key] = min(nearest.get(key, distance(source)), distance(source))
+    chosen = {}
+    for number, source in enumerate(labels):
+        serving = [pair for pair in source.positions if nearest[series_of(source, pair[1])] == distance(source)]
+        if serving:
+            source = replace(source, positions=tuple(pair for pair in serving if pair[1] not in excluded))  # type: ignore[arg-type]
+            if isinstance(source, LabelMap) and settings.method == "stratified" and settings.relabel:
+                source = replace(source, steadied=True)
+            chosen[number] = source
+    return chosen
+
+
+def carried(imagery: Imagery, epoch: int) -> tuple[CarriedLabels, ...]:
+    """The labels that serve an epoch, each with the spectral change since its own."""
+    sources = sources_for(imagery, epoch).values()
+    return tuple(CarriedLabels(source, imagery.changes(anchor(imagery, source), epoch)) for source in sources)
 
 
 def _history(imagery: Imagery, epoch: int) -> tuple[History, CarriedLabels]:
@@ -58,7 +84,7 @@ def samples(imagery: Imagery, epoch: int) -> Step:
     if settings.method == "stratified":
         labels = carried(imagery, epoch)
         filled = imagery.filled(epoch)
-        crops = tuple(plan.legend.matching(("crop",)))
+        crops = tuple(plan.legend.of_kind("crop", "mosaic"))
         return sample(
             tile=tile,
             stack=stack,
@@ -79,7 +105,7 @@ def samples(imagery: Imagery, epoch: int) -> Step:
         carried=own,
         nbar={name: years[min(years, key=lambda year: abs(year - epoch))] for name, years in nadir.items()},
         peak=imagery.composites(epoch)[PEAK] if imagery.needs_peak(epoch) else None,
-        urban=tuple(plan.legend.matching(URBAN)),
+        urban=tuple(plan.legend.of_kind("built")),
         samples=settings.samples,
         seed=settings.seed,
     ).of(epoch)
@@ -90,7 +116,7 @@ def samples_to_share(imagery: Imagery) -> dict[str, Step]:
     return {f"samples {epoch}": samples(imagery, epoch) for epoch in imagery.run.epochs}
 
 
-def _not_empty(tables: list[SharedArtifact]) -> tuple[Ref, ...]:
+def not_empty(tables: list[SharedArtifact]) -> tuple[Ref, ...]:
     return tuple(shared.ref for shared in tables if shared.info["samples"])
 
 
@@ -103,6 +129,13 @@ def training_areas(imagery: Imagery, neighbours: Neighbours, own_first: bool = F
     return chain([[imagery.tile]], widening) if own_first else widening
 
 
+def no_samples(imagery: Imagery, neighbours: Neighbours, epochs: Iterable[int]) -> InputError:
+    cause = "no labelled pixel is clear, unchanged and allowed by the training rules. Add labels or imagery"
+    if lacking := sorted(neighbours.lacking):
+        cause = f"the tiles that may have some did not finish ({', '.join(lacking[:5])}). Run them too"
+    return InputError(f"{imagery.run.labels[0].path}: no training samples for {', '.join(map(str, epochs))}: {cause}.")
+
+
 def gathered(
     imagery: Imagery, neighbours: Neighbours, epoch: int, areas: Iterable[list[Tile]]
 ) -> tuple[tuple[Ref, ...], tuple[str, ...]]:
@@ -112,12 +145,9 @@ def gathered(
         tables = neighbours.get(tiles, name)
         if sum(shared.info["samples"] for shared in tables) >= imagery.run.training.samples / 4:
             break
-    if not _not_empty(tables):
-        cause = "no labelled pixel is clear, unchanged and allowed by the training rules. Add labels or imagery"
-        if lacking := sorted(neighbours.lacking):
-            cause = f"the tiles that may have some did not finish ({', '.join(lacking[:5])}). Run them too"
-        raise InputError(f"{imagery.run.labels[0].path}: no training samples for {epoch}: {cause}.")
-    return _not_empty(tables), tuple(neighbours.own(name).info["features"])
+    if not not_empty(tables):
+        raise no_samples(imagery, neighbours, [epoch])
+    return not_empty(tables), tuple(neighbours.own(name).info["features"])
 
 
 def _systematic_set(imagery: Imagery, neighbours: Neighbours, epoch: int) -> Step:
@@ -129,7 +159,7 @@ def _systematic_set(imagery: Imagery, neighbours: Neighbours, epoch: int) -> Ste
     single = systematic.systematic_set(tiles=tables, names=names, percent=settings.percent, least=settings.samples).of(
         epoch
     )
-    near = _not_empty(neighbours.get(next(neighbours.widening(0)), name))
+    near = not_empty(neighbours.get(next(neighbours.widening(0)), name))
     if not settings.local:
         return single
     return systematic.local_set(shared=single, tiles=near, central=neighbours.own(name).ref).of(epoch)

@@ -11,8 +11,9 @@ from landloom.io.rasters import Band
 from landloom.io.remote import redact
 from landloom.io.tables import Row, read_table
 from landloom.io.text import fold
-from landloom.sources.imagery.scene import BANDS, REFLECTIVE, Scene
+from landloom.sources.imagery.scene import BANDS, INDEX_BANDS, REFLECTIVE, Scene
 
+_MAPPED = (*REFLECTIVE, *INDEX_BANDS)
 _MASKS = ("fmask", "qa_pixel")
 _NAMES = {fold(name): name for name in (*BANDS, *_MASKS)} | {
     "nir08": "nir",
@@ -52,8 +53,8 @@ def _scenes(day: date | int, entries: list[tuple[Row, str, Band]]) -> list[Scene
             raise row.error(f"{name} is listed twice for {day} and the same place. Remove a row, or correct its date.")
     scenes = []
     for number, piece in enumerate(pieces.values()):
-        if not set(piece) & set(REFLECTIVE):
-            raise entries[0][0].error(f"{day} has no reflective band. Add one of {', '.join(REFLECTIVE)}.")
+        if not set(piece) & set(_MAPPED):
+            raise entries[0][0].error(f"{day} has no reflective band or index. Add one of {', '.join(_MAPPED)}.")
         scenes.append(
             Scene(
                 id=f"{day}/{number + 1}" if several else str(day),

@@ -12,15 +12,17 @@ from landloom.geo import warp
 from landloom.geo.windows import Window
 from landloom.io.rasters import Band
 from landloom.kernels.compiler import NODATA
+from landloom.kernels.percentiles import normalised_difference
 from landloom.kernels.resampling import rescale
 from landloom.sources.imagery import level1, quality
-from landloom.sources.imagery.scene import BANDS, Scene
+from landloom.sources.imagery.scene import BANDS, INDEX_BANDS, Scene
 
 _REFLECTANCE = (
     10_000,
     -2000,
     15_999,
 )  # factor and valid range; older products mark saturation with 16,000 or 20,000
+_INDEX = (10_000, -10_000, 12_000)
 _KELVIN = (10, 1000, 4000)
 
 Adjust = Callable[[Scene, str, np.ndarray], np.ndarray]
@@ -57,7 +59,7 @@ class Observation:
     def read(
         self, box: GeoBox, names: Sequence[str], out: np.ndarray | None = None, adjust: Adjust | None = None
     ) -> np.ndarray:
-        """(bands, rows, columns) of int16: reflectance × 10,000 or kelvin × 10, with NODATA for gaps."""
+        """(bands, rows, columns) of int16: reflectance or an index × 10,000, or kelvin × 10, with NODATA for gaps."""
 
         def values(scene: Scene, name: str) -> np.ndarray:
             return adjust(scene, name, _values(scene, name, box)) if adjust else _values(scene, name, box)
@@ -115,6 +117,9 @@ def _states(scene: Scene, box: GeoBox) -> np.ndarray:
 
 def _values(scene: Scene, name: str, box: GeoBox) -> np.ndarray:
     if name not in scene.bands:
+        other = {"ndvi": "red", "nbr": "swir2"}.get(name)
+        if other in scene.bands and "nir" in scene.bands:  # other dates give this index as a band
+            return normalised_difference(_values(scene, "nir", box), _values(scene, str(other), box))
         return np.full(box.shape, NODATA, np.int16)
     band = scene.bands[name]
     if scene.level == "digital" and name == "thermal":
@@ -123,6 +128,8 @@ def _values(scene: Scene, name: str, box: GeoBox) -> np.ndarray:
         return placement.take(tenths.astype(np.int16), held, NODATA)
     if scene.level == "digital":
         band = level1.reflectance(scene, name)
+    if name in INDEX_BANDS:
+        return scaled(band, box, *_INDEX)
     return scaled(band, box, *(_KELVIN if name == "thermal" else _REFLECTANCE))
 
 
@@ -130,7 +137,8 @@ def scaled(band: Band, box: GeoBox, factor: float, low: int, high: int) -> np.nd
     """A band's physical values times a factor, as int16 on a grid; NODATA outside low..high."""
     stored, held, placement = band.patch(box)
     if stored.dtype not in (np.uint16, np.int16):
-        stored = stored.astype(np.float32)
+        with np.errstate(over="ignore"):  # some files mark gaps with the least float64
+            stored = stored.astype(np.float32)
     first, *others = [*band.gaps(), np.nan]
     values = np.empty(stored.shape, np.int16)
     with np.errstate(over="ignore"):

@@ -7,7 +7,7 @@ import numpy as np
 from landloom.errors import InputError
 from landloom.geo.windows import Window
 from landloom.io.rasters import Band
-from landloom.sources.imagery.scene import REFLECTIVE, Scene
+from landloom.sources.imagery.scene import INDEX_BANDS, REFLECTIVE, Scene
 
 _FILES_PER_SCALING = 3
 _USUAL_FILL = (0, -9999, -32768, 32767, 65535)
@@ -18,14 +18,21 @@ def check_reflectance(scenes: Sequence[Scene]) -> None:
     groups: dict[tuple[str, float, float], list[Band]] = {}
     for scene in scenes:
         for name, band in scene.bands.items():
-            if scene.level == "stated" and name in REFLECTIVE:
+            if scene.level == "stated" and name in (*REFLECTIVE, *INDEX_BANDS):
                 groups.setdefault((name, band.scale, band.offset), []).append(band)
     for (name, scale, offset), bands in groups.items():
         values = np.concatenate([_probe(band) for band in bands[:: -(-len(bands) // _FILES_PER_SCALING)]])
         if len(values) < 20:
             continue
         low, middle, high = np.percentile(values, [10, 50, 99])
-        if not -0.1 < middle < 1.3 or (max(abs(low), abs(high)) < 0.002 and high > low):
+        tiny = max(abs(low), abs(high)) < 0.002 and high > low
+        if name in INDEX_BANDS:
+            if tiny or not -1 <= middle <= 1:
+                raise InputError(
+                    f"{bands[0].file}: {name} is about {middle:.4g} with scale {scale:g} and offset {offset:g}, which "
+                    "is implausible: it should lie between -1 and 1. Correct `scale` and `offset` in the manifest."
+                )
+        elif tiny or not -0.1 < middle < 1.3:
             raise InputError(
                 f"{bands[0].file}: {name} reflectance is about {middle:.4g} with scale {scale:g} and offset {offset:g},"
                 " which is implausible: it should lie between 0 and 1. Correct `scale` and `offset` in the manifest: "

@@ -12,7 +12,9 @@ from landloom.io.files import File
 from landloom.io.rasters import Band
 
 REFLECTIVE = ("blue", "green", "red", "nir", "swir1", "swir2")
-BANDS = (*REFLECTIVE, "thermal")
+INDEX_BANDS = ("ndvi", "evi", "nbr")
+"""Indices that a manifest may give as bands."""
+BANDS = (*REFLECTIVE, *INDEX_BANDS, "thermal")
 
 Level = Literal["stated", "digital", "surface", "nadir", "modis"]
 """Reflectance as a manifest states it; Level-1 numbers; surface reflectance; that adjusted to nadir; and MODIS's."""
@@ -20,7 +22,7 @@ Level = Literal["stated", "digital", "surface", "nadir", "modis"]
 
 @dataclass(frozen=True)
 class Scene:
-    """One image. Building it does no I/O. Bands' physical values are reflectance, or kelvin."""
+    """One image. Building it does no I/O. Bands' physical values are reflectance, an index, or kelvin."""
 
     id: str
     date: date

@@ -16,7 +16,7 @@ from landloom.io.surfaces import Surface
 from landloom.settings import builtin
 from landloom.settings.legends import MAX_CODE, NO_CLASS, Legend, as_code
 from landloom.settings.runfile import Labels
-from landloom.sources.labels import crosswalks, maps, vectors
+from landloom.sources.labels import crosswalks, dates, maps, vectors
 from landloom.sources.labels.sources import MapYear
 
 _SCAN = 1024
@@ -55,10 +55,10 @@ class Found:
 
 
 def look(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[str]) -> Found:
-    return _shapes(entry, area) if vectors.is_vector(entry.path) else _map(entry, area, epochs, notes)
+    return _shapes(entry, area, notes) if vectors.is_vector(entry.path) else _map(entry, area, epochs, notes)
 
 
-def _shapes(entry: Labels, area: BaseGeometry) -> Found:
+def _shapes(entry: Labels, area: BaseGeometry, notes: list[str]) -> Found:
     features = vectors.read_features(vectors.stamped(File(entry.path)), entry.layer, entry.crs)
     values = features.column(entry.field or ("attribute" if entry.legend == "nwi" else None))
     shapes = features.lonlat()
@@ -72,8 +72,17 @@ def _shapes(entry: Labels, area: BaseGeometry) -> Found:
         raise _outside(features.file, shapely.total_bounds(shapes), area)
     if not any(values):
         raise InputError(f"{features.file}: the class field is empty. Set `field` to the one that holds the class.")
-    if entry.year is None:
-        raise InputError(f"{features.file}: which year do these labels describe? Set `year`.")
+    columns = dates.date_columns(features)
+    if entry.year is None and not columns:
+        raise InputError(
+            f"{features.file}: which year do these labels describe? Set `year`, or give them a column `year` or "
+            "`date`, or `from` and `to`."
+        )
+    if entry.year and columns:
+        notes.append(
+            f"{features.file}: `year: {entry.year}` holds for every label, so the dates in "
+            f"{' and '.join(f'`{name}`' for name in columns)} are not used. Remove `year` to use them."
+        )
     legend = builtin.find_legend(entry.legend) if entry.legend else None
     return Found(entry, str(features.file), legend, Counter(filter(None, values)), file=features.file)
 

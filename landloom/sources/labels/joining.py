@@ -1,5 +1,6 @@
 """Bringing a run's label sources under one legend."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from shapely.geometry.base import BaseGeometry
@@ -9,12 +10,22 @@ from landloom.geo import coordinates
 from landloom.settings import builtin
 from landloom.settings.legends import MAX_CODE, NO_CLASS, Legend, as_code
 from landloom.settings.runfile import Labels
+from landloom.settings.years import JANUARY, YearStart
 from landloom.sources.labels.census import Found, look, years_around
-from landloom.sources.labels.sources import LabelMap, LabelShapes, LabelSource
+from landloom.sources.labels.dates import label_years
+from landloom.sources.labels.sources import DatedShapes, LabelMap, LabelShapes, LabelSource
+from landloom.sources.labels.vectors import read_features
+
+_ENOUGH_LABELS = 30
 
 
 def join_labels(
-    entries: Sequence[Labels], area: BaseGeometry, epochs: Sequence[int], notes: list[str], legend: Legend | None = None
+    entries: Sequence[Labels],
+    area: BaseGeometry,
+    epochs: Sequence[int],
+    notes: list[str],
+    legend: Legend | None = None,
+    calendar: YearStart = JANUARY,
 ) -> tuple[Legend, tuple[LabelSource, ...]]:
     """The run's legend, and its label sources in terms of that legend."""
     found = [look(entry, area, epochs, notes) for entry in entries]
@@ -32,11 +43,11 @@ def join_labels(
             if len(strays) == len(source.counts):
                 raise InputError(f"{source.name}: none of its values ({listed}) is in the legend. Correct `legend`.")
             notes.append(f"{source.name}: values outside the legend are not trained on: {listed}.")
-        if source.file and entry.year:
+        if source.file:
             field = entry.field or ("attribute" if entry.legend == "nwi" else None)
-            sources.append(
-                LabelShapes(source.file, entry.year, field, tuple(sorted(positions.items())), entry.layer, entry.crs)
-            )
+            pairs = tuple(sorted(positions.items()))
+            shapes = LabelShapes(source.file, entry.year or 0, field, pairs, entry.layer, entry.crs)
+            sources += [shapes] if entry.year else _by_year(shapes, calendar, epochs, notes)
         for own in source.years:
             if own.year in source.used:
                 codes = tuple(sorted((int(value), position) for value, position in positions.items()))
@@ -47,25 +58,73 @@ def join_labels(
     return legend, tuple(sources)
 
 
+def _by_year(shapes: LabelShapes, calendar: YearStart, epochs: Sequence[int], notes: list[str]) -> list[DatedShapes]:
+    """A source for each year of a file with its own dates.
+
+    Labels of a year that is not mapped serve the nearest epoch, unless their class has enough in the epochs themselves.
+    """
+    features = read_features(shapes.file, shapes.layer, shapes.crs)
+    positions = dict(shapes.positions)
+    rows = [
+        (value, years)
+        for value, years in zip(features.column(shapes.field), label_years(features, calendar, epochs))
+        if value in positions
+    ]
+    total = Counter(positions[value] for value, years in rows if years)
+    within = Counter(positions[value] for value, years in rows if set(years) & set(epochs))
+    values_by_year: dict[int, set[str]] = defaultdict(set)
+    fates: Counter[str] = Counter()
+    for value, years in rows:
+        if not years:
+            fates["have no date, and are left out"] += 1
+        elif years[0] not in epochs:
+            if within[positions[value]] >= min(_ENOUGH_LABELS, total[positions[value]] / 2):
+                fates["are of years that are not mapped, and are left out"] += 1
+                continue
+            fates["are of years that are not mapped, and serve the nearest epoch"] += 1
+        for year in years:
+            values_by_year[year].add(value)
+    notes += [f"{shapes.file}: {count} label(s) {fate}." for fate, count in fates.items()]
+    if not values_by_year:
+        raise InputError(f"{shapes.file}: no label has both a class and a date. Fill them in, or set `year`.")
+    return [
+        DatedShapes(
+            shapes.file,
+            year,
+            shapes.field,
+            tuple(pair for pair in shapes.positions if pair[0] in values),
+            shapes.layer,
+            shapes.crs,
+            calendar=calendar,
+            epochs=tuple(epochs),
+        )
+        for year, values in sorted(values_by_year.items())
+    ]
+
+
 def _joint_legend(found: Sequence[Found]) -> Legend:
     """The first legend given; without one, every value found. Later legends add the classes that it lacks."""
+
+    def rows(legend: Legend) -> list[tuple[int | None, str, str, str]]:
+        return [(each.code, each.name, each.color, "" if each.guessed else each.kind) for each in legend.classes]
+
     given = [source.legend for source in found if source.legend]
-    entries = {entry.code: (entry.name, entry.color) for entry in given[0].classes} if given else {}
-    extra: list[tuple[int | None, str, str]] = [(c.code, c.name, c.color) for other in given[1:] for c in other.classes]
+    entries = {row[0] or 0: row[1:] for row in rows(given[0])} if given else {}
+    extra = [row for other in given[1:] for row in rows(other)]
     if not given:
         values = {(source.crosswalk() or str)(value) or "" for source in found for value in source.counts} - {""}
         order = sorted(values, key=lambda value: (as_code(value) is None, value.casefold(), value))
-        extra = [(as_code(value), value if as_code(value) is None else str(as_code(value)), "") for value in order]
-    for code, name, color in extra:
-        if all(name.casefold() != known.casefold() for known, _ in entries.values()):
+        extra = [(as_code(value), value if as_code(value) is None else str(as_code(value)), "", "") for value in order]
+    for code, name, color, kind in extra:
+        if all(name.casefold() != known[0].casefold() for known in entries.values()):
             if code is None or code in entries or code > MAX_CODE:
                 code = max(entries, default=0) + 1
-            entries[code] = (name, color)
+            entries[code] = (name, color, kind)
         if len(entries) >= NO_CLASS:
             raise InputError(f"{found[0].name}: it has over {NO_CLASS - 1} classes. Check `field`, or give a `legend`.")
     if not entries:
         raise InputError(f"{found[0].name}: it has no classes. Check `legend` and `crosswalk`.")
-    return Legend.of((code, name, color) for code, (name, color) in entries.items())
+    return Legend.of((code, *entry) for code, entry in entries.items())
 
 
 def _positions(source: Found, legend: Legend) -> dict[str, int]:

@@ -17,7 +17,8 @@ _ALIASES = {
 _BOOKKEEPING = {
     "lon", "lat", "id", "fid", "no", "row", "index", "unnamed0", "plotid", "sampleid", "email", "flagged",
     "flaggedreason", "collectiontime", "analysisduration", "imagerytitle", "imageryattributions", "samplegeom",
-    "sampleinternalid", "confidence", "confidencecomment", "usedkml", "usedgeodash",
+    "sampleinternalid", "confidence", "confidencecomment", "usedkml", "usedgeodash", "year", "date", "from", "to",
+    "startdate", "enddate",
 }  # fmt: skip
 
 
@@ -26,8 +27,8 @@ def is_bookkeeping(column: str) -> bool:
     return fold(column) in _BOOKKEEPING or column.lower().startswith(("pl_", "smpl_"))
 
 
-def read_points(file: File, crs: str | None) -> tuple[str, np.ndarray, dict[str, list[str]]]:
-    """The CRS, the points and their columns. Plots that an interpreter flagged are left out."""
+def read_points(file: File, crs: str | None) -> tuple[str, np.ndarray, dict[str, list[str]], list[int]]:
+    """The CRS, the points, their columns and their lines. Plots that an interpreter flagged are left out."""
     table = read_table(file, ("lon", "lat"), _ALIASES)
     rows = [row for row in table.rows if row["flagged"].lower() != "true"]
     x, y = (np.array([row.number(axis) for row in rows]) for axis in ("lon", "lat"))
@@ -39,7 +40,7 @@ def read_points(file: File, crs: str | None) -> tuple[str, np.ndarray, dict[str,
     else:
         _check_degrees(table, x, y, [row.line for row in rows])
     columns = {name: [row[name] for row in rows] for name in table.columns if fold(name)}
-    return crs or coordinates.LONLAT, shapely.points(x, y), columns
+    return crs or coordinates.LONLAT, shapely.points(x, y), columns, [row.line for row in rows]
 
 
 def _check_degrees(table: Table, lon: np.ndarray, lat: np.ndarray, lines: list[int]) -> None:

@@ -14,7 +14,9 @@ from landloom.geo.windows import Window
 from landloom.io.files import File
 from landloom.io.surfaces import Surface
 from landloom.settings.legends import MAX_CODE, NO_CLASS
-from landloom.sources.labels.vectors import read_features
+from landloom.settings.years import YearStart
+from landloom.sources.labels.dates import label_years
+from landloom.sources.labels.vectors import Features, read_features
 
 Kind = Literal["coarse", "fine", "sites"]
 """Labels of cells that hold several pixels, of a map's single pixels, and of points or polygons."""
@@ -98,6 +100,10 @@ class LabelShapes:
     def kind(self, box: GeoBox) -> Kind:
         return "sites"
 
+    def chosen(self, features: Features) -> np.ndarray:
+        """Which of the file's features belong to this source."""
+        return np.ones(len(features.shapes), bool)
+
     def read(self, box: GeoBox) -> np.ndarray:
         classes = _placed(self, str(box.crs))[1]
         return np.append(classes, np.uint8(NO_CLASS))[self.sites(box)]
@@ -122,15 +128,27 @@ class LabelShapes:
         return sites
 
 
-LabelSource = LabelMap | LabelShapes
+@dataclass(frozen=True, kw_only=True)
+class DatedShapes(LabelShapes):
+    """Those of a file's points or polygons whose own dates lie in one year."""
+
+    calendar: YearStart
+    epochs: tuple[int, ...]
+    """The run's, as far as they decide where a span of several years belongs."""
+
+    def chosen(self, features: Features) -> np.ndarray:
+        return np.array([self.year in years for years in label_years(features, self.calendar, self.epochs)])
 
 
-@lru_cache(maxsize=4)
+LabelSource = LabelMap | DatedShapes | LabelShapes
+
+
+@lru_cache(maxsize=32)
 def _placed(source: LabelShapes, crs: str) -> tuple[shapely.STRtree, np.ndarray]:
     """The labelled features in a CRS, and their classes."""
     features = read_features(source.file, source.layer, source.crs)
     positions = dict(source.positions)
     classes = np.array([positions.get(value, NO_CLASS) for value in features.column(source.field)], np.uint8)
     shapes = coordinates.moved(features.shapes, features.crs, crs)
-    usable = (classes != NO_CLASS) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
+    usable = source.chosen(features) & (classes != NO_CLASS) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
     return shapely.STRtree(np.where(usable, shapes, None)), classes

@@ -27,6 +27,8 @@ class Features:
     shapes: np.ndarray
     columns: dict[str, list[str]]
     """Attributes as tidy text; empty where null."""
+    lines: Sequence[int] = ()
+    """Where each one stands in a text file."""
 
     def column(self, name: str | None, usual: Sequence[str] = CLASS_FIELDS) -> list[str]:
         """The named attribute; or else one with a usual name, or the only one."""

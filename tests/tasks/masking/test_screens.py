@@ -30,3 +30,13 @@ def test_the_outlier_screen_takes_spikes_and_leaves_a_clearing():
 def test_ground_that_is_never_clear_keeps_snow_and_repeated_saturation():
     states = np.array([[CLEAR, SNOW], [SNOW, CLOUD], [SATURATED, SATURATED], [SATURATED, CLOUD]], np.uint8).T
     assert screens.usable(states, True).T.tolist() == [[True, False], [True, False], [True, True], [False, False]]
+
+
+def test_the_screen_works_without_blue_and_on_an_index_alone():
+    assert screens.screen_bands({"red", "nir", "swir2", "ndvi"}) == ("red", "nir")
+    assert screens.screen_bands({"nbr", "evi"}) == ("evi",)
+    assert screens.screen_bands({"nbr"}) == ()
+    red = np.array([[300, 310, 2500, 320, 300], [300, 310, 1200, 1250, 1200]], np.int16).T.copy()
+    assert np.argwhere(screens.outliers({"red": red, "nir": 0 * red + 3000}).T).tolist() == [[0, 2]]
+    ndvi = np.array([[8000, 8100, 2000, 8000, 7900], [8000, 8100, 3000, 3100, 3000]], np.int16).T.copy()
+    assert np.argwhere(screens.outliers({"ndvi": ndvi}).T).tolist() == [[0, 2]]

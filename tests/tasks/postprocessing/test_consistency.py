@@ -1,26 +1,53 @@
 import numpy as np
+import pytest
 
-from landloom.settings.builtin import NLCD
 from landloom.tasks.classification import probabilities
 from landloom.tasks.postprocessing import consistency
 from landloom.tasks.postprocessing.steps import change_year
 
 
-def test_decoding_removes_flicker_and_keeps_change_that_the_imagery_shows():
-    first = np.array([[0.9, 0.1, 0.9, 0.9], [0.9, 0.9, 0.1, 0.1], [0.9, 0.9, 0.9, 0.1]], np.float32).T[:, None, None]
-    changed = np.zeros((3, 1, 3), np.uint8)
-    changed[1, 0, 1] = 2
+def observed(matrix, epochs=6, pixels=6000):
+    """True classes from a Markov chain, and the calibrated probabilities of a classifier that errs in 4 %."""
+    rng = np.random.default_rng(0)
+    truth = [rng.integers(0, 2, pixels)]
+    for _ in range(epochs - 1):
+        truth.append((rng.random(pixels) < np.array(matrix)[truth[-1], 1]).astype(int))
+    truth = np.array(truth)
+    second = 1 / (1 + np.exp(-rng.normal(6 * (2 * truth - 1), 12**0.5)))
+    return truth, probabilities.encode(np.stack([1 - second, second], axis=1).astype(np.float32), np.array(True))
+
+
+@pytest.mark.parametrize(
+    "matrix", [[[0.95, 0.05], [0.002, 0.998]], [[0.2, 0.8], [0.7, 0.3]]], ids=["clearing", "rotation"]
+)
+def test_transitions_are_learnt_and_both_errors_of_change_stay_low(matrix):
+    truth, stored = observed(matrix)
+    learnt = consistency.learnt_transitions(consistency.evidence(stored, None))
+    np.testing.assert_allclose(learnt, matrix, atol=0.03)
+    costs = consistency.transition_costs(learnt, range(6))
+    maps = consistency.decoded(stored, costs, consistency.cost_floors([20] * 6), None, None)
+
+    def f1(maps):
+        mapped, true = maps[1:] != maps[:-1], truth[1:] != truth[:-1]
+        return 2 * (mapped & true).sum() / (mapped.sum() + true.sum())
+
+    assert 1 - f1(maps) < min(0.2, 1.05 * (1 - f1(consistency.most_likely(stored))))
+
+
+def test_costs_are_the_odds_of_staying_and_fall_with_the_interval():
+    costs = consistency.transition_costs(np.array([[0.9, 0.1], [1e-9, 1]]), [2000, 2001, 2004])
+    np.testing.assert_allclose(costs, [[[0, np.log(9 * 2)], [8, 0]], [[0, np.log(9 / 1.5)], [8, 0]]], atol=1e-6)
+
+
+def test_with_single_images_a_change_needs_a_spectral_sign():
+    first = np.array([[0.95, 0.95], [0.05, 0.05]], np.float32)[:, None]
     stored = probabilities.encode(np.concatenate([first, 1 - first], axis=1), np.array(True))
-    maps = consistency.decoded(stored, changed, None, NLCD, [NLCD.position(42), NLCD.position(81)])
-    assert maps[:, 0].T.tolist() == [[0, 0, 0, 0], [0, 0, 1, 1], [0, 0, 0, 0]]
-
-
-def test_regrowth_is_cheap_and_unbuilding_dear():
-    town, forest, shrub, grass = range(4)
-    quiet, _, seen, loss = consistency.transition_costs(NLCD, [NLCD.position(code) for code in (23, 42, 52, 71)])
-    assert [quiet[grass, shrub], quiet[shrub, forest], quiet[forest, grass], seen[forest, grass]] == [1.5, 1.5, 5, 1.5]
-    assert [seen[town, grass], seen[grass, town], seen[town, town]] == [4.5, 1.5, 0]
-    assert [loss[forest, grass], loss[grass, forest]] == [0, 1.5]
+    free, strengths = np.zeros((1, 2, 2), np.float32), np.array([[0, 3]], np.uint8)
+    sparse, dense = (
+        consistency.decoded(stored, free, consistency.cost_floors([n, n]), strengths, None) for n in (1, 20)
+    )
+    assert (sparse[0] != sparse[1]).tolist() == [False, True]
+    assert (dense[0] != dense[1]).tolist() == [True, True]
 
 
 def test_the_year_of_change_is_the_latest_and_looks_across_gaps():

@@ -1,0 +1,85 @@
+"""The default recipe.
+
+observations → masks → percentiles and an interpolated series of each epoch
+labels in their own year → relabelled by the imagery ─┐
+the same places in other years, where the class lasts ┴→ one LightGBM model
+probabilities → smoothing and the labels' local prior → decoding with learnt transitions → mapping unit
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+from pydantic import Field
+
+from landloom.geo import coordinates
+from landloom.geo.tiles import Tile
+from landloom.recipes.auto.training import Sampling, SeriesClassifier
+from landloom.recipes.plan import Plan
+from landloom.recipes.recipe import Demo, Graph, Rates, Recipe
+from landloom.recipes.wiring.classification import Classifier
+from landloom.recipes.wiring.imagery import imagery_of
+from landloom.recipes.wiring.products import class_maps, postprocessed
+from landloom.recipes.wiring.training import samples_to_share
+from landloom.settings import builtin
+from landloom.settings.sections import MethodSettings
+from landloom.settings.styles import Style
+from landloom.sources.imagery.scene import Scene
+from landloom.tasks.assessment.change_rates import change_rates
+from landloom.tasks.classification.novelty import UNFAMILIAR
+from landloom.tasks.publishing.products import Product
+
+_FIELD_METRES = 100  # a wider pixel may be a whole field, which a mapping unit would erase
+
+
+class AutoSettings(MethodSettings):
+    models: Literal["shared", "per_epoch"] = Field(
+        "shared", description="One model for all epochs, or one for each. Other `training.method`s have one for each."
+    )
+
+
+def graph(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Graph:
+    imagery = imagery_of(plan, tile, scenes)
+    classifier: Classifier
+    if plan.run.training.method == "stratified":
+        sampling = Sampling(imagery)
+        neighbours = yield sampling.to_share()
+        classifier = SeriesClassifier(
+            sampling, neighbours, plan.run.recipe_settings(AutoSettings).models == "per_epoch"
+        )
+    else:
+        neighbours = yield samples_to_share(imagery)
+        classifier = Classifier(imagery, neighbours, flag_unfamiliar=True)
+    series = classifier.series()
+    maps = postprocessed(imagery, series)
+    outputs = class_maps(imagery, maps, plan.legend, classifier.findings())
+    style = Style("places unlike any training sample", legend=UNFAMILIAR)
+    for epoch in plan.run.epochs:
+        outputs.products[epoch].append(Product("unfamiliar", classifier.classified(epoch)["unfamiliar"], style))
+    if len(series) > 1:
+        outputs.findings["rates"] = change_rates(tile=tile, series=series, landcover=maps["landcover"])
+    return outputs
+
+
+def prepare(plan: Plan) -> Plan:
+    """Fits two defaults to the inputs."""
+    run = plan.run
+    box = plan.tiles[0].box
+    coarse = all(source.kind(box) == "coarse" for source in plan.labels)
+    if coarse and not run.training.exclude and plan.legend in (builtin.IGBP, builtin.IGBP_5, builtin.UMD):
+        # MODIS's mosaic is a class of cells. Their pixels are cropland or natural, so it is not learnt.
+        run = run.model_copy(update={"training": run.training.model_copy(update={"exclude": ("mosaic",)})})
+    if "postprocessing.mmu" not in run.given and coordinates.pixel_metres(box) > _FIELD_METRES:
+        run = run.model_copy(update={"postprocessing": run.postprocessing.model_copy(update={"mmu": 1})})
+    return replace(plan, run=run)
+
+
+RECIPE = Recipe(
+    name="auto",
+    graph=graph,
+    defaults={"classification": {"extra_trees": True}},
+    settings=AutoSettings,
+    prepare=prepare,
+    rates=Rates(pixel_us=5.1, observation_us=0.27, model_seconds=10, pixel_bytes=107, tile_gb=0.2),
+    demo=Demo({"size": 224}, {"grid": {"tile_size": 128}, "training": {"samples": 10_000}}),
+)

@@ -1,0 +1,29 @@
+"""How much change is mapped, beside how much the epochs would show if each were classified alone."""
+
+import numpy as np
+
+from landloom.geo.tiles import Tile
+from landloom.geo.windows import Window
+from landloom.settings.legends import NO_CLASS
+from landloom.store.references import Info, Layer
+from landloom.store.steps import method
+from landloom.store.work import Work
+from landloom.tasks.classification import probabilities
+from landloom.tasks.postprocessing.consistency import most_likely
+
+
+@method("assessment", version=1)
+def change_rates(work: Work, *, tile: Tile, series: tuple[Layer, ...], landcover: Layer) -> Info:
+    """For each interval: the pixels mapped at both ends, and those that change alone, as mapped, and both ways."""
+    rasters = [work.raster(layer) for layer in series]
+    classes = probabilities.classes_of(*rasters)
+
+    def block(window: Window) -> np.ndarray:
+        alone = np.array([most_likely(probabilities.stored(raster, window, classes)[None])[0] for raster in rasters])
+        mapped = work.raster(landcover).read(window)
+        known = (alone[1:] != NO_CLASS) & (alone[:-1] != NO_CLASS) & tile.wanted(window)
+        raw = known & (alone[1:] != alone[:-1])
+        final = known & (mapped[1:] != mapped[:-1])
+        return np.array([known, raw, final, raw & final]).sum(axis=(2, 3)).T
+
+    return {"pixels": np.sum(work.each(block, list(tile.core.blocks(512))), axis=0).tolist()}
