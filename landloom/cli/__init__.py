@@ -1,5 +1,6 @@
 """The `landloom` command. Commands import their work when they run, so that `--help` is quick."""
 
+import io
 import logging
 import os
 import signal
@@ -15,6 +16,8 @@ def main() -> None:
     logger.handlers = [StderrHandler()]
     logger.propagate = False
     logger.setLevel(logging.DEBUG if os.environ.get("LANDLOOM_DEBUG") else logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a class's name must not end a command in an ASCII locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwind, so that workers and jobs are stopped
     try:
         app(prog_name="landloom")

@@ -18,7 +18,7 @@ _SIGMA = (4.0, 2.5)
 _DOUBT = (0.002, 0.022)  # the probability that any class keeps, so that a prior can raise it
 _FINE_SIGMA, _FINE_DOUBT = 2.0, 0.002
 # With finer labels, a neighbour's other probabilities count as an edge too: the more, the more often it was seen.
-_DISAGREEMENT = {1: 0.5, 4: 2.0}
+_OBSERVATIONS, _DISAGREEMENT = (1, 4), (0.5, 2.0)
 _RARITY = 0.4  # the power of their number of samples by which classes are divided, for trees neglect rare ones
 _FEW = 50  # samples
 _SHARPENING = 4  # a model of wrong labels is less sure than it is right; this times their share is added to a power
@@ -57,7 +57,7 @@ def refine(
     sigma, doubt = (float(np.interp(trust, (0, 1), ends)) for ends in (_SIGMA, _DOUBT))
     samples = np.maximum(work.info(model)["samples"], _FEW)
     balance = (samples.min() / samples).astype(np.float32)[:, None, None] ** np.float32(_RARITY)
-    disagreement = np.float32(np.interp(work.info(observed)["median_clear"], *zip(*_DISAGREEMENT.items())))
+    disagreement = np.float32(np.interp(work.info(observed)["median_clear"], _OBSERVATIONS, _DISAGREEMENT))
     if not coarse:
         sigma, doubt = _FINE_SIGMA, _FINE_DOUBT
 

@@ -18,9 +18,11 @@ def observed(matrix, epochs=6, pixels=6000):
 
 
 @pytest.mark.parametrize(
-    "matrix", [[[0.95, 0.05], [0.002, 0.998]], [[0.2, 0.8], [0.7, 0.3]]], ids=["clearing", "rotation"]
+    ("matrix", "gain"),
+    [([[0.95, 0.05], [0.002, 0.998]], 0.3), ([[0.2, 0.8], [0.7, 0.3]], -0.02)],
+    ids=["clearing", "rotation"],
 )
-def test_transitions_are_learnt_and_both_errors_of_change_stay_low(matrix):
+def test_transitions_are_learnt_and_both_errors_of_change_stay_low(matrix, gain):
     truth, stored = observed(matrix)
     learnt = consistency.learnt_transitions(consistency.evidence(stored, None))
     np.testing.assert_allclose(learnt, matrix, atol=0.03)
@@ -31,7 +33,7 @@ def test_transitions_are_learnt_and_both_errors_of_change_stay_low(matrix):
         mapped, true = maps[1:] != maps[:-1], truth[1:] != truth[:-1]
         return 2 * (mapped & true).sum() / (mapped.sum() + true.sum())
 
-    assert 1 - f1(maps) < min(0.2, 1.05 * (1 - f1(consistency.most_likely(stored))))
+    assert f1(maps) > max(0.8, f1(consistency.most_likely(stored)) + gain)
 
 
 def test_costs_are_the_odds_of_staying_and_fall_with_the_interval():
