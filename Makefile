@@ -34,6 +34,7 @@ bench: install
 	$(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt -e '.[bench]'
 	$(BIN)/python -m benchmarks kernels
 	$(BIN)/python -m benchmarks tile
+	$(BIN)/python -m benchmarks breaks
 
 accuracy: install
 	$(BIN)/python -m benchmarks accuracy

@@ -27,6 +27,14 @@ def kernels(lleaves: bool = True) -> None:
 
 
 @app.command()
+def breaks(dates: int = 1000) -> None:
+    """Breaks against COLD, and the cost of a long series."""
+    from benchmarks import breaks
+
+    breaks.main(dates)
+
+
+@app.command()
 def tile(side: int = 5295) -> None:
     """A tile from files to COG, against a plain script."""
     from benchmarks import tile

@@ -57,3 +57,8 @@ def exported(store: Path, layer: str, epoch: int | None, like: Path | str) -> np
         return values_of(
             landloom.export(store, layer, Path(folder, "out.tif"), epoch=epoch), Band(File(str(like))).grid()
         )
+
+
+def peak_gb() -> float:
+    """The most memory that this process has held."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9

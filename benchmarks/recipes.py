@@ -12,7 +12,7 @@ from typing import Any
 
 import landloom
 from benchmarks.archive import FULL, run_file
-from benchmarks.common import run_here, table
+from benchmarks.common import peak_gb, run_here, table
 from landloom.store.jobs import Job
 
 RECIPES = ("auto", "gweld", "monthly", "nlcd", "gfcc", "modis")
@@ -48,7 +48,7 @@ def _measure(path: str) -> dict[str, Any]:
         status = landloom.status(run_here(path, Path(folder)))
         assert not status.failed, status.failed
         stored = sum(file.stat().st_size for file in Path(folder).rglob("*") if file.is_file()) / 1e9
-    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    peak = peak_gb()
     return {
         "stages": stages,
         "steps": +steps,

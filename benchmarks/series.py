@@ -23,6 +23,8 @@ from landloom.planning.planner import make_plan
 from landloom.settings.legends import NO_CLASS
 from landloom.sources.labels.maps import find_surface
 
+_DIVISIONS = 6
+
 Maps = tuple[dict[int, np.ndarray], GeoBox]
 """Class codes by epoch, and their grid."""
 
@@ -119,17 +121,18 @@ def prodes_variant(folder: Path, kind: str) -> Path:
     return folder / "run.yaml"
 
 
-def _halved_polygons(folder: Path, case: str) -> list[Path]:
-    """Two run files, each with every other polygon of each class."""
+def _halved_polygons(folder: Path, case: str, seed: int) -> list[Path]:
+    """Two run files, each with a random half of each class's polygons."""
     run = case_file(case)
-    meta, _, shapes, columns = pyogrio.raw.read(run["labels"][0]["path"], columns=["class"])
+    meta, _, shapes, (classes,) = pyogrio.raw.read(run["labels"][0]["path"], columns=["class"])
+    order = np.lexsort((np.random.default_rng(seed).random(len(classes)), classes.astype(str)))
     folder.mkdir(parents=True, exist_ok=True)
     for half in (0, 1):
-        chosen = np.argsort(columns[0], kind="stable")[half::2]
+        chosen = order[half::2]
         pyogrio.raw.write(
             folder / f"{half}.gpkg",
             shapes[chosen],
-            [columns[0][chosen]],
+            [classes[chosen]],
             ["class"],
             geometry_type="Unknown",
             crs=meta["crs"],
@@ -140,12 +143,15 @@ def _halved_polygons(folder: Path, case: str) -> list[Path]:
 
 
 def on_other_polygons(folder: Path, case: str) -> list[str]:
-    """The plain forest's and `auto`'s accuracy and macro F1, with each half of the polygons scoring the other's map."""
-    files = _halved_polygons(folder, case)
+    """The plain forest's and `auto`'s accuracy and macro F1, with each half of the polygons scoring the other's map.
+
+    With so few polygons, one division is several points off the mean of many.
+    """
+    divisions = [_halved_polygons(folder / str(seed), case, seed) for seed in range(_DIVISIONS)]
     results = []
     for method in (plain_forest, lambda path: maps_of(run_here(path, path.with_suffix("")))):
         mapped, true = [], []
-        for trained, held in (files, files[::-1]):
+        for trained, held in (pair for files in divisions for pair in (files, files[::-1])):
             maps, grid = method(trained)
             plan = make_plan(load_run(held, None, "unused"))[0]
             classes = plan.labels[0].read(grid)

@@ -131,3 +131,11 @@ def truth(splices: list[Splice]) -> np.ndarray:
         for year, layer in zip(CHEHALIS_YEARS, series):
             layer[_patch(splice.row, splice.col)] = splice.after if splice.day <= date(year, 7, 15) else splice.before
     return series
+
+
+def days(splices: list[Splice]) -> np.ndarray:
+    """(rows, columns) of each splice's ordinal day, and 0 elsewhere."""
+    ordinals = np.zeros(steady().shape, int)
+    for splice in splices:
+        ordinals[_patch(splice.row, splice.col)] = splice.day.toordinal()
+    return ordinals

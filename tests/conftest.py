@@ -24,6 +24,7 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+from landloom.flows import start  # noqa: E402
 from tests import support  # noqa: E402
 
 
@@ -49,3 +50,9 @@ def small(tmp_path_factory):
 def mapped(small, tmp_path_factory):
     """The store of `small`. Tests must not change it."""
     return support.run_inline(small.run_file, tmp_path_factory.mktemp("mapped"))
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    """The verbs, with their work done here and not on a cluster."""
+    monkeypatch.setattr("landloom.api.operating.execute", lambda *arguments: start.execute(*arguments, inline=True))

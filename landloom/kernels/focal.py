@@ -43,8 +43,13 @@ def gaussian(values: np.ndarray, sigma: float, radius: int) -> np.ndarray:
 def grown(mask: np.ndarray, radius: int) -> np.ndarray:
     """True within `radius` rows and columns of a true pixel. The result is smaller by `radius` on each side."""
     height, width = (size - 2 * radius for size in mask.shape[-2:])
-    rows = np.logical_or.reduce([mask[..., shift : shift + height, :] for shift in range(2 * radius + 1)])
-    return np.logical_or.reduce([rows[..., shift : shift + width] for shift in range(2 * radius + 1)])
+    rows = mask[..., :height, :].astype(bool)
+    for shift in range(1, 2 * radius + 1):
+        rows |= mask[..., shift : shift + height, :].astype(bool, copy=False)
+    near = rows[..., :width].copy()
+    for shift in range(1, 2 * radius + 1):
+        near |= rows[..., shift : shift + width]
+    return near
 
 
 def square_sums(values: np.ndarray, side: int) -> np.ndarray:

@@ -24,6 +24,13 @@ def best_of(values: np.ndarray, merit: np.ndarray, members: np.ndarray, out: np.
             best[pixel] = max(best[pixel], own[pixel])
 
 
+@kernel
+def look_up(table: np.ndarray, indices: np.ndarray, out: np.ndarray) -> None:
+    """`table.take(indices)` for a line of small unsigned integers, which NumPy would first widen."""
+    for pixel in range(len(indices)):
+        out[pixel] = table[indices[pixel]]
+
+
 def greatest(values: np.ndarray) -> np.ndarray:
     """`values.argmax(axis=1)` as uint8. NumPy's own is slow along any axis but the last."""
     best = values[:, 0].copy()

@@ -11,6 +11,7 @@ from landloom.sources.imagery.observations import overpasses
 _FULL_SIZE = 5295**2
 _WORKER_GB, _OBSERVATIONS_GB = 1.0, 0.35  # the second is reached at about 200, where blocks begin to shrink
 _SIXS_SECONDS = 24
+_FOLLOWING_US, _STATE_BYTES = 0.15, 85  # for each pixel and observation; for each pixel and epoch
 
 
 @dataclass(frozen=True)
@@ -41,4 +42,23 @@ def expected_cost(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) -
             memory = max(
                 memory, _WORKER_GB + rates.tile_gb * pixels / _FULL_SIZE + _OBSERVATIONS_GB * min(observations / 200, 1)
             )
-    return Cost(round((seconds + _SIXS_SECONDS * len(corrected)) / 3600, 4), round(memory, 2), round(stored / 1e9, 4))
+    seconds += _SIXS_SECONDS * len(corrected)
+    breaks = cost_of_breaks(plan, scenes, unfinished)
+    return Cost(
+        round(seconds / 3600 + breaks.core_hours, 4), round(memory, 2), round(stored / 1e9 + breaks.storage_gb, 4)
+    )
+
+
+def cost_of_breaks(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) -> Cost:
+    """What following every pixel adds to a run."""
+    seconds = 0.0
+    stored = 0.0
+    epochs = plan.run.epochs
+    if plan.run.change.method == "breaks":
+        for name, share in unfinished.items():
+            tile = plan.by_id[name]
+            pixels = share * tile.box.height * tile.box.width
+            observations = len(overpasses(seasons.of_series(plan.run, tile, scenes[name], epochs[0], epochs[-1])))
+            seconds += pixels * observations * _FOLLOWING_US / 1e6
+            stored += pixels * len(epochs) * _STATE_BYTES
+    return Cost(seconds / 3600, 0.0, stored / 1e9)

@@ -8,20 +8,20 @@ from landloom.geo import coordinates
 from landloom.geo.tiles import Tile, ground_of
 from landloom.io.files import File
 from landloom.io.rasters import keep_open
-from landloom.planning.layout import lay_out, search_area
+from landloom.planning.cost import cost_of_breaks
+from landloom.planning.imagery import find_imagery, imagery_names
 from landloom.planning.unread import unread_notes
-from landloom.recipes.plan import Plan, Scenes, usual_bands
+from landloom.recipes.plan import Plan, Scenes
 from landloom.recipes.registry import RECIPES
 from landloom.settings import builtin
 from landloom.settings.legends import Legend
 from landloom.settings.runfile import Labels, RunFile
-from landloom.settings.years import JANUARY
 from landloom.sources import seasons
 from landloom.sources.ancillary import layers, modis_reflectance
 from landloom.sources.imagery.plausibility import check_reflectance
 from landloom.sources.imagery.quality import sees_cloud
 from landloom.sources.imagery.scene import REFLECTIVE, Scene
-from landloom.sources.inventory import Inventory, take_inventory
+from landloom.sources.inventory import Inventory
 from landloom.sources.labels.joining import join_labels
 from landloom.sources.labels.sources import LabelMap, LabelSource
 from landloom.tasks.atmosphere import sixs
@@ -30,19 +30,12 @@ from landloom.tasks.masking.steps import needs_detection
 
 def make_plan(run: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scenes]:
     """A checked plan and each tile's scenes. With `frozen`, the imagery is not searched for."""
-    inventory, laid = _find_imagery(run, frozen)
-    by_epoch: dict[int, dict[int, Scene]] = {epoch: {} for epoch in run.epochs}
-    for tile, own in laid:
-        for epoch, found in by_epoch.items():
-            found.update((id(scene), scene) for scene in seasons.of_epoch(run, tile, own, epoch))
-    _require_epochs(run, inventory, [epoch for epoch, found in by_epoch.items() if not found], bool(laid))
-    used = {key: scene for found in by_epoch.values() for key, scene in found.items()}
-    laid = [(tile, kept) for tile, own in laid if (kept := [scene for scene in own if id(scene) in used])]
-    scenes = list(used.values())
-    tiles = tuple(tile for tile, _ in laid)
-    scenes_by_tile = {tile.id: own for tile, own in laid}
-    bands = {epoch: usual_bands(list(found.values())) for epoch, found in by_epoch.items()}
-    notes = _season_notes(run, laid)
+    found = find_imagery(run, frozen)
+    run = run.model_copy(update={"change": run.change.model_copy(update={"method": found.change_method})})
+    scenes = list({id(scene): scene for _, own in found.laid for scene in own}.values())
+    tiles = tuple(tile for tile, _ in found.laid)
+    scenes_by_tile = {tile.id: own for tile, own in found.laid}
+    notes = _season_notes(run, found.laid)
     with keep_open():
         check_reflectance(scenes)
         legend, labels = join_labels(run.labels, ground_of(tiles), run.epochs, notes, calendar=run.calendar)
@@ -52,23 +45,11 @@ def make_plan(run: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scen
         _check_methods(run, labels, legend, scenes)
         notes += _imagery_notes(run, scenes)
         plan = Plan(
-            run, legend, labels, tiles, bands, len(scenes), skipped=tuple(inventory.skipped), notes=tuple(notes)
+            run, legend, labels, tiles, found.bands, len(scenes), skipped=tuple(found.skipped), notes=tuple(notes)
         )
         plan = RECIPES[run.recipe].prepare(_with_ancillary(plan))
-    return plan.with_notes(unread_notes(plan, scenes_by_tile)), scenes_by_tile
-
-
-def _find_imagery(run: RunFile, frozen: Inventory | None) -> tuple[Inventory, list[tuple[Tile, list[Scene]]]]:
-    """In the south a season may start in the year before. Where the tiles are is known only after a first search."""
-
-    def search(years: set[int]) -> tuple[Inventory, list[tuple[Tile, list[Scene]]]]:
-        inventory = frozen or take_inventory(run.imagery, years, search_area(run.grid, run.area), run.features.of_modis)
-        return inventory, lay_out(run.grid, run.area, inventory.scenes)
-
-    northern = seasons.calendar_years(run, run.epochs, [0.0])
-    inventory, laid = search(northern)
-    needed = seasons.calendar_years(run, run.epochs, [tile.lonlat[1] for tile, _ in laid] or [-90.0])
-    return (inventory, laid) if frozen or needed <= northern else search(needed | northern)
+    notes = _change_notes(plan, scenes_by_tile, found.reason) + unread_notes(plan, scenes_by_tile)
+    return plan.with_notes(notes), scenes_by_tile
 
 
 def _with_ancillary(plan: Plan) -> Plan:
@@ -108,34 +89,14 @@ def _imagery_notes(run: RunFile, scenes: Sequence[Scene]) -> list[str]:
     return notes
 
 
-def _imagery(run: RunFile) -> str:
-    return ", ".join(str(entry.path or entry.manifest) for entry in run.imagery)
-
-
-def _require_epochs(run: RunFile, inventory: Inventory, empty: Sequence[int], any_tile: bool) -> None:
-    """`empty` are the epochs of which no tile has a scene."""
-    if not empty:
-        return
-    nowhere = [epoch for epoch in empty if not seasons.of_years(run, inventory.scenes, epoch)]
-    if not nowhere and not any_tile:
-        raise InputError(
-            f"{_imagery(run)}: no scene meets the area. Check `area` ([west, south, east, north]) and `grid`."
-        )
-    if inventory.years:
-        others = f"There are scenes from {', '.join(map(str, sorted(inventory.years)))}."
-    elif inventory.skipped:
-        others = f"No usable scene was found: {inventory.skipped[0].path}: {inventory.skipped[0].reason}."
-    else:
-        others = "No product that this recipe reads was found."
-    where = "" if nowhere else " within the area"
-    epochs = nowhere or empty
-    if run.calendar != JANUARY:
-        first, last = run.calendar.span(epochs[0])
-        others = f"With this `year_start`, {epochs[0]} runs from {first} to {last}. {others}"
-    raise InputError(
-        f"{_imagery(run)}: no imagery{where} for the epoch {', '.join(map(str, epochs))}. {others} "
-        "Correct `epochs`, or add imagery."
-    )
+def _change_notes(plan: Plan, scenes: Scenes, reason: str) -> list[str]:
+    if plan.run.change.method != "breaks":
+        return [f"Change is found by `miica`, and not dated by `breaks`: {reason}."] if reason else []
+    cost = cost_of_breaks(plan, scenes, dict.fromkeys(plan.by_id, 1.0))
+    return [
+        f"Change is dated by `breaks`: {reason}. That takes {cost.core_hours:.2g} core-hours and stores "
+        f"{cost.storage_gb:.2g} GB, which `change.method: miica` would save."
+    ]
 
 
 def _kind_notes(legend: Legend) -> list[str]:
@@ -173,10 +134,10 @@ def _check_methods(run: RunFile, labels: Sequence[LabelSource], legend: Legend, 
     needs_reflectance = run.training.method == "homogeneous" or RECIPES[run.recipe].maps_tree_cover
     if needs_reflectance and not any(name in REFLECTIVE for scene in scenes for name in scene.bands):
         raise InputError(
-            f"{_imagery(run)}: it has only indices, and these methods need reflectance. Add bands, or use `auto`."
+            f"{imagery_names(run)}: it has only indices, and these methods need reflectance. Add bands, or use `auto`."
         )
     if run.features.atmosphere and any(scene.level == "digital" for scene in scenes) and not sixs.installed():
         raise InputError(
-            f"{_imagery(run)}: surface reflectance from Level-1 scenes needs 6S. Install the extra `atmosphere`, "
+            f"{imagery_names(run)}: surface reflectance from Level-1 scenes needs 6S. Install the extra `atmosphere`, "
             "or set features.atmosphere to false."
         )

@@ -8,6 +8,7 @@ from landloom.geo.tiles import Tile
 from landloom.recipes.plan import Plan
 from landloom.recipes.wiring.neighbours import Neighbours
 from landloom.recipes.wiring.products import Outputs
+from landloom.settings.runfile import RunFile
 from landloom.settings.sections import MethodSettings
 from landloom.sources.imagery.scene import Scene
 from landloom.store.steps import Step
@@ -49,6 +50,8 @@ class Recipe:
     """Those of its keys that release 1.0 had elsewhere, by that section."""
     prepare: Callable[[Plan], Plan] = lambda plan: plan
     """Checks a plan for what the recipe needs, and adds the recipe's own layers and notes."""
+    gains_from_breaks: Callable[[RunFile], bool] = lambda run: False
+    """Whether `change.method` is `breaks` by default, where the series is dense."""
     maps_tree_cover: bool = False
     """Whether its labels are percentages, and not classes."""
     rates: Rates = field(default_factory=Rates)

@@ -35,7 +35,11 @@ def map_views(store: Store, release: Release) -> dict[str, Any]:
             present, counts = np.unique(values, return_counts=True)
             common = present[np.argsort(-counts)][: _MOST_KEYS + 1].tolist()
             keys = [[entry.name, entry.color] for entry in legend.classes if entry.code in common] if legend else None
-            view = {"picture": _address(pictures.coloured(values, mosaic.style), legend is not None), "keys": keys}
+            view = {
+                "picture": _address(pictures.coloured(values, mosaic.style), not mosaic.style.averaged),
+                "keys": keys,
+                "limits": mosaic.style.limits,
+            }
             layers.setdefault(name, {"title": mosaic.style.description, "epochs": {}})["epochs"][epoch] = view
         if all("image" in maps.editions[epoch].workings for maps in release.tiles):
             preview = Mosaic(store, release, "preview", epoch, grid)

@@ -73,8 +73,11 @@ class Features(MethodSettings):
 
 
 class Change(MethodSettings):
-    method: Literal["miica", "none"] = Field(
-        "miica", description="How spectral change between epochs is found. With `none`, labels serve every epoch whole."
+    method: Literal["breaks", "miica", "none"] | None = Field(
+        None,
+        description="How change is found. `miica` compares the epochs' images. `breaks` also follows each pixel "
+        "through every observation, and [dates what it finds](breaks.md); it is the default where the series is dense. "
+        "With `none`, labels serve every epoch whole.",
     )
 
 

@@ -1,7 +1,7 @@
 """How a layer is stored and shown: its type, colours and class names."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from xml.etree import ElementTree
 
 from landloom.settings.legends import Legend
@@ -22,6 +22,8 @@ class Style:
     """Whether values are changes from one class of the legend to another."""
     flags: Legend | None = None
     """For a quantity: values that stand for something else. Such a layer is never averaged."""
+    limits: tuple[int, int] = field(default=(0, 100), compare=False)
+    """For a quantity: the ends of its colour ramp."""
 
     @property
     def band_names(self) -> tuple[str, ...]:

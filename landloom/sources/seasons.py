@@ -90,3 +90,17 @@ def of_epoch(run: RunFile, tile: Tile, scenes: Sequence[Scene], epoch: int) -> l
     """The scenes of an epoch's years, and those of its season that lie before them."""
     own = {id(scene) for scene in (*of_years(run, scenes, epoch), *select(run, tile, scenes, epoch)[0])}
     return [scene for scene in scenes if id(scene) in own]
+
+
+def followed_span(run: RunFile, latitude: float, year: int) -> Span:
+    """A year's part of the whole series. It ends with the year's season, when the epoch is complete."""
+    own = season(run, latitude, year)
+    if year == run.epochs[0]:
+        return Span(min(own.first, run.calendar.span(year).first), own.last)
+    return Span(season(run, latitude, year - 1).last + timedelta(1), own.last)
+
+
+def of_series(run: RunFile, tile: Tile, scenes: Iterable[Scene], first: int, last: int) -> list[Scene]:
+    """The dated scenes of some years of the whole series, in season or not."""
+    span = Span(followed_span(run, tile.lonlat[1], first).first, followed_span(run, tile.lonlat[1], last).last)
+    return [scene for scene in scenes if scene.dated and span.holds(scene.date)]

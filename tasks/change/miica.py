@@ -16,8 +16,9 @@ from landloom.store.references import Layer
 from landloom.store.steps import method
 from landloom.store.work import Work
 
-NO_CHANGE, INCREASE, DECREASE, FAINT, UNKNOWN = 0, 1, 2, 3, 255
-"""FAINT is ours: a spectral change that meets none of the rules, such as a field built on."""
+NO_CHANGE, INCREASE, DECREASE, FAINT, GREENING, UNKNOWN = 0, 1, 2, 3, 4, 255
+"""FAINT is ours: a spectral change that meets none of the rules, such as a field built on. Only breaks give
+GREENING."""
 CV_FLOOR = 0.000625  # squared reflectance
 
 
@@ -80,10 +81,12 @@ class Strength(IntEnum):
     FAINT = 1
     BIOMASS_GAIN = 2
     BIOMASS_LOSS = 3
+    GREENING_BREAK = 4
 
 
 _STRENGTHS = np.full(256, Strength.NONE, np.uint8)
 _STRENGTHS[[FAINT, INCREASE, DECREASE]] = Strength.FAINT, Strength.BIOMASS_GAIN, Strength.BIOMASS_LOSS
+_STRENGTHS[GREENING] = Strength.GREENING_BREAK
 
 
 def strength(change: np.ndarray) -> np.ndarray:

@@ -1,7 +1,6 @@
 """The masking stage. Its artifacts hold one bit for each observation of each pixel."""
 
-from collections.abc import Callable, Mapping
-from datetime import date as Date
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -23,7 +22,7 @@ from landloom.sources.labels.vectors import Drawn
 from landloom.store.artifacts import Bands
 from landloom.store.references import Info, Ref
 from landloom.store.steps import method
-from landloom.store.work import Work
+from landloom.store.work import Reader, Work
 from landloom.tasks.masking import detection, fmask, leaf_on, screens, two_date
 from landloom.tasks.masking.series import Series, SeriesReader, blank
 
@@ -38,6 +37,49 @@ def _write(work: Work, box: GeoBox, dates: int, clear: Callable[[Window], np.nda
     work.write(box, {"clear": held}, lambda window: {"clear": packed(clear(window))}, bytes_per_pixel)
     bits = np.unpackbits(work.written("clear").thinned(40_000), axis=0, count=dates, bitorder="little")
     return {"clear": [round(float(date.mean()), 4) for date in bits]}
+
+
+class QualityReader:
+    """Observations' own quality states and those `detected` for them, grown by a buffer, with a user's polygons."""
+
+    def __init__(
+        self,
+        reader: Reader,
+        box: GeoBox,
+        observations: Sequence[Observation],
+        detected: Mapping[str, Ref],
+        drawn: Drawn | None,
+        buffer: int,
+    ) -> None:
+        self.observations = observations
+        self._reader = reader
+        self._box = box
+        self._detected = detected
+        self._buffer = buffer
+        self._polygons = {each.date: drawn.on(each.date, str(box.crs)) for each in observations} if drawn else {}
+
+    def read(self, window: Window, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """(dates, rows, columns) of states, and (bands, dates, rows, columns) with NODATA where not clear."""
+        place = window.of(self._box)
+        wide = window.pad(self._buffer).of(self._box)
+
+        def detected(scene: Scene) -> np.ndarray | None:
+            if ref := self._detected.get(scene.id):
+                return detection.placed(self._reader.raster(ref["states"]), self._reader.info(ref)["grid"], wide)
+            return None
+
+        states = np.empty((len(self.observations), *window.shape), np.uint8)
+        values = np.empty((len(names), *states.shape), np.int16)
+        for date, observation in enumerate(self.observations):
+            states[date] = screens.buffered(observation.states(wide, detected), self._buffer)
+            polygons = self._polygons.get(observation.date)
+            if polygons and polygons.intersects(shapely.box(*coordinates.bounds_of(place))):
+                states[date][geometry_mask([polygons], window.shape, place.affine, invert=True)] = quality.CLOUD
+            if names and (clear := states[date] == quality.CLEAR).any():
+                blank(observation.read(place, names, values[:, date]), names, observation, clear)
+            else:
+                values[:, date] = NODATA
+        return states, values
 
 
 def _mark_outliers(states: np.ndarray, bands: Mapping[str, np.ndarray]) -> None:
@@ -64,28 +106,10 @@ def mask(
     screened = settings.outliers and len(names) > 0 and len(observations) >= screens.LEAST_FOR_OUTLIERS
     if not screened:
         names = ()
-    polygons: dict[Date, shapely.Geometry] = (
-        {each.date: drawn.on(each.date, str(box.crs)) for each in observations} if drawn else {}
-    )
+    reader = QualityReader(work, box, observations, detected, drawn, settings.buffer)
 
     def block(window: Window) -> np.ndarray:
-        place = window.of(box)
-        wide = window.pad(settings.buffer).of(box)
-
-        def made(scene: Scene) -> np.ndarray | None:
-            ref = detected.get(scene.id)
-            return detection.placed(work.raster(ref["states"]), work.info(ref)["grid"], wide) if ref else None
-
-        states = np.empty((len(observations), *window.shape), np.uint8)
-        values = np.full((len(names), *states.shape), NODATA, np.int16)
-        for date, observation in enumerate(observations):
-            states[date] = screens.buffered(observation.states(wide, made), settings.buffer)
-            if polygons and polygons[observation.date].intersects(shapely.box(*coordinates.bounds_of(place))):
-                states[date][geometry_mask([polygons[observation.date]], window.shape, place.affine, invert=True)] = (
-                    quality.CLOUD
-                )
-            if screened and (clear := states[date] == quality.CLEAR).any():
-                blank(observation.read(place, names, values[:, date]), names, observation, clear)
+        states, values = reader.read(window, names)
         if screened:
             _mark_outliers(states, dict(zip(names, values)))
         return screens.usable(states, settings.snow)

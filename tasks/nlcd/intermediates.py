@@ -13,6 +13,7 @@ from landloom.store.artifacts import Bands
 from landloom.store.references import Layer, Ref
 from landloom.store.steps import method
 from landloom.store.work import Work
+from landloom.tasks.change.breaks import DISTURBANCE, Breaks, as_dates
 from landloom.tasks.change.miica import changed
 from landloom.tasks.nlcd.themes import FOREST, NONE, WATER, among
 from landloom.tasks.postprocessing.steps import yearly
@@ -84,6 +85,22 @@ def disturbance_years(cleared: np.ndarray, vct: np.ndarray, epochs: Sequence[int
     return years
 
 
+def first_years(spans: Sequence[Breaks], image_day: int) -> np.ndarray:
+    """(spans, ...): the first year whose image shows each span's chief break, if that is a disturbance; else 0."""
+    year, day = np.divmod([as_dates(span.day * (span.kind == DISTURBANCE)) for span in spans], 1000)
+    return year + (day > image_day)
+
+
+def years_from_breaks(cleared: np.ndarray, wooded: np.ndarray, broken: np.ndarray, epochs: Sequence[int]) -> np.ndarray:
+    """Like `disturbance_years`. A break in forest counts even if it has greened over by the next epoch."""
+    years = np.zeros(cleared.shape, np.int16)
+    for now in range(1, len(epochs)):
+        dated = np.where((broken > epochs[now - 1]) & (broken <= epochs[now]), broken, 0).max(axis=0)
+        midway = (epochs[now - 1] + epochs[now] + 2) // 2
+        years[now] = np.select([(dated > 0) & wooded[now - 1], cleared[now]], [dated, midway], years[now - 1])
+    return years
+
+
 def long_term_strata(distance: np.ndarray, disturbed: np.ndarray, cultivated: np.ndarray) -> np.ndarray:
     wooded = (distance < FOREST_LIKE).mean(axis=0)
     steps = np.diff(distance, axis=0)
@@ -103,8 +120,12 @@ def intermediate_products(
     ancillary: Ref,
     relief: Layer | None,
     tracked: bool,
+    breaks: tuple[Layer, ...] = (),
+    image_day: int = 0,
 ) -> None:
-    """`tracked` says that VCT was given."""
+    """`tracked` says that VCT was given. Without it, `breaks` date disturbances to the first year whose image, of
+    about the `image_day`, shows them.
+    """
     rasters = [work.raster(layer) for layer in images]
     steady = work.raster(ancillary["steady"])
     names = [name for name in ("red", "swir1", "swir2") if all(name in raster.names for raster in rasters)]
@@ -150,7 +171,12 @@ def intermediate_products(
         )
         ratio = np.array([burn_ratio(image) - f[0][-1] for image, f in zip(pictures, forests)], np.float32)
         distance[gaps] = ratio[gaps] = np.nan
-        years = disturbance_years(clearings(distance, ratio, epochs), vct, epochs)
+        cleared = clearings(distance, ratio, epochs)
+        if breaks:
+            spans = [Breaks.read(work, layer, window) for layer in breaks]
+            years = years_from_breaks(cleared, distance < FOREST_LIKE, first_years(spans, image_day), epochs)
+        else:
+            years = disturbance_years(cleared, vct, epochs)
         strata = long_term_strata(distance, years[-1] > 0, cultivated)
         strata[np.isnan(distance).all(axis=0)] = UNCERTAIN
         undisturbed = np.where((strata == WOODED) | (strata == TRANSITIONAL), NEVER_CLEARED, NEVER_FOREST)

@@ -25,11 +25,12 @@ HASTE = 2.0
 DEAREST = 8.0
 """The most that a change costs, in nats, so that one which the tile hardly shows can still be mapped."""
 
-# These three go by the `Strength` of the spectral change between two epochs: none, faint, a gain of biomass, a loss.
-FACTORS = (1.0, 1.0, 1.0, 0.35)
+# These three go by the `Strength` of the spectral change between two epochs:
+# none, faint, a gain of biomass, a loss, and a break to more vegetation.
+FACTORS = (1.0, 1.0, 1.0, 0.35, 0.6)
 """Of the learnt costs."""
-FLOORS_DENSE = (2.0, 1.5, 0.0, 0.0)
-FLOORS_SPARSE = (7.0, 5.0, 2.0, 0.0)
+FLOORS_DENSE = (0.75, 0.5, 0.0, 0.0, 0.0)
+FLOORS_SPARSE = (7.0, 5.0, 2.0, 0.0, 0.0)
 """The least that a change costs. A model's errors can be learnt as change, and with few images it has many."""
 _SPARSE, _DENSE = 1, 8  # clear observations
 

@@ -28,7 +28,7 @@ def stretched(values: np.ndarray, bands: Sequence[str]) -> np.ndarray:
 
 
 def coloured(values: np.ndarray, style: Style) -> np.ndarray:
-    """(rows, columns, RGBA) of a layer: classes in their colours, and quantities from 0 to 100 on a ramp."""
+    """(rows, columns, RGBA) of a layer: classes in their colours, and quantities on a ramp."""
     if values.ndim == 3:
         return np.dstack([*values, 255 * values.any(axis=0)]).astype(np.uint8)
     present, inverse = np.unique(values, return_inverse=True)
@@ -37,7 +37,7 @@ def coloured(values: np.ndarray, style: Style) -> np.ndarray:
         known = {entry.code: (*entry.rgb, 255) for entry in legend.classes}
         palette = np.array([known.get(value, (0, 0, 0, 0)) for value in present.tolist()])
     else:
-        ramp = [np.interp(present, np.linspace(0, 100, len(_RAMP)), channel) for channel in _RAMP.T]
+        ramp = [np.interp(present, np.linspace(*style.limits, len(_RAMP)), channel) for channel in _RAMP.T]
         palette = np.column_stack([*ramp, 255 * (present != style.nodata)])
         if style.flags:
             for entry in style.flags.classes:

@@ -14,6 +14,7 @@ from landloom.kernels.compiler import NODATA
 from landloom.store.references import Info, Layer, Ref
 from landloom.store.steps import method
 from landloom.store.work import Work
+from landloom.tasks.change.breaks import DISTURBANCE
 from landloom.tasks.features.stack import Stack
 from landloom.tasks.filling.steps import WHOLLY_FILLED
 from landloom.tasks.training import stability
@@ -37,11 +38,13 @@ def revisit(
     stack: Stack,
     filled: Layer | None,
     composites: tuple[Ref, Ref],
+    breaks: tuple[Layer, ...],
     samples: int,
 ) -> Info:
     """The first of the samples that were `drawn` in one epoch, with the features of another, if they were seen in it.
 
-    `composites` are those of the two epochs, and say how often the sparser was seen.
+    `composites` are those of the two epochs, and say how often the sparser was seen. `breaks` are the kinds of
+    those between them: no label is carried across a disturbance.
     """
     facts = Samples.from_table(work.table(drawn, "samples")).facts
     first = first_of_each(strata(facts), facts["priority"], quotas(available_in(work, [drawn], sources), samples))
@@ -54,6 +57,8 @@ def revisit(
             usable = stack.valid(work, window)
             if filled:
                 usable &= work.raster(filled).band(window) != WHOLLY_FILLED
+            for layer in breaks:
+                usable &= work.raster(layer).band(window) != DISTURBANCE
             seen[inside] = usable[rows[inside], cols[inside]]
     found = extract(work, tile, stack, {name: column[seen] for name, column in facts.items()})
     clear = min(work.info(ref)["median_clear"] for ref in composites)

@@ -64,6 +64,11 @@ class Sampling:
                     stack=imagery.stack(epoch),
                     filled=imagery.filled(epoch),
                     composites=(imagery.observed(labelled), imagery.observed(epoch)),
+                    breaks=tuple(
+                        span["break_kind"]
+                        for end, span in imagery.breaks.items()
+                        if min(labelled, epoch) < end <= max(labelled, epoch)
+                    ),
                     samples=self.settings.samples // REVISITED,
                 ).of(f"{labelled} in {epoch}")
         return shared

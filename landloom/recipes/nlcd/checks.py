@@ -41,7 +41,7 @@ def _check(plan: Plan, settings: NlcdSettings) -> None:
         raise InputError(f"{run.name}: the recipe `nlcd` needs green, red and nir bands. Add them, or use `auto`.")
     if run.filling.method not in ("ssg", "difference") or run.change.method == "none" or run.features.of_modis:
         raise InputError(
-            f"{run.name}: the recipe `nlcd` needs filling.method ssg or difference, and change.method miica, "
+            f"{run.name}: the recipe `nlcd` needs filling.method ssg or difference, and change.method miica or breaks, "
             "on Landsat imagery."
         )
     if strays := sorted(set(settings.anchors) - set(run.epochs)):

@@ -8,6 +8,7 @@ spatial coherence and each theme's trajectory (2.5) → final integration (2.6)
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 from landloom.geo.tiles import Tile
 from landloom.recipes.nlcd.settings import CLASSED_LAYERS, SINGLE_LAYERS, YEARLY_LAYERS, NlcdSettings
@@ -93,6 +94,10 @@ class Chain:
         anchor_pairs = [
             (epoch, guides[0]) for step in self.rounds for epoch, guides in step.items() if len(guides) == 1
         ]
+        dating: dict[str, Any] = {}
+        if self.imagery.breaks and not self.settings.vct:
+            spans = tuple(span["breaks"] for span in self.imagery.breaks.values())
+            dating = {"breaks": spans, "image_day": self.imagery.leaf_on_day}
         products = intermediates.intermediate_products(
             box=self.box,
             epochs=epochs,
@@ -101,6 +106,7 @@ class Chain:
             ancillary=gridded,
             relief=self.relief,
             tracked=self.settings.vct is not None,
+            **dating,
         )
         return EvidenceLayers(epochs, gridded, products, self.imagery.changes(epochs[0], epochs[-1]))
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import wraps
+from datetime import timedelta
+from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
 
 from landloom.geo.tiles import Tile
 from landloom.recipes.plan import Plan
+from landloom.recipes.wiring.breaks import followed, spans
 from landloom.recipes.wiring.features import PEAK, SERIES, YEAR, interpolation, summaries
 from landloom.settings.stages import Masking
 from landloom.sources import seasons
@@ -16,6 +18,7 @@ from landloom.store.references import Layer
 from landloom.store.steps import Step
 from landloom.tasks.assessment.reflectance import check_against_modis
 from landloom.tasks.atmosphere.steps import atmosphere
+from landloom.tasks.change.breaks import change_with_breaks
 from landloom.tasks.change.miica import change
 from landloom.tasks.features.composites import MEDIAN, Interpolation, Summary, composite, singly
 from landloom.tasks.features.context import context
@@ -75,6 +78,15 @@ class Imagery:
         earlier = [other for other in self.run.epochs if other < epoch]
         return earlier[::-1][:2] or list(self.run.epochs[1:2])
 
+    def detected(self, scenes: Sequence[Scene]) -> dict[str, Step]:
+        """Masks for those of the scenes that have none and should get one."""
+        settings = self.run.masking
+        return {
+            scene.id: detect(scene=scene, detector=settings.detector).of(scene.id)
+            for scene in scenes
+            if needs_detection(scene, settings)
+        }
+
     @once
     def screened(self, epoch: int) -> Series:
         """An epoch's observations, masked by their quality layers and by each pixel's own series."""
@@ -88,11 +100,7 @@ class Imagery:
             polygons=given.polygons,
         )
         scenes = self.scenes_of(epoch)
-        detected = {
-            scene.id: detect(scene=scene, detector=given.detector).of(scene.id)
-            for scene in scenes
-            if needs_detection(scene, given)
-        }
+        detected = self.detected(scenes)
         observations = overpasses(scenes)
         step = mask(
             box=self.box, observations=observations, detected=detected, drawn=self.plan.drawn, settings=settings
@@ -252,17 +260,46 @@ class Imagery:
         if self.run.change.method == "none":
             return ()
         between = [epoch for epoch in self.run.epochs if min(first, last) <= epoch <= max(first, last)]
-        return tuple(map(self.change, between, between[1:]))
+        method = self.change_with_breaks if self.run.change.method == "breaks" else self.change
+        return tuple(map(method, between, between[1:]))
+
+    @cached_property
+    def breaks(self) -> dict[int, Step]:
+        """For each epoch but the first, the breaks since the one before; none unless they are asked for."""
+        if self.run.change.method != "breaks":
+            return {}
+        return spans(self.plan, self.tile, self.followed)
+
+    @cached_property
+    def followed(self) -> list[Step]:
+        return followed(self.plan, self.tile, self.scenes, self.detected)
+
+    @once
+    def change_with_breaks(self, before: int, after: int) -> Layer:
+        """A break after the middle of an epoch's season counts towards the next epoch's map."""
+        first, last = (seasons.season(self.run, self.tile.lonlat[1], epoch) for epoch in (before, after))
+        return change_with_breaks(
+            box=self.box,
+            spectral=self.change(before, after),
+            spans=tuple(self.breaks[epoch]["breaks"] for epoch in (before, after) if epoch in self.breaks),
+            between=(first.first + timedelta(first.days // 2), last.first + timedelta(last.days // 2)),
+        ).of(f"{before}-{after}")["change"]
 
 
 class BestImages(Imagery):
     """Each epoch as its best single image, filled from the next best. Any composites keep their gaps."""
 
+    @property
+    def leaf_on_day(self) -> int:
+        """The day of the year that the best image is nearest."""
+        month = self.run.filling.month
+        high_summer = 200 if self.tile.lonlat[1] >= 0 else 18
+        return 30 * month - 14 if month else high_summer
+
     @once
     def best(self, epoch: int, leaf_on: bool = True) -> Step:
         settings = self.run.filling
-        high_summer = 200 if self.tile.lonlat[1] >= 0 else 18
-        day = 30 * settings.month - 14 if settings.month else high_summer
+        day = self.leaf_on_day
         return best_image(
             series=tuple(map(self.series, (epoch, *self.reserves(epoch)))),
             bands=self.plan.bands[epoch],

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from landloom.kernels.compiler import NODATA
 from landloom.recipes.plan import Plan
 from landloom.recipes.wiring import training
+from landloom.recipes.wiring.breaks import break_products
 from landloom.recipes.wiring.imagery import Imagery
 from landloom.settings.legends import Legend
 from landloom.settings.stages import Postprocessing
@@ -89,6 +90,8 @@ def class_maps(imagery: Imagery, maps: Step, legend: Legend, findings: dict[str,
         products = [Product(name, maps[name].only(f"_{epoch}"), style) for name, style in styles.items()]
         if filled := imagery.filled(epoch):
             products.append(Product("filled", filled, Style("pixels filled from other dates", legend=FILLED)))
+        if epoch in imagery.breaks:
+            products += break_products(imagery.breaks[epoch], epochs)
         workings = [Product("image", imagery.image(epoch), image_style)]
         if count := imagery.clear_count(epoch):
             workings.append(Product("observations", count, Style("clear observations")))
@@ -97,5 +100,7 @@ def class_maps(imagery: Imagery, maps: Step, legend: Legend, findings: dict[str,
     source = next((each for each in plan.labels if isinstance(each, LabelMap)), plan.labels[0])
     nearest = maps["landcover"].only(f"_{training.anchor(imagery, source)}")
     outputs.findings["cross"] = cross_table(tile=imagery.tile, landcover=nearest, labels=source, legend=plan.legend)
+    if plan.run.change.method == "breaks" and len(epochs) == 1:  # for an update to go on from
+        outputs.findings["followed"] = imagery.followed[0]
     outputs.findings |= findings
     return outputs

@@ -43,7 +43,7 @@ function draw() {
   get("under").style.width = `${get("swipe").value}%`;
   get("under").hidden = get("swipe").value === "0";
   const ramp = Object.assign(key(""), { className: "ramp" });
-  const keys = !view ? [key(`Nothing for ${year}.`)] : view.keys ? view.keys.map((pair) => key(...pair)) : [ramp, key("0 to 100")];
+  const keys = !view ? [key(`Nothing for ${year}.`)] : view.keys ? view.keys.map((pair) => key(...pair)) : [ramp, key(view.limits.join(" to "))];
   get("keys").replaceChildren(...keys);
 }
 

@@ -5,6 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from landloom.kernels.selection import look_up
+
 CLEAR, SNOW, SATURATED, SHADOW, CLOUD, FILL = range(6)
 """Ordered so that the worst of several layers is their maximum."""
 
@@ -55,7 +57,9 @@ def decode(coding: str, values: np.ndarray) -> np.ndarray:
     """The state of each pixel of a quality layer."""
     if values.dtype.kind == "f":
         return np.where(np.isnan(values), np.uint8(FILL), decode(coding, np.nan_to_num(values).astype(np.int32)))
-    return _table(coding).take(values if values.dtype == np.uint8 else values.astype(np.uint16, copy=False))
+    states = np.empty(values.shape, np.uint8)
+    look_up(_table(coding), values.astype(np.uint16, copy=False).ravel(), states.ravel())
+    return states
 
 
 def sees_cloud(codings: Iterable[str]) -> bool:

@@ -1,0 +1,134 @@
+"""Which scenes a run needs, and whether they are enough to follow each pixel through time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+
+from landloom.errors import InputError
+from landloom.geo.tiles import Tile
+from landloom.planning.layout import lay_out, search_area
+from landloom.recipes.plan import usual_bands
+from landloom.recipes.registry import RECIPES
+from landloom.settings.runfile import RunFile
+from landloom.settings.years import JANUARY
+from landloom.sources import seasons
+from landloom.sources.imagery.observations import overpasses
+from landloom.sources.imagery.scene import Scene, Skipped
+from landloom.sources.inventory import Inventory, take_inventory
+from landloom.tasks.change.breaks import LAST_YEAR
+
+Laid = list[tuple[Tile, list[Scene]]]
+
+DENSE = 12
+"""Overpasses a year, cloudy or not, with which pixels are followed by default."""
+
+
+@dataclass(frozen=True)
+class FoundImagery:
+    laid: Laid
+    """Each tile with the scenes that it needs."""
+    bands: dict[int, tuple[str, ...]]
+    skipped: list[Skipped]
+    change_method: str
+    reason: str
+    """Why that method was taken, if there was a choice."""
+
+
+def find_imagery(run: RunFile, frozen: Inventory | None) -> FoundImagery:
+    inventory, laid = _search(run, run.epochs, frozen)
+    empty = [epoch for epoch in run.epochs if not any(seasons.of_epoch(run, tile, own, epoch) for tile, own in laid)]
+    _require_epochs(run, inventory, empty, bool(laid))
+    method, reason = _change_method(run, laid, run.epochs[:2])
+    every_year = range(run.epochs[0], run.epochs[-1] + 1)
+    if method == "breaks" and len(every_year) > len(run.epochs):
+        wider = _search(run, every_year, frozen)
+        # Only the first interval decides, so that an update cannot alter the choice.
+        method, reason = _change_method(run, wider[1], range(run.epochs[0], run.epochs[1] + 1))
+        if method == "breaks":
+            inventory, laid = wider
+    by_epoch: dict[int, dict[int, Scene]] = {epoch: {} for epoch in run.epochs}
+    needed = []
+    for tile, scenes in laid:
+        used: set[int] = set()
+        for epoch, found in by_epoch.items():
+            own = {id(scene): scene for scene in seasons.of_epoch(run, tile, scenes, epoch)}
+            found.update(own)
+            used.update(own)
+        if used:
+            if method == "breaks":
+                used.update(map(id, seasons.of_series(run, tile, scenes, run.epochs[0], run.epochs[-1])))
+            needed.append((tile, [scene for scene in scenes if id(scene) in used]))
+    bands = {epoch: usual_bands(list(found.values())) for epoch, found in by_epoch.items()}
+    return FoundImagery(needed, bands, inventory.skipped, method, reason)
+
+
+def _search(run: RunFile, epochs: Sequence[int], frozen: Inventory | None) -> tuple[Inventory, Laid]:
+    """In the south a season may start in the year before. Where the tiles are is known only after a first search."""
+
+    def search(years: set[int]) -> tuple[Inventory, Laid]:
+        inventory = frozen or take_inventory(run.imagery, years, search_area(run.grid, run.area), run.features.of_modis)
+        return inventory, lay_out(run.grid, run.area, inventory.scenes)
+
+    northern = seasons.calendar_years(run, epochs, [0.0])
+    inventory, laid = search(northern)
+    needed = seasons.calendar_years(run, epochs, [tile.lonlat[1] for tile, _ in laid] or [-90.0])
+    return (inventory, laid) if frozen or needed <= northern else search(needed | northern)
+
+
+def _change_method(run: RunFile, laid: Laid, years: Sequence[int]) -> tuple[str, str]:
+    """The method and the reason for it, judged by the imagery of some years."""
+    asked = run.change.method
+    if asked == "breaks" and (run.features.of_modis or run.epochs[-1] > LAST_YEAR):
+        raise InputError(
+            f"{run.name}: `change.method: breaks` follows single observations up to {LAST_YEAR}, and not the feature "
+            "set `modis`. Use `miica`."
+        )
+    recipe = RECIPES[run.recipe]
+    if not asked and (not recipe.gains_from_breaks(run) or run.features.of_modis or run.epochs[-1] > LAST_YEAR):
+        return "miica", ""
+    if (asked and asked != "breaks") or (not asked and len(run.epochs) == 1 and not run.update.every):
+        return asked or "miica", ""
+    counts = {
+        year: round(median(len(overpasses(seasons.of_series(run, tile, own, year, year))) for tile, own in laid))
+        for year in years
+    }
+    poorest = min(counts, key=counts.__getitem__)
+    density = f"a usual tile has {counts[poorest]} dated overpass(es) in {poorest}"
+    if counts[poorest] < DENSE:
+        return asked or "miica", f"{density}, and it needs {DENSE} a year" + (" to be of much use" if asked else "")
+    if (
+        not asked
+        and len({scene.level == "digital" for _, own in laid for scene in own if scene.date.year in years}) > 1
+    ):
+        return "miica", "top-of-atmosphere and surface reflectance are mixed"
+    return "breaks", density
+
+
+def imagery_names(run: RunFile) -> str:
+    return ", ".join(str(entry.path or entry.manifest) for entry in run.imagery)
+
+
+def _require_epochs(run: RunFile, inventory: Inventory, empty: Sequence[int], any_tile: bool) -> None:
+    """`empty` are the epochs of which no tile has a scene."""
+    if not empty:
+        return
+    nowhere = [epoch for epoch in empty if not seasons.of_years(run, inventory.scenes, epoch)]
+    if not nowhere and not any_tile:
+        raise InputError(
+            f"{imagery_names(run)}: no scene meets the area. Check `area` ([west, south, east, north]) and `grid`."
+        )
+    if inventory.years:
+        others = f"There are scenes from {', '.join(map(str, sorted(inventory.years)))}."
+    elif inventory.skipped:
+        others = f"No usable scene was found: {inventory.skipped[0].path}: {inventory.skipped[0].reason}."
+    else:
+        others = "No product that this recipe reads was found."
+    where = "" if nowhere else " within the area"
+    epochs = nowhere or empty
+    if run.calendar != JANUARY:
+        first, last = run.calendar.span(epochs[0])
+        others = f"With this `year_start`, {epochs[0]} runs from {first} to {last}. {others}"
+    raise InputError(
+        f"{imagery_names(run)}: no imagery{where} for the epoch {', '.join(map(str, epochs))}. {others} "
+        "Correct `epochs`, or add imagery."
+    )

@@ -1,0 +1,78 @@
+"""The steps that follow a tile's pixels through every observation. Each goes on from the state of the one before."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+
+from landloom.geo.tiles import Tile
+from landloom.kernels.compiler import NODATA
+from landloom.recipes.plan import Plan
+from landloom.settings.legends import Legend
+from landloom.settings.styles import Style
+from landloom.sources import seasons
+from landloom.sources.imagery.observations import Observation, overpasses
+from landloom.sources.imagery.scene import Scene
+from landloom.store.steps import Step
+from landloom.tasks.change import breaks
+from landloom.tasks.publishing.products import Product
+
+_NONE = Legend.of([(0, "no break", "#f2f2f2")])
+
+
+def _new_sensors(scenes: Sequence[Scene]) -> list[date]:
+    """The date on which OLI is first seen after TM or ETM+, or the other way round."""
+    firsts: dict[bool, date] = {}
+    for scene in scenes:
+        firsts.setdefault(scene.satellite >= 8, scene.date)
+    return sorted(firsts.values())[1:]
+
+
+def followed(
+    plan: Plan, tile: Tile, scenes: Sequence[Scene], detected: Callable[[Sequence[Scene]], Mapping[str, Step]]
+) -> list[Step]:
+    """A step for each epoch, over the years since the one before."""
+    run = plan.run
+    bands = breaks.followed_bands(plan.bands[run.epochs[0]])
+    usable = [scene for scene in scenes if scene.dated and scene.bands.keys() >= set(bands)]
+    new_sensors = _new_sensors(usable)
+    steps: list[Step] = []
+    for before, epoch in zip((run.epochs[0] - 1, *run.epochs), run.epochs):
+        years: list[tuple[Observation, ...]] = []
+        for year in range(before + 1, epoch + 1):
+            if own := seasons.of_series(run, tile, usable, year, year):
+                years.append(overpasses(own))
+        seen = [scene for year in years for observation in year for scene in observation.scenes]
+        step = breaks.follow_pixels(
+            box=tile.box,
+            years=tuple(years),
+            bands=bands,
+            earlier=steps[-1] if steps else None,
+            since=seasons.followed_span(run, tile.lonlat[1], before).last if len(steps) > 1 else None,
+            new_sensors=tuple(day for day in new_sensors if any(scene.date == day for scene in seen)),
+            detected=detected(seen),
+            drawn=plan.drawn,
+            buffer=run.masking.buffer,
+            outliers=run.masking.outliers,
+        )
+        steps.append(step.of(epoch))
+    return steps
+
+
+def spans(plan: Plan, tile: Tile, steps: Sequence[Step]) -> dict[int, Step]:
+    """By epoch. The first span also has what happened within the first epoch."""
+    found = {}
+    for number, epoch in enumerate(plan.run.epochs[1:], 1):
+        own = steps[:2] if number == 1 else [steps[number]]
+        late = steps[number + 1]["late"] if number + 1 < len(steps) else None
+        found[epoch] = breaks.span_breaks(box=tile.box, own=tuple(step["own"] for step in own), late=late).of(epoch)
+    return found
+
+
+def break_products(span: Step, epochs: Sequence[int]) -> list[Product]:
+    dates = (1000 * epochs[0], 1000 * epochs[-1] + 366)
+    styles = {
+        "break_date": Style("the chief break's year × 1000 + day", "uint32", breaks.NO_DATE, flags=_NONE, limits=dates),
+        "break_magnitude": Style("the chief break's size, × 10,000", "int16", NODATA, flags=_NONE, limits=(0, 2000)),
+        "break_kind": Style("the chief break's kind", legend=breaks.KINDS),
+        "break_count": Style("breaks since the previous epoch", flags=_NONE, limits=(0, 4)),
+    }
+    return [Product(name, span[name], style) for name, style in styles.items()]

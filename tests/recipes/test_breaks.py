@@ -1,0 +1,77 @@
+"""Runs that follow each pixel through every observation."""
+
+import os
+from datetime import date
+
+import numpy as np
+import pytest
+
+import landloom
+from benchmarks import breaks, splicing
+from tests.support import assert_same_pixels, copy_of, edit, layer, plan_of, run_inline, small_archive
+
+
+@pytest.fixture(scope="module")
+def dense(tmp_path_factory):
+    """Simulated imagery of five years, three of which are epochs."""
+    simulation = small_archive(
+        tmp_path_factory.mktemp("dense"), 96, size=80, years=range(2010, 2015), scenes_per_year=16
+    )
+    edit(simulation.run_file, epochs=[2010, 2012, 2014])
+    return simulation
+
+
+def notes(run_file, **overrides):
+    plan = plan_of(run_file, **overrides)[0]
+    return plan.run.change.method, " ".join(plan.notes)
+
+
+def test_the_plan_says_which_method_it_chose_and_what_that_costs(dense, small):
+    method, text = notes(dense.run_file)
+    assert method == "breaks"
+    assert "Change is dated by `breaks`" in text
+    assert "core-hours" in text
+    method, text = notes(small.run_file)
+    assert method == "miica"
+    assert "needs 12 a year" in text
+    assert notes(small.run_file, change__method="breaks")[0] == "breaks"
+    assert notes(dense.run_file, change__method="miica")[0] == "miica"
+    assert notes(dense.run_file, recipe="gweld")[0] == "none"
+    assert notes(dense.run_file, recipe="nlcd")[0] == "breaks"
+
+
+def test_an_update_reads_only_new_imagery_and_changes_no_pixel(dense, tmp_path, in_process):
+    whole = run_inline(dense.run_file, tmp_path / "whole", block_size=64)
+    assert layer(whole, "break_count", 2014).any()
+    run_file = edit(copy_of(dense, tmp_path / "in"), epochs=[2010, 2012])
+    store = run_inline(run_file, tmp_path / "out")
+    old = [path for path in tmp_path.glob("in/scenes/*/*_SR_B*.TIF") if path.name[17:21] <= "2012"]
+    assert old
+    for path in old:
+        stat = path.stat()
+        path.write_bytes(path.read_bytes()[:1000].ljust(stat.st_size, b"\xff"))
+        os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+    assert landloom.update(run_file, store=store).epochs == [2014]
+    assert_same_pixels(store, whole)
+
+
+@pytest.mark.case
+def test_spliced_patches_and_real_clearings_at_chehalis(shared, tmp_path):
+    """COLD's figures are those of pyxccd 1.1 on these splices, from `python -m benchmarks breaks`."""
+    splices = splicing.choose_splices(0)
+    days = breaks.our_breaks(splicing.write_spliced(tmp_path, splices), tmp_path / "out")
+    found = breaks.detection(days, splices)
+    assert found.found >= 0.982
+    assert found.in_forest <= 0.068
+    assert found.in_fields < 0.383
+    assert found.days <= 14
+    for clearing in (days[77, 123], days[126, 120]):
+        assert date(2002, 9, 1) < date.fromordinal(clearing) < date(2003, 6, 21)
+
+
+@pytest.mark.case
+def test_nlcd_takes_its_disturbance_years_from_breaks(shared, tmp_path):
+    store = run_inline(shared / "cases/chehalis.yaml", tmp_path, recipe="nlcd", epochs=[2000, 2001, 2005])
+    years = layer(store, "disturbance", 2005)
+    assert years[77, 123] == years[126, 120] == 2003  # midway between the epochs would be 2004
+    assert np.mean(years > 0) < 0.15
