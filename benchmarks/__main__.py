@@ -27,6 +27,14 @@ def kernels(lleaves: bool = True) -> None:
 
 
 @app.command()
+def scene(recipe: list[str] | None = None) -> None:
+    """Each recipe's memory on a scene of true size and shape."""
+    from benchmarks import scene
+
+    scene.main(recipe or scene.RECIPES)
+
+
+@app.command()
 def breaks(dates: int = 1000) -> None:
     """Breaks against COLD, and the cost of a long series."""
     from benchmarks import breaks

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import cases, series, simulated, splicing
+from benchmarks import cases, nlcd, series, simulated, splicing
 from benchmarks.common import SHARED, exported, run_here, table, values_of
 from benchmarks.plain_forest import plain_forest
 from landloom.sources.labels.maps import find_surface
@@ -110,29 +110,32 @@ def one_epoch(folder: Path) -> Iterator[list[object]]:
 
 
 def demos(folder: Path) -> Iterator[list[object]]:
-    for inputs, recipes in (
-        ("auto", ("gweld", "monthly", "nlcd")),
-        ("gweld", ("gweld",)),
-        ("monthly", ("monthly",)),
-        ("nlcd", ("nlcd",)),
-    ):
-        for recipe in (*recipes, "auto"):
-            store, truth = simulated.demo(folder / inputs, inputs, {"recipe": recipe})
-            for layer in ("initial", "postprocessed", "landcover")[0 if inputs == recipe == "nlcd" else 2 :]:
-                yield [
-                    inputs,
-                    recipe if layer == "landcover" else f"{recipe}, {layer}",
-                    *simulated.land_cover_scores(store, truth, layer),
-                    "",
-                    "",
-                ][:5]
-    for recipe in ("nlcd", "auto"):
-        store, truth = simulated.demo(folder / "nlcd", "nlcd", {"recipe": recipe, "nlcd": {}})
-        yield ["nlcd, with a DEM as the only ancillary layer", recipe, *simulated.land_cover_scores(store, truth)]
-    for period, scores in zip(
-        ("1990–2000, by hindcast", "2000–2005"), simulated.loss_scores(*simulated.demo(folder / "gfcc", "gfcc"))
-    ):
-        yield ["gfcc", f"gfcc, loss {period}", "", *scores]
+    def row(inputs: str, method: str, scores: tuple[float, ...]) -> list[object]:
+        return [inputs, method, *scores, simulated.f1(scores)]
+
+    for recipe in ("auto", "nlcd", "gweld", "monthly", "modis"):
+        if recipe in ("auto", "nlcd"):
+            store, truth = simulated.demo(folder / recipe, recipe)
+        else:
+            store, truth = simulated.two_epochs(folder / recipe, recipe)
+        yield row(recipe, "a copy of the given map", simulated.copy_scores(store, truth))
+        if recipe == "nlcd":
+            yield row(recipe, "`nlcd`'s initial maps", simulated.land_cover_scores(store, truth, "initial"))
+        yield row(recipe, f"`{recipe}`", simulated.land_cover_scores(store, truth))
+        if recipe == "nlcd":
+            simulated.demo(store, recipe, {"nlcd": {}})
+            yield row(recipe, "`nlcd` with only a DEM", simulated.land_cover_scores(store, truth))
+        if recipe not in ("auto", "modis"):
+            run_file = truth.with_name("demo.yaml" if recipe == "nlcd" else "run.yaml")
+            run_here(run_file, store, {"recipe": "auto"})
+            yield row(recipe, "`auto`", simulated.land_cover_scores(store, truth))
+
+
+def simulated_cover(folder: Path) -> Iterator[list[object]]:
+    store, truth = simulated.demo(folder, "gfcc")
+    for name, scores in simulated.tree_cover_scores(store, truth).items():
+        yield [name, *scores]
+    yield ["gfcc, 1990 to 2000 by hindcast", "", *simulated.loss_scores(store, truth)[0]]
 
 
 def main() -> None:
@@ -173,11 +176,23 @@ def main() -> None:
             ["Learner", "Accuracy"],
             ([m, cases.mato_grosso(m)] for m in ("boosted_trees", "random_forest", "lightgbm")),
         )
-        table("Buffalo: change a year", ["Without stabilisation", "With"], [cases.buffalo_change(folder)])
+        variants: dict[str, dict[str, object]] = {
+            "every cell learnt": {"training.sites": False},
+            "without stabilisation": {"postprocessing.temporal": "none"},
+            "`modis`": {},
+        }
+        header = ["Method", "Change a year", "Outdated class kept", "New class found"]
+        table("Buffalo", header, ([name, *cases.buffalo(folder, own)] for name, own in variants.items()))
+        kept = ([f"{old} to {new}", *found] for (old, new), found in nlcd.changes_kept().items())
+        table("Changes of real NLCD that `nlcd` keeps", ["Change", "Pixels", "Kept"], kept)
+        table("`nlcd` on spliced Chehalis", ["Scores", "Clearings"], [nlcd.at_splices(folder / "nlcd")])
         table(
             "Simulated",
-            ["Inputs of the demo", "Recipe", "Accuracy", "User's of change", "Producer's"],
+            ["Inputs", "Method", "Accuracy", "User's of change", "Producer's", "F1"],
             demos(folder / "demos"),
+        )
+        table(
+            "Simulated tree cover", ["Method", "RMSE", "User's of loss", "Producer's"], simulated_cover(folder / "gfcc")
         )
         rows = ([name, *scores] for name, scores in simulated.local_and_single(folder / "drift").items())
         table("Simulated, with drifting seasons", ["Models", "Accuracy", "Edges on tile borders ÷ elsewhere"], rows)

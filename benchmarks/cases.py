@@ -3,7 +3,6 @@
 import csv
 import gzip
 from collections import defaultdict
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import yaml
 from benchmarks.common import SHARED, exported, run_here
 from landloom.geo.windows import trim
 from landloom.io.rasters import keep_open
+from landloom.io.surfaces import Surface
 from landloom.kernels.compiler import NODATA
 from landloom.recipes.registry import RECIPES
 from landloom.settings.runfile import Imagery
@@ -20,6 +20,7 @@ from landloom.sources.imagery import quality
 from landloom.sources.imagery.observations import overpasses
 from landloom.sources.imagery.scene import REFLECTIVE
 from landloom.sources.inventory import take_inventory
+from landloom.sources.labels.maps import find_series, find_surface
 from landloom.tasks.assessment.agreement import site_folds
 from landloom.tasks.features import modis
 from landloom.tasks.filling.best_image import blended
@@ -91,20 +92,24 @@ def filling_errors() -> dict[str, float]:
     return {name: float(np.mean(values)) for name, values in errors.items()} | {"images": len(images)}
 
 
-def buffalo_change(folder: Path, temporal: Sequence[str] = ("none", "stabilise")) -> list[float]:
-    """The share of pixels that change class from one year to the next, by each temporal method."""
+def buffalo(folder: Path, overrides: dict[str, object]) -> tuple[float, float, float]:
+    """`modis`, trained on MCD12Q1 of 2006: the share of pixels that change class from one year to the next; and
+    where MCD12Q1 itself has changed since 2006, how often its old class is mapped, and how often its new.
+    """
     data = SHARED / "data/modis/buffalo"
     years = list(range(2001, 2014))
     run = {"name": "buffalo", "recipe": "modis", "epochs": years, "imagery": [str(data)]}
     run["labels"] = [{"path": str(data / "MCD12Q1.051_aid0001.nc"), "year": 2006}]
     (path := folder / "buffalo.yaml").write_text(yaml.safe_dump(run))
-    shares = []
-    for method in temporal:
-        store = run_here(path, folder / "buffalo", {"postprocessing.temporal": method})
-        like = next(store.rglob("*_landcover.tif"))
-        maps = np.array([exported(store, "landcover", year, like) for year in years])
-        shares.append(float((maps[1:] != maps[:-1])[~np.isnan(maps[1:] + maps[:-1])].mean()))
-    return shares
+    store = run_here(path, folder / "buffalo", overrides)
+    like = next(store.rglob("*_landcover.tif"))
+    maps = np.array([exported(store, "landcover", year, like) for year in years])
+    published = find_series(str(data / "MCD12Q1.051_aid0001.nc")).bands
+    theirs = np.array([Surface.of(published[year]).nearest(find_surface(str(like)).grid) for year in years])
+    old = theirs[years.index(2006)]
+    moved = (theirs != old) & ~np.isnan(theirs + old + maps)
+    change = (maps[1:] != maps[:-1])[~np.isnan(maps[1:] + maps[:-1])].mean()
+    return float(change), float((maps == old)[moved].mean()), float((maps == theirs)[moved].mean())
 
 
 def mato_grosso(method: str) -> float:

@@ -1,15 +1,21 @@
 """Measures on the simulated inputs of the demos."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 
 import landloom
 from benchmarks.cases import users_and_producers
 from benchmarks.common import exported, run_here, values_of
 from landloom.operations.demo import demo_run_file
+from landloom.recipes.registry import RECIPES
+from landloom.scheduling.records import Run
+from landloom.settings.documents import merged
 from landloom.simulate import simulate
+from landloom.sources.labels.maps import find_surface
 from landloom.store.store import Store
 from landloom.tasks.nlcd.themes import published
 
@@ -33,9 +39,57 @@ def series(
 def land_cover_scores(store: Path, truth: Path, layer: str = "landcover") -> tuple[float, ...]:
     """Accuracy; and with several epochs, the user's and producer's accuracy of change."""
     mapped, true = series(store, truth, layer)
-    mapped = published(np.nan_to_num(mapped, nan=255).astype(np.uint8))
+    return _scores(published(np.nan_to_num(mapped, nan=255).astype(np.uint8)), true)
+
+
+def _scores(mapped: np.ndarray, true: np.ndarray) -> tuple[float, ...]:
     change = users_and_producers(mapped[1:] != mapped[:-1], true[1:] != true[:-1]) if len(true) > 1 else ()
     return float(np.mean(mapped == true)), *change
+
+
+def f1(scores: Sequence[float]) -> float:
+    """Of the user's and producer's accuracy with which some scores end."""
+    return 2 * scores[-2] * scores[-1] / max(scores[-2] + scores[-1], 1e-9)
+
+
+def do_nothing(store: Path, truth: Path) -> np.ndarray:
+    """(epochs, rows, columns): for each epoch, a copy of the given map that is nearest in time."""
+    plan = Run.latest(Store.open(store)).plan
+    grid = find_surface(str(next(truth.glob("landcover_*.tif")))).grid
+    maps = [plan.earlier_map(epoch) for epoch in plan.run.epochs]
+    return np.array([plan.legend.to_codes(source.read(grid)) for source in maps if source])
+
+
+def copy_scores(store: Path, truth: Path) -> tuple[float, ...]:
+    """`land_cover_scores` of doing nothing."""
+    true = np.array([values_of(truth / f"landcover_{epoch}.tif") for epoch in landloom.status(store).epochs])
+    return _scores(do_nothing(store, truth), true)
+
+
+def tree_cover_scores(store: Path, truth: Path) -> dict[str, tuple[float, float, float]]:
+    """Of the last epoch, for `gfcc` and for a copy of its labels: RMSE, and user's and producer's accuracy of loss."""
+    epochs = landloom.status(store).epochs[-2:]
+    like = truth / f"treecover_{epochs[1]}.tif"
+    then, now = (values_of(truth / f"treecover_{epoch}.tif") for epoch in epochs)
+    copied = np.where((copy := do_nothing(store, truth)[-2:]) > 100, np.nan, copy)
+    ours = exported(store, "treecover", epochs[1], like)
+    found = {
+        "gfcc": (np.where(ours > 100, np.nan, ours), exported(store, "change", epochs[1], like) == 19),
+        "copy": (copied[1], (copied[0] > 30) & (copied[1] <= 30)),
+    }
+    return {
+        name: (float(np.sqrt(np.nanmean((cover - now) ** 2))), *users_and_producers(lost, (then > 30) & (now <= 30)))
+        for name, (cover, lost) in found.items()
+    }
+
+
+def two_epochs(folder: Path, recipe: str) -> tuple[Path, Path]:
+    """Like `demo`, for the recipes whose demos show no change: two epochs, six years apart."""
+    own = RECIPES[recipe].demo
+    simulation = simulate(folder / "inputs", **own.simulation | {"years": [2005, 2011]})
+    run_file = Path(simulation.run_file)
+    run_file.write_text(yaml.safe_dump(merged(yaml.safe_load(run_file.read_text()), own.run_file)))
+    return run_here(run_file, folder / "store"), folder / "inputs/truth"
 
 
 def loss_scores(store: Path, truth: Path) -> list[tuple[float, float]]:

@@ -1,4 +1,7 @@
-"""HDF-EOS grids. rasterio's wheels cannot read them, so a layer is copied to a scratch GeoTIFF when first read."""
+"""HDF-EOS grids. rasterio's wheels cannot read them, so a layer is copied to a scratch GeoTIFF when first read.
+
+A neighbouring tile needs only a strip at the layer's edge, and no more than that is read.
+"""
 
 import re
 import threading
@@ -9,23 +12,31 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import rasterio
 from odc.geo.geobox import GeoBox
 
 from landloom.errors import InputError
 from landloom.geo import coordinates
 from landloom.geo.grids import SINUSOIDAL, Gweld
+from landloom.geo.windows import Window
 from landloom.io.archives import local_path
 from landloom.io.files import File
 from landloom.io.scratch import cached_folder
 
 _lock = threading.RLock()  # the HDF4 library is not thread-safe
+_MARGIN = 128  # pixels
 
 
 @dataclass(frozen=True)
 class Variable:
     grid: GeoBox
     attributes: dict[str, Any]
+
+    @property
+    def fill(self) -> float | None:
+        value = self.attributes.get("_FillValue")
+        return float(value) if isinstance(value, int | float) else None
 
 
 @contextmanager
@@ -76,17 +87,40 @@ def variables(file: File) -> dict[str, Variable]:
         }
 
 
+def variable(layer: File) -> Variable:
+    if (found := variables(layer.outer).get(layer.inner)) is None:
+        raise InputError(f"{layer.outer}: it has no layer '{layer.inner}'. Check that it is the right product.")
+    return found
+
+
+def margin(layer: File, window: Window) -> np.ndarray | None:
+    """A window that lies along an edge of a large layer; otherwise None.
+
+    The whole strip is kept, since a compressed layer is decoded from its start for each read.
+    """
+    height, width = variable(layer).grid.shape
+    if min(height, width) < 4 * _MARGIN:
+        return None
+    strips = [Window(0, 0, _MARGIN, width), Window(height - _MARGIN, 0, _MARGIN, width)]
+    strips += [Window(0, 0, height, _MARGIN), Window(0, width - _MARGIN, height, _MARGIN)]
+    if (strip := next((each for each in strips if each & window == window), None)) is None:
+        return None
+
+    def save(folder: Path) -> None:
+        with _opened(layer.outer) as source:
+            np.save(folder / "strip.npy", source.select(layer.inner).get(strip[:2], strip.shape))
+
+    return np.array(np.load(cached_folder((layer, strip), save) / "strip.npy", "r")[window.within(strip)])
+
+
 def as_geotiff(layer: File) -> str:
     def convert(folder: Path) -> None:
-        if (variable := variables(layer.outer).get(layer.inner)) is None:
-            raise InputError(f"{layer.outer}: it has no layer '{layer.inner}'. Check that it is the right product.")
+        box, fill = variable(layer).grid, variable(layer).fill
         with _opened(layer.outer) as source:
             values = source.select(layer.inner).get()
-        box = variable.grid
-        fill = variable.attributes.get("_FillValue")
         with rasterio.open(
             folder / "layer.tif", "w", "GTiff", box.width, box.height, 1, str(box.crs), box.affine, values.dtype,
-            fill if isinstance(fill, int | float) else None, tiled=True, compress="zstd", zstd_level=1,
+            fill, tiled=True, compress="zstd", zstd_level=1,
         ) as out:  # fmt: skip
             out.write(values, 1)
 

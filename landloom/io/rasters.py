@@ -58,10 +58,13 @@ class Dataset:
         if known:
             self.box: GeoBox = known
             return
-        if not self.gdal.crs or self.gdal.transform.is_identity:
+        crs = crs_text(self.gdal.crs.wkt) if self.gdal.crs else None
+        if not crs and "degrees_east" in self.gdal.tags().values():  # netCDF with axes of longitude and latitude
+            crs = coordinates.LONLAT
+        if not crs or self.gdal.transform.is_identity:
             self.gdal.close()
             raise InputError(f"{file}: the raster has no CRS or position. Assign them, as with `gdal_edit -a_srs`.")
-        self.box = coordinates.make_box(crs_text(self.gdal.crs.wkt), self.gdal.transform[:6], self.gdal.shape)
+        self.box = coordinates.make_box(crs, self.gdal.transform[:6], self.gdal.shape)
         if file.stamp and self.gdal.driver == "GTiff":
             if len(_GRIDS) > 20_000:
                 _GRIDS.clear()
@@ -172,26 +175,40 @@ class Band:
     def on(self, file: File) -> "Band":
         return Band(file, self.index, self.scale, self.offset, self.nodata, self.valid)
 
+    @property
+    def _in_hdf(self) -> bool:
+        """Such a layer is copied when it is opened, which is put off as long as can be."""
+        return bool(self.file.inner) and self.file.outer.url.lower().endswith(".hdf")
+
     def grid(self) -> GeoBox:
-        if self.file.inner and self.file.outer.url.lower().endswith(".hdf"):  # without copying the layer
-            return hdf4.variables(self.file.outer)[self.file.inner].grid
+        if self._in_hdf:
+            return hdf4.variable(self.file).grid
         with opened(self.file) as dataset:
             return dataset.box
 
+    def _stored(self, window: Window) -> np.ndarray:
+        if self._in_hdf and (margin := hdf4.margin(self.file, window)) is not None:
+            return margin
+        with opened(self.file) as dataset:
+            return dataset.read(self.index, window)
+
     def patch(self, box: GeoBox) -> tuple[np.ndarray, Window, warp.Placement]:
         """The stored values under a grid, the window that they come from, and how to place them."""
-        with opened(self.file) as dataset:
-            placement = warp.place(box, dataset.box)
-            held = placement.window & Window.whole(dataset.box)
-            if held.empty:
-                return np.zeros((0, 0), np.uint8), Window(*placement.window[:2], 0, 0), placement
-            return dataset.read(self.index, held), held, placement
+        grid = self.grid()
+        placement = warp.place(box, grid)
+        held = placement.window & Window.whole(grid)
+        if held.empty:
+            return np.zeros((0, 0), np.uint8), Window(*placement.window[:2], 0, 0), placement
+        return self._stored(held), held, placement
 
     def gaps(self) -> list[float]:
         """The stored values that mean no data."""
-        with opened(self.file) as dataset:
-            tags = (self.nodata, dataset.gdal.nodatavals[min(self.index, dataset.gdal.count) - 1])
-        return list(dict.fromkeys(tag for tag in tags if tag is not None and tag == tag))
+        if self._in_hdf:
+            own = hdf4.variable(self.file).fill
+        else:
+            with opened(self.file) as dataset:
+                own = dataset.gdal.nodatavals[min(self.index, dataset.gdal.count) - 1]
+        return list(dict.fromkeys(tag for tag in (self.nodata, own) if tag is not None and tag == tag))
 
     def physical(self, stored: np.ndarray) -> np.ndarray:
         """Stored values as float32, with NaN for gaps."""
@@ -208,8 +225,7 @@ class Band:
         Without `tagged`, stored values as they are, whatever the nodata tag says.
         """
         out = np.full(window.shape, np.nan, np.float32)
-        with opened(self.file) as dataset:
-            if not (held := window & Window.whole(dataset.box)).empty:
-                stored = dataset.read(self.index, held)
-                out[held.within(window)] = self.physical(stored) if tagged else stored
+        if not (held := window & Window.whole(self.grid())).empty:
+            stored = self._stored(held)
+            out[held.within(window)] = self.physical(stored) if tagged else stored
         return out

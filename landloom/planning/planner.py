@@ -17,7 +17,7 @@ from landloom.settings import builtin
 from landloom.settings.legends import Legend
 from landloom.settings.runfile import Labels, RunFile
 from landloom.sources import seasons
-from landloom.sources.ancillary import layers, modis_reflectance
+from landloom.sources.ancillary import air, layers, modis_reflectance
 from landloom.sources.imagery.plausibility import check_reflectance
 from landloom.sources.imagery.quality import sees_cloud
 from landloom.sources.imagery.scene import REFLECTIVE, Scene
@@ -47,12 +47,12 @@ def make_plan(run: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scen
         plan = Plan(
             run, legend, labels, tiles, found.bands, len(scenes), skipped=tuple(found.skipped), notes=tuple(notes)
         )
-        plan = RECIPES[run.recipe].prepare(_with_ancillary(plan))
+        plan = RECIPES[run.recipe].prepare(_with_ancillary(plan, scenes))
     notes = _change_notes(plan, scenes_by_tile, found.reason) + unread_notes(plan, scenes_by_tile)
     return plan.with_notes(notes), scenes_by_tile
 
 
-def _with_ancillary(plan: Plan) -> Plan:
+def _with_ancillary(plan: Plan, scenes: Sequence[Scene]) -> Plan:
     run = plan.run
     ground = ground_of(plan.tiles)
     notes: list[str] = []
@@ -64,13 +64,16 @@ def _with_ancillary(plan: Plan) -> Plan:
             plan = replace(plan, nadir=modis_reflectance.at_midsummer(modis_reflectance.find_scenes(path), southern))
         elif name == "modis_reflectance":
             plan = replace(plan, checks=tuple(modis_reflectance.find_scenes(path)))
+        elif name in air.LAYERS:
+            days = sorted({scene.date for scene in scenes if scene.level == "digital"})
+            plan = replace(plan, air=plan.air | {name: air.find_air(path, name, ground, days, notes)})
         elif name == "prior":
             prior = layers.find_classes(Labels(path=path), plan.legend, run.epochs[0], ground, notes)
             plan = replace(plan, classed={name: prior})
         else:
             surface = layers.find_layer(path, f"ancillary.{name}", ground)
             if name == "cropland":
-                surface = layers.in_percent(surface)
+                surface = layers.in_percent(surface, ground)
             plan = replace(plan, ancillary=plan.ancillary | {name: surface})
     if run.masking.polygons:
         plan = replace(plan, drawn=layers.find_drawn_masks(run.masking.polygons))
@@ -112,11 +115,24 @@ def _kind_notes(legend: Legend) -> list[str]:
 def _season_notes(run: RunFile, laid: Sequence[tuple[Tile, Sequence[Scene]]]) -> list[str]:
     notes = []
     for epoch in run.epochs:
-        if widened := [tile.id for tile, scenes in laid if seasons.select(run, tile, scenes, epoch)[1]]:
+        chosen = {tile.id: seasons.select(run, tile, scenes, epoch) for tile, scenes in laid}
+        if widened := [name for name, (_, wide) in chosen.items() if wide]:
             notes.append(
                 f"The season of {epoch} holds no image in {len(widened)} tile(s), such as {widened[0]}, "
                 "and is widened there to the whole year."
             )
+        if others := [tile.id for tile, own in laid if seasons.stand_in(run, tile, own, epoch)]:
+            first = chosen[others[0]][0][0]
+            notes.append(
+                f"For {epoch}, another year's imagery stands in for {len(others)} tile(s), such as {first.date} "
+                f"in {others[0]}."
+            )
+        bare = [tile.id for tile, own in laid if not chosen[tile.id][0] and seasons.of_years(run, own, epoch)]
+        mend = "Add summer imagery, or set `features.season` to accept what there is."
+        if not any(own for own, _ in chosen.values()):
+            raise InputError(f"{imagery_names(run)}: the epoch {epoch} has only leaf-off imagery. {mend}")
+        if bare:
+            notes.append(f"{len(bare)} tile(s), such as {bare[0]}, have only leaf-off imagery of {epoch}. {mend}")
     return notes
 
 

@@ -48,6 +48,9 @@ _CHANGE = {
 
 class GfccSettings(MethodSettings):
     cover: Literal["paper", "best"] = Field("paper", description="The paper's model tree, or our best model.")
+    uncertainty: Literal["pixel", "paper"] = Field(
+        "pixel", description="The RMSE of single pixels, or the paper's, which is that of the coarse cells."
+    )
     threshold: float = Field(30.0, gt=0, lt=100, description="The tree cover in % that makes a forest.")
     hedge: Share = Field(0.6, description="The least probability of a loss or gain that is mapped.")
 
@@ -122,6 +125,7 @@ class _TreeCover:
             models=self.models(epoch),
             water=self.water(epoch),
             labels=labels if add_residuals else None,
+            of_cells=self.settings.uncertainty == "paper",
         ).of(epoch)
 
     @once
@@ -170,9 +174,9 @@ RECIPE = Recipe(
     graph=graph,
     defaults={
         "grid": {"name": "native"},
-        "masking": {"detector": "acca", "leaf_on": 4},
+        "masking": {"detector": "aggressive", "leaf_on": 4},
         "filling": {"method": "none"},
-        "features": {"methods": ["image"], "registration": True, "atmosphere": True},
+        "features": {"methods": ["image"], "stand_in": 7, "registration": True, "atmosphere": True},
         "training": {"samples": 30_000},
         "postprocessing": {"mmu": 3},
     },

@@ -39,6 +39,8 @@ def prepare(plan: Plan) -> Plan:
     ground = ground_of(plan.tiles)
     settings = plan.run.recipe_settings(ModisSettings)
     found = {name: find_layer(path, f"modis.{name}", ground) for name, path in settings if path}
+    if not settings.crop_type and plan.legend in (builtin.IGBP, builtin.IGBP_5):
+        plan = plan.with_notes(["Without `modis.crop_type`, cropland is unclassified in the layers lai, bgc and pft."])
     return replace(plan, ancillary=plan.ancillary | found)
 
 
@@ -81,7 +83,7 @@ RECIPE = Recipe(
         "grid": {"name": "native"},
         "features": {"methods": ["modis"], "season": [1, 12]},
         "change": {"method": "none"},
-        "training": {"local": False, "relabel": False},
+        "training": {"local": False, "relabel": False, "sites": True},
         "classification": {
             "rounds": 200,
             "learning_rate": 0.1,

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 
 from pydantic import SerializeAsAny
@@ -12,6 +13,7 @@ from landloom.geo.tiles import Tile
 from landloom.io.surfaces import Surface
 from landloom.settings.legends import Legend
 from landloom.settings.runfile import RunFile
+from landloom.sources.ancillary import air
 from landloom.sources.imagery.modis_series import VARIABLES
 from landloom.sources.imagery.scene import INDEX_BANDS, REFLECTIVE, Scene, Skipped
 from landloom.sources.labels.sources import LabelMap, LabelSource
@@ -37,6 +39,8 @@ class Plan:
     """MODIS reflectance to check Landsat's against."""
     classed: dict[str, LabelSource] = field(default_factory=dict)
     """Ancillary layers of classes, in the run's legend."""
+    air: dict[str, dict[date, Surface]] = field(default_factory=dict)
+    """Ozone, water vapour and pressure, by date."""
     drawn: Drawn | None = None
     skipped: tuple[Skipped, ...] = ()
     notes: tuple[str, ...] = ()
@@ -53,6 +57,15 @@ class Plan:
     def layer(self, name: str) -> Surface | None:
         """The layer `ancillary.<name>`, if it is given."""
         return self.ancillary[name] if getattr(self.run.ancillary, name) else None
+
+    def air_on(self, day: date) -> dict[str, Surface]:
+        """The layers that 6S is given. Plans of release 1.0 hold them undated, among the ancillary layers."""
+        found = {name: self.ancillary[name] for name in air.LAYERS if name in self.ancillary}
+        for name, layers in self.air.items():
+            if own := air.serving(layers, day):
+                found[name] = layers[own]
+        given = {name: found[name] for name in air.LAYERS if getattr(self.run.ancillary, name) and name in found}
+        return given | ({"dem": dem} if (dem := self.layer("dem")) else {})
 
     def with_notes(self, notes: Sequence[str]) -> "Plan":
         return replace(self, notes=(*self.notes, *notes))

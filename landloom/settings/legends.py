@@ -93,7 +93,7 @@ class Legend:
                 for position, entry in enumerate(self.classes)
                 if (word == str(entry.code) if word.isdigit() else word in entry.name.casefold())
             ]
-            found.update(named or self.of_kind(word))
+            found.update(named or self.of_kind(stated_kind(word) or word))
         return sorted(found)
 
     def name(self, code: int) -> str:

@@ -131,10 +131,13 @@ class Ancillary(MethodSettings):
     cropland: Location | None = Field(
         None, description="Cropping intensity or probability, from 0 to 1 or to 100, for priors and treeless samples."
     )
-    ozone: Location | None = Field(None, description="For 6S: Dobson units; by default 320.")
-    water_vapour: Location | None = Field(None, description="For 6S: g/cm²; by default 2.")
+    ozone: Location | None = Field(
+        None,
+        description="For 6S: total ozone, undated or [by date](recipes/gfcc.md#the-air); by default 320 Dobson units.",
+    )
+    water_vapour: Location | None = Field(None, description="For 6S: precipitable water; by default 2 g/cm².")
     pressure: Location | None = Field(
-        None, description="For 6S: surface pressure in hPa; by default that of the DEM's height."
+        None, description="For 6S: surface pressure; by default that of the DEM's height."
     )
     modis_reflectance: Location | None = Field(
         None, description="MOD09 or MCD43A4, to check same-day Landsat reflectance against."

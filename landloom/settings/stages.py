@@ -22,7 +22,9 @@ class Masking(MethodSettings):
     detect: Literal["level1", "always", "never"] = Field(
         "level1", description="Which scenes without a QA band get a mask made for them. It needs all six bands."
     )
-    detector: Literal["fmask", "acca"] = Field("fmask", description="The cloud tests of that mask.")
+    detector: Literal["fmask", "acca", "aggressive"] = Field(
+        "fmask", description="The cloud tests of that mask. `aggressive` takes both, and whatever is bright and cold."
+    )
     snow: bool = Field(True, description="Mask snow, except where a pixel is never seen without it.")
     leaf_on: int | None = Field(
         None, ge=1, le=50, description="Keep only so many images of an epoch: the clearest with leaves on."
@@ -57,6 +59,9 @@ class Features(MethodSettings):
         "By default the whole year, less the winter beyond 35° of latitude.",
     )
     years: Literal[1, 3, 5] = Field(1, description="The years of imagery that make an epoch, centred on it.")
+    stand_in: int = Field(
+        0, ge=0, le=15, description="A tile with no image in an epoch's season takes the nearest year within so many."
+    )
     percentiles: tuple[Percentile, ...] = Field((20, 50, 80), min_length=1, description="For `percentiles`.")
     least: int = Field(
         5, ge=1, description="For the feature set `gweld`: the fewest clear months that a pixel is mapped from."
@@ -87,6 +92,16 @@ class Training(MethodSettings):
     )
     samples: int = Field(
         40_000, ge=100, le=5_000_000, description="About how many samples a model has; for `systematic`, the fewest."
+    )
+    most: int | None = Field(
+        20_000,
+        ge=100,
+        description="For `systematic`: the most samples of each tile's own model. With `null` there is no bound, and "
+        "the cost grows with the square of the area.",
+    )
+    sites: bool = Field(
+        False,
+        description="For `stratified`: learn from a quarter of a map's steady cells, in squares that count as sites.",
     )
     reach: float = Field(
         75.0, ge=0, description="A model learns from its tile, the eight round it, and all tiles within this many km."
@@ -139,7 +154,9 @@ class Classification(Learner):
     smooth: bool = Field(True, description="Smooth the probabilities, but not across edges in the imagery.")
     balance: bool = Field(False, description="Remove the bias of the samples' class proportions, by Bayes' rule.")
     regional_prior: Share = Field(0.0, description="Friedl's weight c of class shares in an earlier map; 0 for none.")
-    prior_window: int = Field(151, ge=3, le=1001, description="Cells of that map along a side of the window.")
+    prior_window: int | None = Field(
+        None, ge=3, le=1001, description="Cells of that map along a side of the window; by default those in 140 km."
+    )
     special_classes: bool = Field(False, description="Friedl's thresholds for wetland and deciduous needleleaf forest.")
     validation: Literal["blocks", "sites"] = Field(
         "blocks", description="Cross-validation: three folds of spatial blocks, or ten of sites with standard errors."

@@ -85,7 +85,7 @@ def write_imagery(
         rng = np.random.default_rng([landscape.seed, acquisition.day.toordinal(), acquisition.path])
         ground = surface.reflectance(landscape, acquisition.day)
         ground = viewing.as_seen(ground, landscape, acquisition) if angles else ground
-        water = landscape.cover(acquisition.day.year) == WATER
+        water = landscape.cover_at(surface.time_of(acquisition.day)) == WATER
         image, qa = sky.observed(ground, water, rng, cloudiness, acquisition.sun)
         write_scene(Store(out.path("scenes")), acquisition, landscape.box, image, qa, rng)
 

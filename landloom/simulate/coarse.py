@@ -56,16 +56,17 @@ def igbp_cells(landscape: Landscape, year: int, box: GeoBox) -> tuple[np.ndarray
 
 
 def write_mcd12q1(out: Store, landscape: Landscape, years: Sequence[int], wrong: float) -> None:
-    """A third of the errors are the same every year."""
+    """A third of the errors are the same every year. Confidence knows little of them, and water has none."""
     for tile, box in parts(landscape, grids.MODIS):
         for year in years:
             classes, share = igbp_cells(landscape, year, box)
             land = classes != 255
             for part, seed in ((wrong / 3, 0), (2 * wrong / 3, year)):
-                classes[land] = maps.spoiled(classes[land], part, np.random.default_rng([landscape.seed, seed]))
+                classes = maps.spoiled(classes, part, np.random.default_rng([landscape.seed, seed]), igbp=True)
+            guess = np.random.default_rng([landscape.seed, year, 2]).normal(55 + 25 * share, 14)
             layers = {
                 "LC_Type1": (classes, 255),
-                "LC_Prop1_Assessment": _stored(30 + 65 * share, np.uint8, 255),
+                "LC_Prop1_Assessment": _stored(np.where(classes == 17, np.nan, np.clip(guess, 0, 100)), np.uint8, 255),
                 "QC": (np.select([~land, classes == 17], [255, 2], 0).astype(np.uint8), 255),
             }
             write_hdf(out, _name("MCD12Q1", date(year, 1, 1), tile), box, layers)
@@ -112,7 +113,7 @@ def write_gweld(out: Store, landscape: Landscape, years: Sequence[int], cloudine
     for day in (date(year, month, 15) for year in years for month in months):
         rng = np.random.default_rng([landscape.seed, day.toordinal()])
         zenith, azimuth = sun.at_overpass(day, landscape.lonlat[1])
-        water = landscape.cover(day.year) == WATER
+        water = landscape.cover_at(surface.time_of(day)) == WATER
         image, qa = sky.observed(
             surface.reflectance(landscape, day), water, rng, cloudiness / 2, (azimuth, 90 - zenith)
         )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from affine import Affine
 from odc.geo.geobox import GeoBox
+from scipy import ndimage
 
 from landloom.geo import coordinates, grids
 from landloom.simulate import coarse, maps
@@ -56,7 +57,8 @@ def coarse_map(scenario: Scenario) -> Keys:
 
 def _for_gweld(scenario: Scenario) -> Keys:
     coarse.write_mcd12q1(scenario.out, scenario.landscape, around(scenario.years), scenario.wrong)
-    scenario.write("urban.tif", maps.as_igbp(scenario.landscape.cover(scenario.years[0])) == 13)
+    mapped = maps.blotched(scenario.landscape.cover(scenario.years[0]), scenario.wrong / 2, scenario.random(3))
+    scenario.write("urban.tif", maps.as_igbp(mapped) == 13)
     return {"labels": [{"path": "MCD12Q1"}], "ancillary": {"urban": "urban.tif"}}
 
 
@@ -71,7 +73,7 @@ def _for_monthly(scenario: Scenario) -> Keys:
 
 
 def _for_modis(scenario: Scenario) -> Keys:
-    """Sites are points in some of the purer cells, and there is a map of the year before."""
+    """Sites are points in some of the purer cells, not all of them right, and there is a map of the year before."""
     landscape = scenario.landscape
     first = scenario.years[0]
     sites = []
@@ -80,6 +82,7 @@ def _for_modis(scenario: Scenario) -> Keys:
     coarse.write_mcd12q1(scenario.out, landscape, [first - 1], 2 * scenario.wrong)
     for _, box in coarse.parts(landscape, grids.MODIS):
         classes, share = coarse.igbp_cells(landscape, first, box)
+        classes = maps.spoiled(classes, scenario.wrong / 2, scenario.random(4), igbp=True)
         rows, cols = np.nonzero((share > 0.6) & (scenario.random(5).random(box.shape) < 0.5))
         places = np.column_stack(
             coordinates.transform(
@@ -106,8 +109,17 @@ def _for_gfcc(scenario: Scenario) -> Keys:
     return {"labels": [{"path": "MOD44B", "legend": "treecover"}]}
 
 
+def _vct(scenario: Scenario, wooded: np.ndarray) -> np.ndarray:
+    """1 non-forest, 2 forest, or a cut's year less 1970. It ends mid-series, misses some cuts and misdates others."""
+    cut = scenario.landscape.cut
+    luck = smooth(scenario.random(16), len(cut), 10)
+    year = np.ceil(cut - 0.5) + (luck < -0.8)
+    tracked = (year <= scenario.years[len(scenario.years) // 2]) & (year >= 1984) & (luck < 1)
+    return np.where(tracked, year - 1970, 1 + wooded)
+
+
 def _for_nlcd(scenario: Scenario) -> Keys:
-    """Legacy maps of three early epochs, and table 1's layers. All have errors but the fires."""
+    """Legacy maps of three early epochs, and table 1's layers. All have errors."""
     landscape = scenario.landscape
     size = scenario.landscape.box.height
     last = scenario.years[-1]
@@ -118,25 +130,24 @@ def _for_nlcd(scenario: Scenario) -> Keys:
     for year in scenario.years[:5:2]:
         scenario.write(f"legacy/nlcd_{year}.tif", mapped(year, 6))
     for year in scenario.years[::2]:
-        cover = landscape.cover(year)
-        scenario.write(f"imperviousness/impervious_{year}.tif", 35 * (cover == land.SUBURB) + 65 * (cover == land.TOWN))
+        cover = maps.blotched(landscape.cover(year), scenario.wrong / 3, scenario.random(17))
+        percent = 35 * (cover == land.SUBURB) + 65 * (cover == land.TOWN)
+        noise = 7 * smooth(scenario.random(18), size, 3)
+        scenario.write(f"imperviousness/impervious_{year}.tif", np.clip(percent + noise, 1, 100) * (percent > 0))
     cdl = np.zeros(256, int)
     cdl[[11, 22, 23, 31, 41, 42, 52, 71, 81, 82, 90]] = 111, 122, 123, 131, 141, 142, 152, 176, 37, 1, 190
     for stream, year in enumerate(scenario.years[-3:], start=7):
         scenario.write(f"cdl/cdl_{year}.tif", cdl[mapped(year, stream)], 0)
         scenario.write(f"cultivated/cultivated_{year}.tif", 1 + (mapped(year, stream + 3) == land.CROPS), 0)
     scenario.write("nwi.tif", np.where(mapped(scenario.years[0], 13) == land.WETLAND, land.WETLAND, 255))
-    scenario.write("hydric.tif", (landscape.base == land.WETLAND) | (smooth(scenario.random(14), size, 20) > 1.8))
+    scenario.write("hydric.tif", 2.8 * (landscape.base == land.WETLAND) + smooth(scenario.random(14), size, 20) > 1.8)
     scenario.write("evt.tif", mapped(scenario.years[0], 15))
     scenario.write("zones.tif", 1 + (np.indices((size, size))[1] > size / 2))
-    tracked = (landscape.cut <= scenario.years[len(scenario.years) // 2]) & (
-        smooth(scenario.random(16), size, 10) < 1.2
-    )
-    scenario.write(
-        "vct.tif", np.where(tracked, landscape.cut, np.isin(landscape.base, (land.DECIDUOUS, land.EVERGREEN))), None
-    )
-    for year in {*np.unique(landscape.burnt[landscape.burnt <= last]).tolist(), scenario.years[0]}:
-        scenario.write(f"mtbs/mtbs_{year}.tif", 3 * (landscape.burnt == year), 0)
+    scenario.write("vct.tif", _vct(scenario, np.isin(mapped(scenario.years[0], 19), land.FOREST)), 0)
+    fire_years = np.where(landscape.burnt <= last, landscape.burnt, 0).astype(int)
+    severity = np.digitize(smooth(scenario.random(20), size, 8), (-1.2, -0.4, 0.6)) + 1  # 1 is "unburnt to low"
+    for year in {*np.unique(fire_years[fire_years > 0]).tolist(), scenario.years[0]}:
+        scenario.write(f"mtbs/mtbs_{year}.tif", severity * ndimage.binary_dilation(fire_years == year, iterations=2), 0)
     layers = {name: name for name in ("imperviousness", "cdl", "cultivated", "mtbs")}
     layers |= {name: f"{name}.tif" for name in ("nwi", "hydric", "evt", "zones", "vct")}
     labels = [{"path": f"legacy/nlcd_{year}.tif", "year": year, "legend": "nlcd"} for year in scenario.years[:5:2]]

@@ -15,14 +15,27 @@ def majority(cover: np.ndarray, factor: int) -> np.ndarray:
     return classes[np.argmax([(cells == code).sum(axis=(1, 3)) for code in classes], axis=0)]
 
 
-def spoiled(cells: np.ndarray, wrong: float, rng: np.random.Generator) -> np.ndarray:
-    """A map in which about the share `wrong` of the cells has another class, a common one more often than a rare."""
-    out = cells.copy()
-    pending = rng.random(cells.shape) < wrong
-    for _ in range(20):
-        out[pending] = rng.choice(cells.ravel(), int(pending.sum()))
-        pending &= out == cells
-    return out
+_SIMILAR = {
+    11: (90, 90, 42), 22: (23, 81, 41), 23: (22, 22, 31), 31: (71, 52, 23), 41: (42, 52, 90), 42: (41, 41, 52),
+    52: (71, 41, 42), 71: (52, 81, 82), 81: (82, 71, 41), 82: (81, 81, 71), 90: (41, 42, 81),
+}  # fmt: skip
+"""What a map mistakes each class for."""
+_SIMILAR_IN_IGBP = {
+    1: (4, 4, 6), 4: (1, 6, 14), 6: (10, 4, 1), 10: (12, 6, 14), 11: (4, 1, 10), 12: (10, 14, 10), 13: (10, 12, 16),
+    14: (12, 10, 4), 16: (10, 6, 13), 17: (11, 11, 1),
+}  # fmt: skip
+
+
+def spoiled(
+    cells: np.ndarray, wrong: float, rng: np.random.Generator, across: float = 2.5, igbp: bool = False
+) -> np.ndarray:
+    """A map of which the share `wrong` has a similar class: in clusters of about `across` cells, and a few alone."""
+    table = np.repeat(np.arange(256, dtype=np.uint8)[:, None], 3, axis=1)
+    for code, others in (_SIMILAR_IN_IGBP if igbp else _SIMILAR).items():
+        table[code] = others
+    where, which = (smooth(rng, max(cells.shape), across, 2)[: cells.shape[0], : cells.shape[1]] for _ in range(2))
+    where += rng.standard_normal(cells.shape, np.float32) * 1.5 / across
+    return np.where(where > np.quantile(where, 1 - wrong), table[cells, np.digitize(which, (-0.43, 0.43))], cells)
 
 
 def as_igbp(cover: np.ndarray) -> np.ndarray:
@@ -33,13 +46,11 @@ def as_igbp(cover: np.ndarray) -> np.ndarray:
 
 def tree_cover(landscape: Landscape, year: int) -> np.ndarray:
     """In percent."""
-    table = np.zeros(256, np.float32)
-    table[[land.DECIDUOUS, land.EVERGREEN, land.WETLAND, land.SUBURB, land.SHRUB]] = 78, 84, 62, 14, 12
-    return np.clip(table[landscape.cover(year)] * (1 + landscape.vigour), 0, 100)
+    own = np.zeros(256, np.float32)
+    own[[land.WETLAND, land.SUBURB]] = 62, 14
+    return 88 * landscape.woody(year + 0.5) + own[landscape.cover(year)] * (1 + landscape.vigour)
 
 
 def blotched(cover: np.ndarray, wrong: float, rng: np.random.Generator) -> np.ndarray:
-    """A 30 m map whose errors come in patches, each with the class of some other place."""
-    field = smooth(rng, len(cover), 7, 2)
-    other = np.roll(cover, (len(cover) // 3, len(cover) // 5), (0, 1))
-    return np.where((field > np.quantile(field, 1 - wrong)) & ~np.isin(other, (land.SUBURB, land.TOWN)), other, cover)
+    """A 30 m map whose errors come in patches."""
+    return spoiled(cover, wrong, rng, 7)

@@ -1,5 +1,6 @@
 """Surface reflectance of the landscape on a day: mixtures of a few materials, with seasons."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
@@ -42,21 +43,35 @@ for _code, (_foliage, _ground, *_season) in _KINDS.items():
     _TABLE[_code] = (*_foliage, *_ground, *_season)
 
 
+def time_of(day: date) -> float:
+    return day.year + (day.timetuple().tm_yday - 0.5) / 365.25
+
+
 def reflectance(landscape: Landscape, day: date) -> np.ndarray:
-    """(6, rows, columns) float32."""
-    cover = landscape.cover(day.year)
-    kind = np.where(cover == land.CROPS, cover + landscape.crop(day.year), cover)
+    """(6, rows, columns) float32: each pixel's open ground, with two kinds of tree over a share of it."""
+    time = time_of(day)
+    cover = landscape.cover_at(time)
     weather = np.random.default_rng([landscape.seed, day.year, 1]).normal(0, (5, 0.025))
     north = np.linspace(0.5, -0.5, len(cover), dtype=np.float32)[:, None]
     today = day.timetuple().tm_yday + 182 * (landscape.lonlat[1] < 0) + float(weather[0])
     when = (today + 60 * landscape.vigour) % 365
-    low, high, greening, browning = (_TABLE[:, column][kind] for column in range(12, 16))
     late = landscape.drift * north
-    season = np.maximum(np.tanh((when - greening - late) / 16) - np.tanh((when - browning + late) / 20), 0) / 2
-    green = np.clip((low + (high - low) * season) * (1 + landscape.vigour + float(weather[1])), 0, 1)
-    scorched = np.float32(0.7) * ((landscape.burnt == day.year) & (cover == land.GRASS))
+
+    def spectra(kind: np.ndarray | int) -> Iterator[np.ndarray]:
+        low, high, greening, browning = (_TABLE[:, column][kind] for column in range(12, 16))
+        season = np.maximum(np.tanh((when - greening - late) / 16) - np.tanh((when - browning + late) / 20), 0) / 2
+        green = np.clip((low + (high - low) * season) * (1 + landscape.vigour + float(weather[1])), 0, 1)
+        for band in range(6):
+            yield green * _TABLE[:, band][kind] + (1 - green) * _TABLE[:, 6 + band][kind] * (1 + landscape.soil)
+
+    ground = np.where(cover == land.CROPS, cover + landscape.crop(day.year), cover)
+    ground[np.isin(cover, land.FOREST)] = land.SHRUB
+    woody = landscape.woody(time)
+    scorched = np.float32(0.7) * ((time >= landscape.burnt) & (time < landscape.burnt + 0.6) & (cover == land.GRASS))
+    parts = zip(spectra(ground), spectra(land.DECIDUOUS), spectra(land.EVERGREEN))
     out = np.empty((6, *cover.shape), np.float32)
-    for band in range(6):
-        mixed = green * _TABLE[:, band][kind] + (1 - green) * _TABLE[:, 6 + band][kind] * (1 + landscape.soil)
+    for band, (below, leaves, needles) in enumerate(parts):
+        trees = leaves + landscape.needles * (needles - leaves)
+        mixed = below + woody * (trees - below)
         out[band] = blurred(mixed + scorched * (_ASH[band] - mixed))
     return out

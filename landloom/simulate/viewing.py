@@ -1,25 +1,25 @@
-"""How the angles of sun, sensor and slope change what is seen."""
+"""How the angles of sun, sensor and slope change what is seen.
+
+The models are not those that Landloom corrects with, so its corrections leave a residue, as they do on real imagery.
+"""
 
 import numpy as np
 
-from landloom.geo.coordinates import ground_axes
 from landloom.simulate.landscape import Landscape
 from landloom.simulate.scenes import Acquisition
 from landloom.sources.imagery.angles import modelled_view
-from landloom.tasks.corrections import brdf, illumination
-from landloom.tasks.features.terrain import slope_aspect
 
-_DIRECT = 0.8  # the share of the light that comes straight from the sun
+_BACKSCATTER = np.array([0.5, 0.55, 0.55, 0.42, 0.42, 0.48], np.float32)[:, None, None]  # gain for a radian of view
+_MINNAERT = np.array([0.45, 0.5, 0.55, 0.7, 0.8, 0.8], np.float32)[:, None, None]  # skylight evens out the blue
 
 
 def as_seen(ground: np.ndarray, landscape: Landscape, acquisition: Acquisition) -> np.ndarray:
-    azimuth = acquisition.sun[0]
-    zenith = 90 - acquisition.sun[1]
-    box = landscape.box
-    view, bearing = modelled_view(np.array([acquisition.path]), *np.array(landscape.lonlat)[:, None])
-    factors = np.array(list(brdf.c_factors(zenith, view[0], azimuth - bearing[0], zenith).values()))
-    slope, aspect = slope_aspect(np.pad(landscape.elevation, 1, "edge"), ground_axes(box))
-    light = illumination.relative_illumination(
-        np.sin(slope) * np.cos(aspect), np.sin(slope) * np.sin(aspect), zenith, azimuth
-    )
-    return (ground / factors[:, None, None] * (1 + _DIRECT * light / np.cos(np.radians(zenith)))).astype(np.float32)
+    """A view from the sun's side is brighter, most of all over trees; slopes follow Minnaert's law."""
+    azimuth, elevation = np.radians(acquisition.sun)
+    view, bearing = np.radians(modelled_view(np.array([acquisition.path]), *np.array(landscape.lonlat)[:, None]))[:, 0]
+    roughness = 0.7 + 0.6 * landscape.woody(acquisition.day.year + 0.5)
+    directional = 1 + _BACKSCATTER * roughness * view * np.cos(azimuth - bearing)
+    southward, eastward = np.gradient(landscape.elevation, 30.0)
+    towards_sun = eastward * np.sin(azimuth) - southward * np.cos(azimuth)
+    light = (1 - towards_sun / np.tan(elevation)) / np.sqrt(1 + eastward**2 + southward**2)
+    return (ground * directional * np.maximum(light, 0.1) ** _MINNAERT).astype(np.float32)

@@ -112,6 +112,10 @@ def netcdf_dates(layer: File) -> list[date]:
     """
     with opened(layer) as dataset:
         tags = dataset.gdal.tags()
-    epoch = re.match(r"days since (\d+)-(\d+)-(\d+)", tags.get("time#units", ""))
-    days = re.findall(r"-?[\d.]+", tags.get("NETCDF_DIM_time_VALUES", ""))
-    return [date(*map(int, epoch.groups())) + timedelta(float(day)) for day in days] if epoch else []
+    axis = next((name for name in ("time", "valid_time") if f"{name}#units" in tags), "time")
+    found = re.match(r"(day|hour|minute|second)s? since (\d+)-(\d+)-(\d+)", tags.get(f"{axis}#units", ""))
+    if not found:
+        return []
+    unit, *start = found.groups()
+    times = re.findall(r"-?[\d.]+(?:e[+-]?\d+)?", tags.get(f"NETCDF_DIM_{axis}_VALUES", ""))
+    return [date(*map(int, start)) + timedelta(**{f"{unit}s": float(time)}) for time in times]

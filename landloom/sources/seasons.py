@@ -10,6 +10,7 @@ from landloom.sources.imagery.scene import Scene
 
 QUARTERS = {"djf": (12, 1, 2), "mam": (3, 4, 5), "jja": (6, 7, 8), "son": (9, 10, 11)}
 _WINTER_LATITUDE = 35.0
+_SUMMER = (5, 6, 7, 8, 9, 10)  # beyond that latitude, the months in which trees can be in leaf
 
 
 def years(run: RunFile, epoch: int) -> range:
@@ -18,7 +19,13 @@ def years(run: RunFile, epoch: int) -> range:
 
 
 def months(run: RunFile, latitude: float) -> list[int]:
-    """The months of the season, from its first."""
+    """The months whose imagery is used, from the first: the season's, but all twelve for annual percentiles."""
+    if run.features.season == "growing" and "annual_percentiles" in run.features.methods:
+        return [(month + 6 * (latitude < 0)) % 12 + 1 for month in range(12)]
+    return season_months(run, latitude)
+
+
+def season_months(run: RunFile, latitude: float) -> list[int]:
     if run.features.season == "growing":
         first, last = (4, 10) if latitude >= 0 else (10, 4)
     elif run.features.season:
@@ -53,25 +60,68 @@ def season(run: RunFile, latitude: float, year: int) -> Span:
 
 def calendar_years(run: RunFile, epochs: Iterable[int], latitudes: Iterable[float]) -> set[int]:
     """The calendar years in which to look for some epochs' imagery."""
-    wanted = {year for epoch in epochs for year in years(run, epoch)}
+    wanted = {year for epoch in epochs for year in (*years(run, epoch), *_spare_years(run, epoch))}
     spans = [run.calendar.span(year) for year in wanted]
     spans += [season(run, latitude, year) for latitude in set(latitudes) for year in wanted]
     return {day.year for span in spans for day in span}
 
 
-def select(run: RunFile, tile: Tile, scenes: Sequence[Scene], epoch: int) -> tuple[list[Scene], bool]:
-    """An epoch's scenes, and whether the season had to be widened to the year to find any."""
+def _in_season(run: RunFile, tile: Tile, scenes: Sequence[Scene], own_years: Sequence[int]) -> list[Scene]:
+    """None if leaves are needed and every image may be without them."""
     latitude = tile.lonlat[1]
-    own_years = years(run, epoch)
     chosen = months(run, latitude)
     spans = [season(run, latitude, year) for year in own_years]
 
-    def in_season(scene: Scene) -> bool:
+    def within(scene: Scene) -> bool:
         if not scene.dated:
             return scene.date.year in own_years
         return scene.date.month in chosen and any(span.holds(scene.date) for span in spans)
 
-    if found := [scene for scene in scenes if in_season(scene)]:
+    found = [scene for scene in scenes if within(scene)]
+    if _needs_summer(run, latitude):
+        summer = _SUMMER if latitude > 0 else [(month + 5) % 12 + 1 for month in _SUMMER]
+        return found if any(scene.date.month in summer or not scene.dated for scene in found) else []
+    return found
+
+
+def _needs_summer(run: RunFile, latitude: float) -> bool:
+    return abs(latitude) >= _WINTER_LATITUDE and not run.features.season and bool(run.masking.leaf_on)
+
+
+def _spare_years(run: RunFile, epoch: int) -> list[int]:
+    """The years that may stand in for an epoch's own, the nearest first. They lie between its neighbours' years."""
+    if epoch not in run.epochs:
+        return []
+    reach = run.features.stand_in
+    first = max([epoch - reach, *(years(run, other)[-1] + 1 for other in run.epochs if other < epoch)])
+    last = min([epoch + reach, *(years(run, other)[0] - 1 for other in run.epochs if other > epoch)])
+    return sorted(set(range(first, last + 1)) - set(years(run, epoch)), key=lambda year: (abs(year - epoch), year))
+
+
+def stand_in(run: RunFile, tile: Tile, scenes: Sequence[Scene], epoch: int) -> list[Scene]:
+    """Where an epoch's season has no image, those of the nearest spare year that a nearer epoch does not need."""
+
+    def lacks(each: int) -> bool:
+        return not _in_season(run, tile, scenes, years(run, each))
+
+    def first_choice(each: int) -> int | None:
+        return next((year for year in _spare_years(run, each) if _in_season(run, tile, scenes, [year])), None)
+
+    if not _spare_years(run, epoch) or not lacks(epoch):
+        return []
+    claims = {other: first_choice(other) for other in run.epochs if other != epoch and lacks(other)}
+    for year in _spare_years(run, epoch):
+        rivals = [other for other, claim in claims.items() if claim == year]
+        nearest = min([epoch, *rivals], key=lambda each: (abs(each - year), each))
+        if nearest == epoch and (found := _in_season(run, tile, scenes, [year])):
+            return found
+    return []
+
+
+def select(run: RunFile, tile: Tile, scenes: Sequence[Scene], epoch: int) -> tuple[list[Scene], bool]:
+    """An epoch's scenes, and whether the season had to be widened to the year to find any."""
+    found = _in_season(run, tile, scenes, years(run, epoch)) or stand_in(run, tile, scenes, epoch)
+    if found or _needs_summer(run, tile.lonlat[1]):
         return found, False
     found = of_years(run, scenes, epoch)
     return found, bool(found)
@@ -87,7 +137,7 @@ def of_years(run: RunFile, scenes: Iterable[Scene], epoch: int) -> list[Scene]:
 
 
 def of_epoch(run: RunFile, tile: Tile, scenes: Sequence[Scene], epoch: int) -> list[Scene]:
-    """The scenes of an epoch's years, and those of its season that lie before them."""
+    """The scenes of an epoch's years, and any others that it is mapped from."""
     own = {id(scene) for scene in (*of_years(run, scenes, epoch), *select(run, tile, scenes, epoch)[0])}
     return [scene for scene in scenes if id(scene) in own]
 

@@ -14,7 +14,7 @@ from landloom.tasks.masking.series import Series, SeriesReader
 _LEAST_PAIRS = 12
 
 
-@method("assessment", version=1, key_names={"check_against_modis": "check"})
+@method("assessment", version=2)
 def check_against_modis(work: Work, *, series: Series, modis: tuple[Scene, ...]) -> Info:
     """R² of all bands together, over the MODIS cells that both sensors saw whole and clear."""
     source = SeriesReader(work, series)
@@ -25,7 +25,7 @@ def check_against_modis(work: Work, *, series: Series, modis: tuple[Scene, ...])
             names = [name for name in REFLECTIVE if name in scene.bands and name in observation.bands]
             assert scene.grid is not None
             whole = (coordinates.pixel_metres(scene.grid) / coordinates.pixel_metres(series.box)) ** 2
-            for patch in source.patches():
+            for patch in source.patches:
                 rows, cols = warp.place(patch.of(series.box), scene.grid).cells()
                 cells = np.unique(rows.astype(np.int64) * 2**31 + cols, return_inverse=True)[1].reshape(rows.shape)
                 for name, fine in zip(names, source.read(patch, names, [date])[:, 0]):

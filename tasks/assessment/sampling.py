@@ -138,24 +138,39 @@ def two_stage(
         low = max(2, tiles // 3)
         half = len(order) // 2
         groups = {"low change": (order[:half], low), "high change": (order[half:], tiles - low)}
-    units = []
+    chosen = []
     for group, (candidates, wanted) in groups.items():
-        chosen = rng.choice(candidates, min(wanted, len(candidates)), replace=False).tolist()
-        chance = len(chosen) / len(candidates)
-        for name in chosen:
-            present = frame.hectares[members[name]].sum(axis=0)
-            sizes = allocate(present / present.sum(), -(-total // tiles), max(2, -(-floor // tiles)))
-            for unit in draw(subject, frame, members[name], sizes, rng):
-                units.append(
-                    replace(
-                        unit,
-                        probability=unit.probability * chance,
-                        tile=name,
-                        tile_stratum=group,
-                        tile_probability=chance,
-                    )
-                )
-    return units
+        own = rng.choice(candidates, min(wanted, len(candidates)), replace=False).tolist()
+        chosen += [(name, group, len(own) / len(candidates)) for name in own]
+    pixels = np.array([frame.pixels[members[name]].sum(axis=0) for name, _, _ in chosen])
+    hectares = np.array([frame.hectares[members[name]].sum(axis=0) / chance for name, _, chance in chosen])
+    return [
+        replace(unit, probability=unit.probability * chance, tile=name, tile_stratum=group, tile_probability=chance)
+        for (name, group, chance), sizes in zip(chosen, among_tiles(pixels, hectares, total, floor))
+        for unit in draw(subject, frame, members[name], sizes, rng)
+    ]
+
+
+def among_tiles(pixels: np.ndarray, hectares: np.ndarray, total: int, floor: int) -> np.ndarray:
+    """(tiles, strata) of units, from each one's pixels and the hectares of the map that it stands for.
+
+    Strata get their shares as in one stage, and tiles share a stratum's units by area, so that weights are even.
+    Every stratum of a tile gets two if it has them, from which its variance is estimated.
+    """
+    present = hectares.sum(axis=0) > 0
+    by_stratum = np.zeros(len(present))
+    by_stratum[present] = allocate(hectares.sum(axis=0)[present] / hectares.sum(), total, floor)
+    wanted = hectares / np.maximum(hectares.sum(axis=0), 1e-12) * by_stratum
+    total = max(total, int(by_stratum.sum()))
+    sizes = np.zeros(pixels.shape, int)
+    open_ = pixels > 0
+    while open_.any():
+        sizes[open_] = allocate(wanted[open_], total - sizes[~open_].sum(), 2)
+        if not (full := open_ & (sizes > pixels)).any():
+            break
+        sizes[full] = pixels[full]
+        open_ &= ~full
+    return sizes
 
 
 def design_of(units: Sequence[Unit], drawn: Sequence[Unit] | None = None) -> Design:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from landloom.tasks.training.training_sets import TrainingSet
 SETS = {"monthly_median": "median", "monthly_ndvi": "greenest", "annual_percentiles": "year."}
 """How the names of each set's features begin."""
 _SIZES, _HALF = range(5, 100, 10), 50
-_PERCENTILES = ("p50", "p25", "p75", "p10", "p90", "p20", "p80")  # the order in which they are added
+_PERCENTILES = ("p50", "p25", "p75", "p10", "p90", "p20", "p80")
 
 
 @dataclass(frozen=True)
@@ -29,17 +30,19 @@ class Trial:
 
 
 def columns(names: Sequence[str], features: str) -> list[list[int]]:
-    """A set's features by month, from the middle of the season outwards, or by percentile."""
+    """A set's features by month, or by percentile."""
     own = [n for n, name in enumerate(names) if name.startswith(SETS[features])]
     if features == "annual_percentiles":
         return [[n for n in own if names[n].endswith(ending)] for ending in _PERCENTILES]
     months = list(dict.fromkeys(names[n].partition(".")[0] for n in own))
-    order = sorted(months, key=lambda month: abs(months.index(month) - len(months) // 2))
-    return [[n for n in own if names[n].startswith(month)] for month in order]
+    return [[n for n in own if names[n].startswith(month)] for month in months]
 
 
 def trials(training_set: TrainingSet, settings: Learner, repeats: int) -> Iterator[Trial]:
-    """Samples are split by cell, so that none is checked against its next-door neighbour."""
+    """Samples are split by cell, so that none is checked against its next-door neighbour.
+
+    Each repeat takes another combination of months or percentiles; 35 try them all, as the paper does.
+    """
     samples = training_set.samples
     sites = numbered(training_set.samples["site"])
     labels = training_set.targets.argmax(axis=1)
@@ -47,14 +50,16 @@ def trials(training_set: TrainingSet, settings: Learner, repeats: int) -> Iterat
     for features in SETS:
         groups = columns(samples.names, features)
         for parts, percent in [*((n, _HALF) for n in range(1, len(groups) + 1)), *((len(groups), p) for p in _SIZES)]:
-            used = [*(n for group in groups[:parts] for n in group), *terrain]
-            own = TrainingSet(
-                Samples(samples.facts, tuple(samples.names[n] for n in used), samples.features[used]),
-                training_set.classes,
-                training_set.targets,
-            )
+            choices = list(combinations(groups, parts))
+            shuffled = np.random.default_rng(0).permutation(len(choices))
             scores = []
             for repeat in range(repeats):
+                used = [*chain.from_iterable(choices[shuffled[repeat % len(choices)]]), *terrain]
+                own = TrainingSet(
+                    Samples(samples.facts, tuple(samples.names[n] for n in used), samples.features[used]),
+                    training_set.classes,
+                    training_set.targets,
+                )
                 count = int(np.clip(round(percent / 100 * (sites.max() + 1)), 1, sites.max()))
                 fitted = np.random.default_rng(repeat).permutation(sites.max() + 1)[sites] < count
                 predicted = Model.fit(own.take(fitted), settings, repeat).predict(own.samples.features[:, ~fitted])

@@ -74,6 +74,10 @@ def changed(change: np.ndarray) -> np.ndarray:
     return (change == INCREASE) | (change == DECREASE)
 
 
+def changed_or_broken(change: np.ndarray) -> np.ndarray:
+    return changed(change) | (change == GREENING)
+
+
 class Strength(IntEnum):
     """How clearly the imagery shows a change."""
 

@@ -28,6 +28,11 @@ def without_sample_bias(chances: np.ndarray, samples: Sequence[float]) -> np.nda
     return unit(chances / np.maximum(samples, 1).astype(np.float32).reshape(-1, *[1] * (chances.ndim - 1)))
 
 
+def usual_window(earlier: LabelMap | None) -> int:
+    """The cells of a map along a side of the paper's window: 151 of Collection 4's, which are 926.6 m wide."""
+    return int(np.clip(round(151 * 926.6 / earlier.metres), 3, 1001)) if earlier else 151
+
+
 def window_shares(cells: np.ndarray, classes: Sequence[int], size: int) -> np.ndarray:
     """4.3: each class's share of the labelled cells in a window; equal shares where there are none.
 
@@ -81,7 +86,7 @@ def bayes_corrections(
 ) -> None:
     """Priors come straight from the earlier map, so they run on across tiles. `cropland` is in percent."""
     raster = work.raster(predicted)
-    reach = settings.prior_window // 2
+    reach = (settings.prior_window or usual_window(earlier)) // 2
     classes = probabilities.classes_of(raster)
 
     def number(positions: Sequence[int]) -> int | None:

@@ -11,16 +11,16 @@ from landloom.tasks.corrections import illumination, registration
 from landloom.tasks.masking.series import Series, SeriesReader, is_dense
 
 
-@method("features", version=1)
+@method("features", version=2)
 def rotations(work: Work, *, series: Series) -> Info:
     """For each observation and band, the slope of reflectance on illumination over sparse and dense cover."""
     source = SeriesReader(work, series)
     names = [name for name in REFLECTIVE if name in series.bands]
-    patches = np.concatenate([np.full(patch.height * patch.width, n) for n, patch in enumerate(source.patches())])
+    patches = np.concatenate([np.full(patch.height * patch.width, n) for n, patch in enumerate(source.patches)])
 
     def one(date: int) -> dict[str, list[float]]:
         bands = dict(zip(names, source.sample(names, [date])[:, 0]))
-        light = np.concatenate([source.illumination(patch, date).ravel() for patch in source.patches()]).astype(float)
+        light = np.concatenate([source.illumination(patch, date).ravel() for patch in source.patches]).astype(float)
         dense = is_dense(bands)
         return {
             name: [
@@ -33,7 +33,7 @@ def rotations(work: Work, *, series: Series) -> Info:
     return {"slopes": work.each(one, range(len(series.observations)))}
 
 
-@method("features", version=1)
+@method("features", version=2)
 def register(work: Work, *, series: Series, base: Series) -> Info:
     """Each observation's offset in rows and columns from the clearest image of `base`."""
     source = SeriesReader(work, series)
@@ -41,11 +41,9 @@ def register(work: Work, *, series: Series, base: Series) -> Info:
     name = next((name for name in ("nir", *REFLECTIVE) if name in series.bands and name in base.bands), None)
     if name is None:
         return {"shifts": [[0, 0]] * len(series.observations)}
-    bases = [anchor.read(patch, [name], [int(np.argmax(anchor.shares))])[0, 0] for patch in anchor.patches()]
+    bases = [anchor.read(patch, [name], [int(np.argmax(anchor.shares))])[0, 0] for patch in anchor.patches]
 
     def one(date: int) -> list[int]:
-        return list(
-            registration.offset([source.read(patch, [name], [date])[0, 0] for patch in source.patches()], bases)
-        )
+        return list(registration.offset([source.read(patch, [name], [date])[0, 0] for patch in anchor.patches], bases))
 
     return {"shifts": work.each(one, range(len(series.observations)))}

@@ -45,7 +45,7 @@ def blended(
     return with_local_errors(predicted, target, near & (target[0] != NODATA))
 
 
-@method("filling", version=1)
+@method("filling", version=2)
 def best_image(
     work: Work, *, series: tuple[Series, ...], bands: tuple[str, ...], day: int, by_groups: bool, images: int
 ) -> Info:
@@ -59,7 +59,7 @@ def best_image(
     target = sources[choices[0][0]].sample(bands, [choices[0][1]])[:, 0] if choices else np.zeros(0)
 
     def fitted(choice: tuple[int, int]) -> Callable[[np.ndarray], np.ndarray]:
-        reference = sources[choice[0]].sample(bands, [choice[1]])[:, 0]
+        reference = sources[choice[0]].sample(bands, [choice[1]], sources[choices[0][0]].patches)[:, 0]
         both = (target[0] != NODATA) & (reference[0] != NODATA)
         gaps = (target[0] == NODATA) & (reference[0] != NODATA)
         predict: Callable[[np.ndarray], np.ndarray] = np.asarray

@@ -48,16 +48,22 @@ def with_residuals(estimate: np.ndarray, patch: Patch, labels: LabelMap, box: co
     return estimate
 
 
-@method("classification", version=1)
-def estimate(work: Work, *, tile: Tile, series: Series, models: Ref, water: Layer, labels: LabelMap | None) -> None:
-    """With `labels` of the epoch's own year, what the model misses in each of their cells is added back."""
+@method("classification", version=2)
+def estimate(
+    work: Work, *, tile: Tile, series: Series, models: Ref, water: Layer, labels: LabelMap | None, of_cells: bool
+) -> None:
+    """With `labels` of the epoch's own year, what the model misses in each of their cells is added back.
+
+    The uncertainty is that of single pixels, or the paper's, `of_cells`.
+    """
     source = SeriesReader(work, series)
     info = work.info(models)
     images = []
     for image in info["images"]:
         stored = work.arrays(models, f"model-{image['date']}")
         extra = compile_trees(work.get(models, f"model-{image['date']}.txt").decode()) if info["best"] else None
-        images.append((image, ModelTree(stored["nodes"], stored["weights"]), stored["errors"], extra))
+        errors = stored["errors" if of_cells else "pixel_errors"]
+        images.append((image, ModelTree(stored["nodes"], stored["weights"]), errors, extra))
 
     def compare(window: Window) -> dict[str, np.ndarray]:
         chosen = np.full((3, *window.shape), NODATA, np.int16)

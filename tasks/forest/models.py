@@ -27,6 +27,7 @@ from landloom.tasks.training.samples import joined
 
 _MOST_PIXELS, _MOST_BOOSTED = 2_000_000, 600_000
 _LEAST_CLEAR = 0.9  # of a cell
+_UNTAUGHT = 1 / 3  # of the variance within cells
 
 
 def predictors(values: np.ndarray, names: Sequence[str]) -> np.ndarray:
@@ -92,7 +93,21 @@ def _pixels(
     return {name: column[order] for name, column in facts.items()}
 
 
-@method("classification", version=1)
+def pixel_errors(tree: ModelTree, errors: np.ndarray, pixels: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """By node: the RMSE of single pixels, from that of cell means. `pixels` are (features, pixels) of the `cells`.
+
+    Pixels' errors largely cancel within a cell, so no coarse label shows them. They are taken as a share of how much
+    the estimates vary within cells, where the model works beyond what it was taught.
+    """
+    cover, leaves = tree(pixels), tree.leaves(pixels)
+    squares = (cover - (np.bincount(cells, cover) / np.maximum(np.bincount(cells), 1))[cells]) ** 2
+    variance = (np.bincount(leaves, squares, len(errors)) + squares.mean()) / (
+        np.bincount(leaves, None, len(errors)) + 1
+    )
+    return np.sqrt(errors**2 + _UNTAUGHT * variance)
+
+
+@method("classification", version=2)
 def calibrate(
     work: Work,
     *,
@@ -136,10 +151,11 @@ def calibrate(
         y = np.append(pixels["cover"][first][good], np.zeros(len(extra)))
         tree = ModelTree.fit(x, y)
         errors = ten_fold_errors(x, y, tree)
-        work.put_arrays(f"model-{date}", {"nodes": tree.nodes, "weights": tree.weights, "errors": errors})
+        kept = np.flatnonzero(clear & good[cell])[:_MOST_BOOSTED]
+        fine = predictors(values[:, kept], own)
+        arrays = {"errors": errors, "pixel_errors": pixel_errors(tree, errors, fine, cell[kept])}
+        work.put_arrays(f"model-{date}", arrays | {"nodes": tree.nodes, "weights": tree.weights})
         if best:
-            kept = np.flatnonzero(clear & good[cell])[:_MOST_BOOSTED]
-            fine = predictors(values[:, kept], own)
             both = np.vstack([fine, predictors(pixels["around"][kept, number].T[used], own)])
             text = boosted.fit(both, cell[kept], pixels["cover"][first], tree(fine), seed, work.threads)
             work.put(f"model-{date}.txt", text.encode())

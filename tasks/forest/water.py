@@ -1,6 +1,6 @@
 """Water in two stages (3.1.2.2.1): reference pixels of varying certainty, and then a tree fitted to them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -31,6 +31,13 @@ def deduced(image: Mapping[str, np.ndarray], prior: np.ndarray, shaded: np.ndarr
     return maybe & ~snow & ~shaded, weight
 
 
+def with_indices(bands: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    """(bands, ...) and then NDWI, MNDWI and NDVI, as far as the bands allow."""
+    image = dict(zip(names, bands))
+    pairs = [pair for pair in (("green", "nir"), ("green", "swir1"), ("nir", "red")) if image.keys() >= set(pair)]
+    return np.array([*bands, *(normalised_difference(image[a], image[b]) for a, b in pairs)])
+
+
 def terrain_shadow(terrain: np.ndarray, zenith: float, azimuth: float) -> np.ndarray:
     """A hill-shade under 150 of 255 on a slope over 20°, from the terrain layer's slope, northness and eastness."""
     north, east = np.where(terrain[1:] == NODATA, 0, terrain[1:]) / 10_000
@@ -38,7 +45,7 @@ def terrain_shadow(terrain: np.ndarray, zenith: float, azimuth: float) -> np.nda
     return (terrain[0] > 2000) & (255 * light < 150)
 
 
-@method("classification", version=1, key_names={"map_water": "waters"})
+@method("classification", version=2)
 def map_water(work: Work, *, series: Series, image: Layer, terrain: Layer | None, prior: Surface, value: int) -> None:
     """In `prior`, water has `value`."""
     box = series.box
@@ -49,7 +56,7 @@ def map_water(work: Work, *, series: Series, image: Layer, terrain: Layer | None
 
     def features(window: Window) -> np.ndarray:
         ground = [work.raster(terrain).read(window, ("elevation", "slope"))] if terrain else []
-        return np.concatenate([raster.read(window), *ground])
+        return np.concatenate([with_indices(raster.read(window), raster.names), *ground])
 
     def deduce(window: Window) -> dict[str, np.ndarray]:
         bands = dict(zip(raster.names, raster.read(window)))
@@ -63,7 +70,7 @@ def map_water(work: Work, *, series: Series, image: Layer, terrain: Layer | None
 
     work.write(box, {"deduced": Bands(("water", "weight"), "uint8", 255)}, deduce)
     water, weight = work.written("deduced").thinned()
-    sample = raster.thinned()
+    sample = with_indices(raster.thinned(), raster.names)
     x = np.concatenate([sample, work.raster(terrain).thinned()[:2]]) if terrain else sample
     seen = (sample[0] != NODATA) & (weight > 0)
     tree = Classifier.fit(x[:, seen], water[seen], weight[seen], 10) if water[seen].any() else None

@@ -26,6 +26,15 @@ def _physical(scene: Scene, values: np.ndarray) -> dict[str, np.ndarray]:
     return {name: band / 10 - 273.15 if name == "thermal" else band / 10_000 for name, band in zip(names, floats)}
 
 
+def bright_and_cold(bands: fmask.Bands, cool_land: float) -> np.ndarray:
+    """Cloud in the plane of red and temperature, after Huang et al. 2010: the colder, the less bright it need be.
+
+    `cool_land` is a low percentile of clear land's temperature in °C. The boundary is ours.
+    """
+    colder = cool_land - bands["thermal"]
+    return (colder > 1) & (bands["red"] > np.maximum(0.16 - 0.02 * colder, 0.08))
+
+
 @method("masking", version=1)
 def detect(work: Work, *, scene: Scene, detector: str) -> Info:
     box = scene.bands["nir"].grid()
@@ -45,7 +54,11 @@ def detect(work: Work, *, scene: Scene, detector: str) -> Info:
     tests = fmask.Tests.of(coarse)
 
     def find(bands: fmask.Bands, tests: fmask.Tests) -> np.ndarray:
-        return acca.cloud(bands) if detector == "acca" and "thermal" in bands else sky.cloud(bands, tests)
+        if detector == "fmask" or "thermal" not in bands:
+            return sky.cloud(bands, tests)
+        if detector == "acca":
+            return acca.cloud(bands)
+        return acca.cloud(bands) | sky.cloud(bands, tests) | bright_and_cold(bands, sky.low) & ~tests.snow
 
     cloud = find(coarse, tests)
     unknown = np.isnan(coarse["nir"])

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from odc.geo.geobox import GeoBox
@@ -20,7 +20,8 @@ from landloom.store.work import Reader
 from landloom.tasks.atmosphere.correction import Corrector
 from landloom.tasks.corrections import brdf, illumination
 
-_PATCHES, _PATCH = 6, 64
+_PATCH, _PATCHES = 64, 144
+_CANDIDATES = 20  # patches along a side
 _ANGLE_STEP = 32  # pixels over which the view is taken as constant
 
 
@@ -100,18 +101,29 @@ class SeriesReader:
                 self._rotate(bands, names, window, date)
         return values
 
+    @cached_property
     def patches(self) -> list[Window]:
-        """Squares spread over the tile, the same whatever the block size. Statistics of images come from these."""
+        """Squares spread over the part of the tile that was seen, the same whatever the block size.
+
+        Statistics of images come from these. They cover a tile of up to 768 pixels whole, and 1.7 % of a scene.
+        """
         whole = Window.whole(self.box)
         rows, cols = (
-            np.linspace(0, max(size - _PATCH, 0), min(_PATCHES, -(-size // _PATCH))).astype(int).tolist()
+            np.linspace(0, max(size - _PATCH, 0), min(_CANDIDATES, -(-size // _PATCH))).astype(int).tolist()
             for size in whole.shape
         )
-        return [Window(row, col, _PATCH, _PATCH) & whole for row in rows for col in cols]
+        squares = [Window(row, col, _PATCH, _PATCH) & whole for row in rows for col in cols]
+        if len(squares) <= _PATCHES:
+            return squares
+        masks = self.reader.raster(self.series.masks["clear"])
+        seen = [square for square in squares if masks.read(square).any()] or squares
+        return [seen[index] for index in np.linspace(0, len(seen) - 1, min(_PATCHES, len(seen))).astype(int)]
 
-    def sample(self, names: Sequence[str], dates: Sequence[int] | None = None) -> np.ndarray:
-        """(bands, dates, pixels) of the patches."""
-        parts = [self.read(patch, names, dates) for patch in self.patches()]
+    def sample(
+        self, names: Sequence[str], dates: Sequence[int] | None = None, patches: Sequence[Window] | None = None
+    ) -> np.ndarray:
+        """(bands, dates, pixels) of its own patches, or of those of a series that it is compared with."""
+        parts = [self.read(patch, names, dates) for patch in patches or self.patches]
         return np.concatenate([part.reshape(*part.shape[:2], part.shape[2] * part.shape[3]) for part in parts], axis=2)
 
     def illumination(self, window: Window, date: int) -> np.ndarray:

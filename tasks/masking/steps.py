@@ -117,7 +117,16 @@ def mask(
     return _write(work, box, len(observations), block, (10 if screened else 4) * len(observations))
 
 
-@method("masking", version=1, key_names={"two_date_mask": "recheck"})
+def _masked_cloud(source: SeriesReader, window: Window, date: int) -> np.ndarray:
+    """What the quality layers call cloud, and what they call clear but a later mask does not."""
+    states = source.series.observations[date].states(window.of(source.box))
+    within = (window & Window.whole(source.box)).within(window)
+    cloud = states == quality.CLOUD
+    cloud[within] |= ((states == quality.CLEAR) & ~source.clear(window, date))[within]
+    return cloud
+
+
+@method("masking", version=2)
 def two_date_mask(work: Work, *, series: Series, other: Series | None) -> Info:
     """The masks with the two-date test added. Each image's reference is the nearest in date of the clearer ones.
 
@@ -128,7 +137,12 @@ def two_date_mask(work: Work, *, series: Series, other: Series | None) -> Info:
     spare = SeriesReader(work, other) if other and other.observations else None
     names = [name for name in ("blue", "nir", "swir1", "thermal") if name in series.bands]
     good = [date for date, share in enumerate(source.shares) if share > 0.6 * max(source.shares)]
-    samples, tests = source.sample(names), {}
+    tests = {}
+
+    @lru_cache(maxsize=4)
+    def sample(reader: SeriesReader, date: int) -> np.ndarray:
+        return reader.sample(names, [date], source.patches)[:, 0]
+
     for date in (date for date, share in enumerate(source.shares) if share and {"blue", "nir"} <= set(names)):
         if near := [
             each for each in good if each != date and abs((days[each] - days[date]).days) <= two_date.MOST_DAYS
@@ -142,8 +156,8 @@ def two_date_mask(work: Work, *, series: Series, other: Series | None) -> Info:
             continue
         azimuth = np.radians(angles.sun_angles(series.observations[date].scenes[0], source.latitude)[1])
         cols, rows = np.linalg.solve(ground_axes(series.box).T, [np.sin(azimuth), np.cos(azimuth)])
-        theirs = samples[:, reference] if near else reader.sample(names, [reference])[:, 0]
-        offsets = two_date.usual_differences(dict(zip(names, np.stack([samples[:, date], theirs], axis=1))))
+        both = np.stack([sample(source, date), sample(reader, reference)], axis=1)
+        offsets = two_date.usual_differences(dict(zip(names, both)))
         tests[date] = reader, reference, offsets, np.array([rows, cols]) / np.hypot(rows, cols)
 
     def block(window: Window) -> np.ndarray:
@@ -157,13 +171,14 @@ def two_date_mask(work: Work, *, series: Series, other: Series | None) -> Info:
             if date in tests and clear[date].any():
                 reader, reference, offsets, sunward = tests[date]
                 pair = dict(zip(names, np.stack([image(source, date), image(reader, reference)], axis=1)))
-                clear[date] &= ~two_date.spoiled(pair, offsets, sunward, clouds=reader is source)
+                cloud = _masked_cloud(source, window.pad(two_date.REACH), date)
+                clear[date] &= ~two_date.spoiled(pair, offsets, sunward, cloud, clouds=reader is source)
         return clear
 
     return _write(work, series.box, len(days), block, 2 * len(days))
 
 
-@method("masking", version=1, key_names={"choose_leaf_on": "choose"})
+@method("masking", version=2)
 def choose_leaf_on(work: Work, *, series: Series, most: int) -> Info:
     """The masks with all but the best leaf-on images masked whole."""
     source = SeriesReader(work, series)

@@ -26,8 +26,13 @@ def usual_differences(pair: Pair) -> dict[str, float]:
     return {name: float(np.median(values[0] - values[1])) if values.size else 0.0 for name, values in both.items()}
 
 
-def spoiled(pair: Pair, usual: Mapping[str, float], sunward: np.ndarray, clouds: bool = True) -> np.ndarray:
-    """Cloud and shadow in the target. The pair has a halo of REACH. `sunward` is a unit step of (row, column)."""
+def spoiled(
+    pair: Pair, usual: Mapping[str, float], sunward: np.ndarray, masked_cloud: np.ndarray, clouds: bool = True
+) -> np.ndarray:
+    """Cloud and shadow in the target. The arrays have a halo of REACH. `sunward` is a unit step of (row, column).
+
+    Shadows are cast by the cloud that is found here and by that which is already masked, not by any other gap.
+    """
     known = (pair["blue"] != NODATA).all(axis=0)
     expected = {name: values[1] + np.float32(usual[name]) for name, values in pair.items()}
     cloud = (
@@ -41,7 +46,7 @@ def spoiled(pair: Pair, usual: Mapping[str, float], sunward: np.ndarray, clouds:
     dark = known.copy()
     for name in pair.keys() & {"nir", "swir1"}:
         dark &= (pair[name][0] < _DARKER * expected[name]) & (expected[name] > 600)
-    aloft = cloud | (pair["blue"][0] == NODATA)
+    aloft = cloud | masked_cloud
     caster = np.zeros_like(trim(dark, REACH - 1))
     for distance in range(3, REACH - 1, 3):
         row, col = np.rint(distance * sunward).astype(int) + REACH - 1

@@ -72,6 +72,11 @@ class AncillaryLayers:
     yearly: Mapping[str, Mapping[int, Surface]]
     classed: Mapping[str, LabelSource]
 
+    @property
+    def urban_years(self) -> list[int]:
+        """Those of the maps that developed land is adopted from."""
+        return list(self.yearly.get("imperviousness", ())) or [source.year for source in self.legacy]
+
     def legacy_of(self, epoch: int, box: GeoBox) -> np.ndarray:
         year = year_for(epoch, [source.year for source in self.legacy])
         maps = [CODES[source.read(box)] for source in self.legacy if source.year == year]

@@ -7,8 +7,9 @@ import numpy as np
 from landloom.geo.windows import Window
 from landloom.store.references import Layer, Ref
 from landloom.store.work import Reader
-from landloom.tasks.change.miica import changed
+from landloom.tasks.change.miica import FAINT, changed, changed_or_broken
 from landloom.tasks.nlcd.ancillary import BY_EPOCH, STEADY
+from landloom.tasks.nlcd.themes import NONE
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Evidence:
     disturbance: np.ndarray
     age: np.ndarray
     changed: np.ndarray
-    """By MIICA, since the epoch before."""
+    """By MIICA or a break, since the epoch before."""
     water_frequency: np.ndarray
     snow_frequency: np.ndarray
     strata: np.ndarray
@@ -56,6 +57,8 @@ class EvidenceLayers:
     survey: Ref
     changes: tuple[Layer, ...]
     """Of successive epochs."""
+    urban_since: int
+    """The year of the earliest map of developed land."""
 
     def read(self, reader: Reader, window: Window) -> Evidence:
         found = {name: reader.raster(self.ancillary[name]).read(window) for name in (*BY_EPOCH, "fire_year")}
@@ -65,8 +68,11 @@ class EvidenceLayers:
         found["water_frequency"], found["snow_frequency"] = reader.raster(self.survey["frequency"]).read(window)
         found["strata"] = reader.raster(self.survey["strata"]).band(window)
         found["changed"] = np.zeros_like(found["water"])
-        for since, layer in zip(found["changed"][1:], self.changes):
-            since[:] = changed(reader.raster(layer).band(window))
+        for now, layer in enumerate(self.changes, 1):
+            change = reader.raster(layer).band(window)
+            found["changed"][now] = changed_or_broken(change)
+            if self.epochs[now - 1] < self.urban_since:  # what has changed since may not have been built yet
+                found["developed"][:now, changed(change) | (change == FAINT)] = NONE
         found |= zip(STEADY, reader.raster(self.ancillary["steady"]).read(window))
         del found["vct"]
         return Evidence(**found | {name: found[name].astype(np.uint8) for name in ("nwi", "evt")})

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from odc.geo.geobox import GeoBox
+from skimage.measure import label
 
 from landloom.geo.windows import Window, trim
 from landloom.settings.builtin import NLCD
@@ -15,6 +16,7 @@ from landloom.store.work import Work
 from landloom.tasks.classification import probabilities
 from landloom.tasks.nlcd import themes as nlcd
 from landloom.tasks.nlcd.evidence import Evidence, EvidenceLayers
+from landloom.tasks.nlcd.lasting import events, witnesses
 from landloom.tasks.nlcd.objects import CELL, majority
 from landloom.tasks.nlcd.regional import RegionalRule, regional
 from landloom.tasks.nlcd.ruled_maps import REGIONAL, RuledMaps
@@ -49,30 +51,34 @@ class FinalSettings:
     young_forest: str
 
 
+def _witnessed(maps: RuledMaps, evidence: Evidence, now: int) -> np.ndarray:
+    """Where another map has the same classes in an epoch and the one before."""
+    return (witnesses(evidence)[:, now - 1 : now + 1] == maps.codes[now - 1 : now + 1]).all(axis=1).any(axis=0)
+
+
 def backward_pairs(maps: RuledMaps, evidence: Evidence) -> None:
-    """From the latest pair back: a difference that nothing bears out is no change."""
+    """From the latest pair back: a difference is no change if nothing bears it out, and it has not lasted."""
+    seen = events(evidence)
     for now in range(len(maps.codes) - 1, 0, -1):
-        later = maps.codes[now]
-        earlier = maps.codes[now - 1]
-        borne = (
-            evidence.changed[now]
-            | (evidence.disturbance[now] > 0)
-            | (evidence.fire_year[now] > 0)
-            | (evidence.water[now] != evidence.water[now - 1])
-        )
-        borne |= (evidence.developed[now] != evidence.developed[now - 1]) | (
-            evidence.legacy[now] != evidence.legacy[now - 1]
-        ) & (evidence.legacy[now] == later)
-        recovering = evidence.changed[:now].any(axis=0) & (earlier == nlcd.GRASS) & (later == nlcd.SHRUB)
-        maps[now - 1].set("backward pair check", ~(borne | recovering | among(later, *nlcd.DEVELOPED)), later)
+        later, earlier = maps.codes[now], maps.codes[now - 1]
+        borne = seen[now] | (evidence.disturbance[now] > 0) | (evidence.fire_year[now] > 0)
+        borne |= _witnessed(maps, evidence, now) | among(later, *nlcd.DEVELOPED) | among(earlier, *nlcd.TRANSITION)
+        if 1 < now < len(maps.codes) - 1:
+            borne |= (earlier == maps.codes[now - 2]) & (later == maps.codes[now + 1])
+        maps[now - 1].set("backward pair check", ~borne, later)
 
 
-def object_check(maps: RuledMaps, spatial: np.ndarray, temporal: np.ndarray) -> None:
-    """A pixel follows its spatial and its temporal object where both are nearly pure and agree in every epoch."""
+def object_check(maps: RuledMaps, evidence: Evidence, spatial: np.ndarray, temporal: np.ndarray) -> None:
+    """A pixel follows its spatial and its temporal object where both are nearly pure and agree in every epoch.
+
+    One that has changed does not follow objects that have not.
+    """
     (first, first_share), (second, second_share) = (
         map(np.array, zip(*(majority(objects, codes) for codes in maps.codes))) for objects in (spatial, temporal)
     )
     clear = (first == second) & (np.minimum(first_share, second_share) >= _PURE)
+    moved = ((maps.codes[1:] != maps.codes[:-1]) & evidence.changed[1:]).any(axis=0)
+    clear &= ~(moved & (first == first[0]).all(axis=0))
     maps.set(
         "spatial and temporal objects",
         (clear & ~among(maps.codes, *_LINES) & ~among(first, *nlcd.DEVELOPED)).all(axis=0),
@@ -80,20 +86,24 @@ def object_check(maps: RuledMaps, spatial: np.ndarray, temporal: np.ndarray) -> 
     )
 
 
-def eliminate(maps: RuledMaps, mmu: int) -> None:
+def eliminate(maps: RuledMaps, evidence: Evidence, mmu: int) -> None:
+    """Change is spared where another map shows it, and where it fills a mapping unit, whatever classes it has."""
+    spared = change_classes(maps.codes) > 0
+    spared &= events(evidence).any(axis=0)
+    patches = label(spared, connectivity=2)
+    spared &= np.bincount(patches.ravel())[patches] >= mmu
+    for now in range(1, len(maps.codes)):
+        spared |= (maps.codes[now] != maps.codes[now - 1]) & _witnessed(maps, evidence, now)
     weights = np.broadcast_to(_WEIGHTS[:, None, None], (len(maps.codes), len(_WEIGHTS), *maps.codes.shape[1:]))
-    maps.set("minimum mapping unit", ~among(maps.codes, *_LINES), sieve.sieved(maps.codes, mmu, weights))
+    maps.set("minimum mapping unit", ~among(maps.codes, *_LINES) & ~spared, sieve.sieved(maps.codes, mmu, weights))
 
 
 def there_and_back(maps: RuledMaps, evidence: Evidence, epochs: Sequence[int]) -> None:
-    """Only water, a clearing or a fire can show in one epoch alone, and the last two not for just a year or two."""
+    """A class in one epoch alone needs water, another map, or a clearing or fire that has had years to heal."""
     for now in range(1, len(epochs) - 1):
-        event = (evidence.disturbance[now] != evidence.disturbance[now - 1]) | (
-            evidence.fire_year[now] != evidence.fire_year[now - 1]
-        )
-        real = event & (epochs[now + 1] - epochs[now - 1] > 3) | (evidence.water[now] != evidence.water[now - 1]) & (
-            evidence.water[now] != evidence.water[now + 1]
-        )
+        cleared, burnt = (layer[now] != layer[now - 1] for layer in (evidence.disturbance, evidence.fire_year))
+        real = (cleared | burnt) & (epochs[now + 1] - epochs[now - 1] > 3) | _witnessed(maps, evidence, now)
+        real |= (evidence.water[now] != evidence.water[now - 1]) & (evidence.water[now] != evidence.water[now + 1])
         maps[now].set("there and back", (maps.codes[now - 1] == maps.codes[now + 1]) & ~real, maps.codes[now - 1])
 
 
@@ -112,11 +122,7 @@ def change_classes(maps: np.ndarray) -> np.ndarray:
     return np.select([(maps == NONE).all(axis=0), *touched], [NONE, *range(1, len(touched) + 1)], 0)
 
 
-@method(
-    "postprocessing",
-    version=1,
-    key_names={"final_integration": "harmonise", "layers": "dossier", "postprocessed": "followed"},
-)
+@method("postprocessing", version=2)
 def final_integration(
     work: Work,
     *,
@@ -133,8 +139,9 @@ def final_integration(
 
     def cohere(window: Window) -> dict[str, np.ndarray]:
         maps = RuledMaps(*(work.raster(postprocessed[name]).read(window) for name in ("postprocessed", "rule")))
-        backward_pairs(maps, layers.read(work, window))
-        object_check(maps, work.raster(spatial).band(window), work.raster(temporal).band(window))
+        evidence = layers.read(work, window)
+        backward_pairs(maps, evidence)
+        object_check(maps, evidence, work.raster(spatial).band(window), work.raster(temporal).band(window))
         return {"coherent": maps.codes, "reasons": maps.rules}
 
     def confidence(layer: Layer, codes: np.ndarray, window: Window) -> np.ndarray:
@@ -150,7 +157,7 @@ def final_integration(
         evidence = layers.read(work, window)
         wide = RuledMaps(*(work.written(n).read(window.pad(halo)) for n in ("coherent", "reasons")))
         if halo:
-            eliminate(wide, settings.mmu)
+            eliminate(wide, layers.read(work, window.pad(halo)), settings.mmu)
         maps = RuledMaps(trim(wide.codes, halo), trim(wide.rules, halo))
         regional(maps, evidence.zone, epochs, settings.rules)
         themes = change_classes(maps.codes)

@@ -1,5 +1,8 @@
 """An epoch's initial map, from its two classifications and the rest of the evidence (2.4)."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from odc.geo.geobox import GeoBox
 
@@ -18,6 +21,15 @@ from landloom.tasks.nlcd.themes import NONE, among
 from landloom.tasks.postprocessing.consistency import most_likely
 
 
+def with_conversions(full: np.ndarray, light: np.ndarray, changed: np.ndarray) -> np.ndarray:
+    """Where land has changed, the light version decides, unless both see a stage of forest.
+
+    The full one has learnt from unchanged land that what was forest regrows, and that what was open stays so.
+    """
+    regrowing = among(full, *nlcd.TRANSITION) & among(light, *nlcd.FOREST, *nlcd.TRANSITION, *nlcd.RANGELAND)
+    return np.where(changed & ~regrowing, light, full)
+
+
 def integrated(
     evidence: Evidence,
     full: np.ndarray,
@@ -25,6 +37,7 @@ def integrated(
     polygon: np.ndarray,
     training: np.ndarray,
     open_to_urban: np.ndarray,
+    tidal_zones: Sequence[int] = (),
 ) -> RuledMaps:
     """`polygon` is the majority of `full`. Classified urban stands only where it is `open_to_urban`."""
     map_ = RuledMaps(full.copy(), np.where(full == NONE, np.uint8(NONE), np.uint8(0)))
@@ -34,7 +47,8 @@ def integrated(
 
     classified = among(full, *nlcd.WETLAND)
     crops = evidence.cultivated > 50
-    higher = among(map_.codes, nlcd.WATER, *nlcd.AGRICULTURE)  # these outrank wetland
+    inland_water = (map_.codes == nlcd.WATER) & ~np.isin(evidence.zone, tidal_zones)
+    higher = inland_water | among(map_.codes, *nlcd.AGRICULTURE)  # these outrank wetland
     kinds = [full, polygon, evidence.nwi, evidence.legacy]
     kind = np.select([among(codes, *nlcd.WETLAND) for codes in kinds], kinds, NONE)
     unsupported = (evidence.wpi == 0) & (evidence.legacy != NONE) | crops
@@ -51,7 +65,7 @@ def integrated(
     return map_
 
 
-@method("classification", version=1, key_names={"layers": "dossier"})
+@method("classification", version=2)
 def integrate(
     work: Work,
     *,
@@ -63,25 +77,41 @@ def integrate(
     training: Layer,
     objects: Layer,
     urban_year: int,
+    latest: Layer,
+    tidal_zones: tuple[int, ...],
 ) -> None:
-    """`urban_year` is that of the developed classes that the epoch adopts."""
+    """`urban_year` is that of the developed classes that the epoch adopts.
+
+    If it is later, land is not adopted that is classified as rural now, and as developed in the `latest` epoch.
+    """
     now = layers.epochs.index(epoch)
     since = [number for number, year in enumerate(layers.epochs) if urban_year < year <= epoch]
 
-    def classified(layer: Layer, window: Window) -> np.ndarray:
+    def classified(layer: Layer, window: Window, without: Sequence[int] = ()) -> np.ndarray:
+        """The likeliest class that is not one of those `without`, if there is any."""
         raster = work.raster(layer)
+        names = nlcd.CODES[probabilities.classes_of(raster)]
+        allowed = ~among(names, *without) | among(names, *without).all()
         codes = np.full(256, NONE, np.uint8)
-        codes[: len(raster.names)] = nlcd.CODES[probabilities.classes_of(raster)]
-        return codes[most_likely(raster.read(window)[None])[0]]
+        codes[: allowed.sum()] = names[allowed]
+        return codes[most_likely(raster.read(window)[allowed][None])[0]]
 
     def block(window: Window) -> dict[str, np.ndarray]:
         evidence = layers.read(work, window)
-        codes = classified(full, window)
-        polygon = majority(work.raster(objects).band(window), codes)[0]
+        segments = work.raster(objects).band(window)
+        codes = with_conversions(classified(full, window), classified(light, window), np.max(evidence.changed, axis=0))
+        polygon = majority(segments, codes)[0]
         grown = evidence.changed[since].any(axis=0) & among(polygon, *nlcd.DEVELOPED) & (evidence.cultivated <= 50)
-        open_to_urban = grown | (evidence.legacy[now] == NONE)
+        perhaps_built = (epoch < urban_year) & among(evidence.legacy[now], *nlcd.DEVELOPED)
+        open_to_urban = grown | perhaps_built | (evidence.legacy[now] == NONE)
         trained_as = work.raster(training).band(window)
-        map_ = integrated(evidence[now], codes, classified(light, window), polygon, trained_as, open_to_urban)
+        rural = classified(light, window, (*nlcd.DEVELOPED, *nlcd.WETLAND))
+        own = evidence[now]
+        if epoch < urban_year:
+            unbuilt = ~among(codes, *nlcd.DEVELOPED) & ~among(polygon, *nlcd.DEVELOPED)
+            unbuilt &= among(classified(latest, window), *nlcd.DEVELOPED)
+            own = replace(own, developed=np.where(unbuilt, np.uint8(NONE), own.developed))
+        map_ = integrated(own, codes, rural, polygon, trained_as, open_to_urban, tidal_zones)
         return {"initial": map_.codes, "rule": map_.rules}
 
     work.write(box, {name: Bands((name,), "uint8", NONE) for name in ("initial", "rule")}, block, fixed=CELL)

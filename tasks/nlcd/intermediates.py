@@ -15,7 +15,7 @@ from landloom.store.steps import method
 from landloom.store.work import Work
 from landloom.tasks.change.breaks import DISTURBANCE, Breaks, as_dates
 from landloom.tasks.change.miica import changed
-from landloom.tasks.nlcd.themes import FOREST, NONE, WATER, among
+from landloom.tasks.nlcd.themes import AGRICULTURE, FOREST, NONE, RANGELAND, WATER, among
 from landloom.tasks.postprocessing.steps import yearly
 
 Image = Mapping[str, np.ndarray]
@@ -29,6 +29,10 @@ FOREST_LIKE = 3.0
 NEVER_CLEARED, NEVER_FOREST = 200, -1
 """In place of years since a disturbance."""
 _RISE, _FALL = 2.5, 1500  # in distance, and in burn ratio × 10,000, of a clearing
+_FIRST_VCT_YEAR = 14
+_USUAL_FOREST = {"red": (350, 150), "swir1": (1400, 450), "swir2": (650, 250), "ratio": (6000, 1000)}
+"""The centre and spread that stand in where a tile has under _LEAST_FOREST pixels of persistent forest."""
+_LEAST_FOREST = 20
 _LEAST_SPREAD = 60  # of persistent forest's reflectance × 10,000
 
 
@@ -63,6 +67,15 @@ def spectral_distance(bands: np.ndarray, centre: np.ndarray, spread: np.ndarray)
     return np.sqrt(np.mean([((band - a) / b) ** 2 for band, a, b in zip(bands, centre, spread)], axis=0))
 
 
+def parting_distance(forest: np.ndarray, open_land: np.ndarray) -> float:
+    """The distance, up to FOREST_LIKE, that best parts the two. Where forest is varied, fields lie within 3."""
+    if min(len(forest), len(open_land)) < _LEAST_FOREST:
+        return FOREST_LIKE
+    candidates = np.linspace(FOREST_LIKE, 1.0, 21)
+    errors = [np.mean(forest >= each) + np.mean(open_land < each) for each in candidates]
+    return float(candidates[np.argmin(errors)])
+
+
 def clearings(distance: np.ndarray, ratio: np.ndarray, epochs: Sequence[int]) -> np.ndarray:
     """(epochs, ...): where forest has gone since the epoch before. If it is back within three years, it was haze."""
     found = np.zeros(distance.shape, bool)
@@ -75,13 +88,34 @@ def clearings(distance: np.ndarray, ratio: np.ndarray, epochs: Sequence[int]) ->
     return found
 
 
-def disturbance_years(cleared: np.ndarray, vct: np.ndarray, epochs: Sequence[int]) -> np.ndarray:
-    """(epochs, ...): the year of the latest disturbance so far, or 0. VCT dates them where it can, and adds earlier."""
+def vct_years(vct: np.ndarray) -> np.ndarray:
+    """The year of each disturbance, or 0. VCT is distributed with years less 1970, and codes under 14 for none."""
+    return np.select([vct > 1900, (vct >= _FIRST_VCT_YEAR) & (vct < 100)], [vct, vct + 1970], 0)
+
+
+def persistent_code(vct: np.ndarray, forest: np.ndarray) -> int | None:
+    """VCT's code for undisturbed forest, which differs between its products: the one with most of a map's forest."""
+    static = (vct >= 0) & (vct < _FIRST_VCT_YEAR)
+    wooded, every = (np.bincount(vct[chosen], minlength=_FIRST_VCT_YEAR) for chosen in (static & forest, static))
+    wooded[2 * wooded <= every] = 0
+    return int(wooded.argmax()) if wooded.any() else None
+
+
+def disturbance_years(
+    cleared: np.ndarray, wooded: np.ndarray, tracked: np.ndarray, broken: np.ndarray, epochs: Sequence[int]
+) -> np.ndarray:
+    """(epochs, ...): the year of the latest disturbance so far, or 0.
+
+    `cleared` and `wooded` are by the epochs' images. The years `tracked` by VCT, and the (spans, ...) in which forest
+    has `broken`, count even if it has greened over by the next epoch. A clearing that neither dates is put midway.
+    """
     years = np.zeros(cleared.shape, np.int16)
-    years[0] = np.where((vct > 1900) & (vct <= epochs[0]), vct, 0)
+    years[0] = np.where(tracked <= epochs[0], tracked, 0)
     for now in range(1, len(epochs)):
-        dated = np.where((vct > epochs[now - 1]) & (vct <= epochs[now]), vct, (epochs[now - 1] + epochs[now] + 2) // 2)
-        years[now] = np.where(cleared[now], dated, years[now - 1])
+        first, last = epochs[now - 1], epochs[now]
+        dated = np.where((broken > first) & (broken <= last), broken, 0).max(axis=0, initial=0)
+        found = [(tracked > first) & (tracked <= last), (dated > 0) & wooded[now - 1], cleared[now]]
+        years[now] = np.select(found, [tracked, dated, (first + last + 2) // 2], years[now - 1])
     return years
 
 
@@ -89,16 +123,6 @@ def first_years(spans: Sequence[Breaks], image_day: int) -> np.ndarray:
     """(spans, ...): the first year whose image shows each span's chief break, if that is a disturbance; else 0."""
     year, day = np.divmod([as_dates(span.day * (span.kind == DISTURBANCE)) for span in spans], 1000)
     return year + (day > image_day)
-
-
-def years_from_breaks(cleared: np.ndarray, wooded: np.ndarray, broken: np.ndarray, epochs: Sequence[int]) -> np.ndarray:
-    """Like `disturbance_years`. A break in forest counts even if it has greened over by the next epoch."""
-    years = np.zeros(cleared.shape, np.int16)
-    for now in range(1, len(epochs)):
-        dated = np.where((broken > epochs[now - 1]) & (broken <= epochs[now]), broken, 0).max(axis=0)
-        midway = (epochs[now - 1] + epochs[now] + 2) // 2
-        years[now] = np.select([(dated > 0) & wooded[now - 1], cleared[now]], [dated, midway], years[now - 1])
-    return years
 
 
 def long_term_strata(distance: np.ndarray, disturbed: np.ndarray, cultivated: np.ndarray) -> np.ndarray:
@@ -109,7 +133,21 @@ def long_term_strata(distance: np.ndarray, disturbed: np.ndarray, cultivated: np
     return np.select(rules, [FARMED, TRANSITIONAL, WOODED, FARMED, OPEN], UNCERTAIN).astype(np.uint8)
 
 
-@method("change", version=1, key_names={"intermediate_products": "survey"})
+def _forest_of(
+    sample: Image, names: Sequence[str], persistent: np.ndarray, open_land: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Persistent forest's centre and spread in some bands and the burn ratio, scaled so that FOREST_LIKE bounds it."""
+    seen = sample["red"] != NODATA
+    if np.sum(persistent & seen) < _LEAST_FOREST:
+        centre, spread = np.transpose([_USUAL_FOREST[name] for name in (*names, "ratio")])
+        return centre, spread
+    values = np.array([*(sample[name] for name in names), burn_ratio(sample)])
+    centre, spread = forest_statistics(values[:, persistent & seen])
+    distance = spectral_distance(values[:-1], centre, spread)
+    return centre, spread * parting_distance(distance[persistent & seen], distance[open_land & seen]) / FOREST_LIKE
+
+
+@method("change", version=2)
 def intermediate_products(
     work: Work,
     *,
@@ -120,15 +158,18 @@ def intermediate_products(
     ancillary: Ref,
     relief: Layer | None,
     tracked: bool,
-    breaks: tuple[Layer, ...] = (),
-    image_day: int = 0,
+    breaks: tuple[Layer, ...],
+    image_day: int,
 ) -> None:
-    """`tracked` says that VCT was given. Without it, `breaks` date disturbances to the first year whose image, of
-    about the `image_day`, shows them.
-    """
+    """`tracked` says that VCT was given. The epochs' images are of about the `image_day` of the year."""
     rasters = [work.raster(layer) for layer in images]
     steady = work.raster(ancillary["steady"])
     names = [name for name in ("red", "swir1", "swir2") if all(name in raster.names for raster in rasters)]
+
+    undisturbed_code = None
+    if tracked:
+        mapped_forest = among(work.raster(ancillary["legacy"]).thinned()[-1], *FOREST)
+        undisturbed_code = persistent_code(steady.thinned()[steady.names.index("vct")], mapped_forest)
 
     def read(window: Window) -> list[Image]:
         return [dict(zip(raster.names, raster.read(window))) for raster in rasters]
@@ -142,8 +183,8 @@ def intermediate_products(
         persistent = among(legacy[-1], *FOREST) & ~(water | snow).any(axis=0)
         for layer in changes:
             persistent &= ~changed(work.raster(layer).band(window))
-        if tracked:
-            persistent &= steady.band(window, "vct") == 1
+        if undisturbed_code is not None:
+            persistent &= steady.band(window, "vct") == undisturbed_code
         return {
             "water": water,
             "snow": snow,
@@ -155,12 +196,11 @@ def intermediate_products(
     work.write(box, layers | dict.fromkeys(("water", "snow"), yearly(epochs)), extents)
 
     persistent = work.written("persistent").thinned()[0] == 1
-    forests = []
-    for raster in rasters:
-        sample = dict(zip(raster.names, raster.thinned()))
-        known = persistent & (sample["red"] != NODATA)
-        values = np.array([*(sample[name] for name in names), burn_ratio(sample)])[:, known]
-        forests.append(forest_statistics(values) if known.sum() >= 20 else np.full((2, len(values)), np.nan))
+    open_land = among(work.raster(ancillary["legacy"]).thinned(), *AGRICULTURE, *RANGELAND)
+    forests = [
+        _forest_of(dict(zip(raster.names, raster.thinned())), names, persistent, own)
+        for raster, own in zip(rasters, open_land)
+    ]
 
     def history(window: Window) -> dict[str, np.ndarray]:
         pictures = read(window)
@@ -172,11 +212,10 @@ def intermediate_products(
         ratio = np.array([burn_ratio(image) - f[0][-1] for image, f in zip(pictures, forests)], np.float32)
         distance[gaps] = ratio[gaps] = np.nan
         cleared = clearings(distance, ratio, epochs)
+        broken = np.zeros((0, *window.shape), int)
         if breaks:
-            spans = [Breaks.read(work, layer, window) for layer in breaks]
-            years = years_from_breaks(cleared, distance < FOREST_LIKE, first_years(spans, image_day), epochs)
-        else:
-            years = disturbance_years(cleared, vct, epochs)
+            broken = first_years([Breaks.read(work, layer, window) for layer in breaks], image_day)
+        years = disturbance_years(cleared, distance < FOREST_LIKE, vct_years(vct), broken, epochs)
         strata = long_term_strata(distance, years[-1] > 0, cultivated)
         strata[np.isnan(distance).all(axis=0)] = UNCERTAIN
         undisturbed = np.where((strata == WOODED) | (strata == TRANSITIONAL), NEVER_CLEARED, NEVER_FOREST)

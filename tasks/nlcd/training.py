@@ -12,7 +12,8 @@ from landloom.store.artifacts import Bands
 from landloom.store.references import Info, Layer, Ref
 from landloom.store.steps import method
 from landloom.store.work import Work
-from landloom.tasks.change.miica import changed
+from landloom.tasks.change.miica import changed_or_broken
+from landloom.tasks.features.composites import MEDIAN
 from landloom.tasks.features.stack import Stack
 from landloom.tasks.filling.steps import WHOLLY_FILLED
 from landloom.tasks.nlcd import objects as image_objects
@@ -20,7 +21,9 @@ from landloom.tasks.nlcd import themes as nlcd
 from landloom.tasks.nlcd.evidence import Evidence, EvidenceLayers
 from landloom.tasks.nlcd.intermediates import FARMED, FOREST_LIKE, NEVER_CLEARED, TRANSITIONAL, WOODED
 from landloom.tasks.nlcd.themes import NONE, among
+from landloom.tasks.training.network import standardised
 from landloom.tasks.training.samples import Samples, extract, first_of_each, joined
+from landloom.tasks.training.stability import Discriminant
 from landloom.tasks.training.training_sets import TrainingSet
 
 Theme = tuple[np.ndarray, np.ndarray | int, np.ndarray | bool]
@@ -58,7 +61,8 @@ def themes(evidence: Evidence, basis: np.ndarray, lasting: np.ndarray, regrowth:
     yield (basis == nlcd.BARREN) & ~treed, nlcd.BARREN, False
 
     standing = (evidence.age < 0) | (evidence.age >= min(regrowth[2], NEVER_CLEARED))
-    yield among(basis, *nlcd.FOREST) & standing & (evidence.distance < 100 * FOREST_LIKE), basis, False
+    like_forest = (evidence.distance >= 0) & (evidence.distance < 100 * FOREST_LIKE)
+    yield among(basis, *nlcd.FOREST) & standing & like_forest, basis, False
     regrowing = (
         (evidence.strata == TRANSITIONAL) & ~standing & among(evidence.legacy, *nlcd.FOREST, *nlcd.RANGELAND, NONE)
     )
@@ -96,7 +100,7 @@ class ReferenceMap:
     changes: tuple[Layer, ...]
 
 
-@method("training", version=1, key_names={"filter_samples": "distil", "layers": "dossier", "references": "witnesses"})
+@method("training", version=2)
 def filter_samples(
     work: Work,
     *,
@@ -117,14 +121,19 @@ def filter_samples(
         still = [codes.copy() for codes in said]
         for codes, reference in zip(still, references):
             for layer in reference.changes:
-                codes[changed(work.raster(layer).band(window))] = NONE
+                codes[changed_or_broken(work.raster(layer).band(window))] = NONE
         evidence = layers.read(work, window)[layers.epochs.index(epoch)]
         codes = assembled(themes(evidence, agreed(still), agreed(said), regrowth), window.shape)
         codes[work.raster(filled).band(window) >= WHOLLY_FILLED] = NONE
         codes[codes != image_objects.majority(work.raster(objects).band(window), codes)[0]] = NONE
-        return {"training": codes}
+        doubted = (agreed(still) != codes) | (still[0] != said[0])
+        return {
+            "training": codes,
+            "doubted": np.where(among(codes, *nlcd.DEVELOPED), epoch < layers.urban_since, doubted),
+        }
 
-    work.write(tile.box, {"training": Bands(("training",), "uint8", NONE)}, block, fixed=image_objects.CELL)
+    outputs = {name: Bands((name,), "uint8", NONE) for name in ("training", "doubted")}
+    work.write(tile.box, outputs, block, fixed=image_objects.CELL)
     blocks = list(tile.core.blocks(1024))
     top, left = origin(tile.box)
 
@@ -139,6 +148,7 @@ def filter_samples(
     def candidates(window: Window) -> dict[str, np.ndarray]:
         rows, cols = np.indices(window.shape, np.int32) + np.array(window[:2], np.int32)[:, None, None]
         facts = {"label": labels(window), "row": rows, "col": cols, "priority": uniform(rows + top, cols + left, seed)}
+        facts["doubted"] = work.written("doubted").band(window) == 1
         facts["site"] = (rows + top).astype(np.int64) * 2**24 + cols + left
         return {name: column[facts["priority"] < chance[facts["label"]]] for name, column in facts.items()}
 
@@ -150,7 +160,28 @@ def filter_samples(
     return {"samples": len(drawn), "features": list(drawn.names), "available": counts}
 
 
-@method("training", version=1, key_names={"draw_training_set": "allot"})
+def converted(pool: Samples) -> np.ndarray:
+    """Samples that may have changed since or before they were mapped, and that look like another use of the land.
+
+    Crops are learnt whatever MIICA finds, every clearing as regrowth, and towns from a later map where MIICA finds
+    nothing. A model would learn their conversions away.
+    """
+    codes = nlcd.CODES[pool["label"]]
+    doubted, built = pool["doubted"], among(codes, *nlcd.DEVELOPED)
+    spectra = standardised(pool.features[[name.endswith(MEDIAN) for name in pool.names]])
+    classes, numbers = np.unique(codes, return_inverse=True)
+    found = np.zeros(len(codes), bool)
+    for _ in range(3):  # developed land is described by those of its samples that still look so
+        if (known := ~doubted | built & ~found).any():
+            discriminant = Discriminant.fit(spectra[known], numbers[known], len(classes))
+            looks = classes[discriminant.scores(spectra).argmax(axis=1)]
+            looks_built = among(looks, *nlcd.DEVELOPED)
+            found = among(codes, *nlcd.AGRICULTURE) & (looks_built | among(looks, *nlcd.FOREST))
+            found = doubted & (found | among(codes, *nlcd.TRANSITION) & looks_built | built & ~looks_built)
+    return found
+
+
+@method("training", version=2)
 def draw_training_set(
     work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], without: tuple[int, ...], percent: float, floor: int
 ) -> Info:
@@ -164,6 +195,7 @@ def draw_training_set(
         most[nlcd.POSITIONS[list(without)]] = 0
     pool = Samples.join([Samples.from_table(work.table(ref, "samples"), names) for ref in tiles])
     pool = pool.take(first_of_each(pool["label"], pool["priority"], most))
+    pool = pool.take(~converted(pool))
     held = np.ones(len(pool), bool)
     held[first_of_each(pool["label"], pool["priority"], learnt)] = False
     return TrainingSet.plain(Samples(pool.facts | {"held": held}, pool.names, pool.features)).save(work)

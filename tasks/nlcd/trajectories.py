@@ -16,16 +16,13 @@ from landloom.store.work import Work
 from landloom.tasks.nlcd import themes as nlcd
 from landloom.tasks.nlcd.evidence import Evidence, EvidenceLayers
 from landloom.tasks.nlcd.intermediates import FOREST_LIKE, NEVER_CLEARED
+from landloom.tasks.nlcd.lasting import lasting_classes
 from landloom.tasks.nlcd.objects import CELL, majority
 from landloom.tasks.nlcd.ruled_maps import RuledMaps
 from landloom.tasks.nlcd.themes import NONE, among, commonest
 from landloom.tasks.postprocessing.steps import yearly
 
 _SEVERITY = np.array([0, 0, 0.5, 1, 1.5])  # times the zone's years of recovery, by MTBS class
-
-
-def mostly(theme: np.ndarray, counted: np.ndarray) -> np.ndarray:
-    return 2 * (theme & counted).sum(axis=0) > counted.sum(axis=0)
 
 
 def _land(maps: RuledMaps) -> np.ndarray:
@@ -43,93 +40,82 @@ def coherence(maps: RuledMaps, evidence: Evidence, by_image: np.ndarray, by_dist
     regrowing = among(own, *nlcd.TRANSITION) & (evidence.disturbance > 0) & ~among(by_disturbance, *nlcd.DEVELOPED)
     maps.set("transition by disturbance object", regrowing, by_disturbance)
     maps.set("snow by temporal majority", ~changed & (own == nlcd.SNOW), usual)
-    maps.set("three maps converge", free & ~regrowing & (by_image == usual), by_image)
+    maps.set("three maps converge", free & ~changed & (by_image == usual), by_image)
 
 
-def water(maps: RuledMaps, evidence: Evidence) -> None:
-    """Water needs its epoch's extent or most epochs' vote. An extent counts if a neighbouring epoch has it too."""
+def _settle(maps: RuledMaps, lasting: np.ndarray, rule: str, *theme: int, unless: np.ndarray | bool = False) -> None:
+    """Give the lasting class to the pixels that are of a theme in it."""
+    maps.set(rule, among(lasting, *theme) & np.logical_not(unless), lasting)
+
+
+def water(maps: RuledMaps, evidence: Evidence, lasting: np.ndarray) -> np.ndarray:
+    """Water comes and goes, so it also stands where its epoch's extent shows it. Gives where it does."""
     wet = maps.codes == nlcd.WATER
-    land = _land(maps)
-    usually = mostly(wet, wet | land)
     beside = np.zeros_like(wet)
     beside[1:] |= wet[:-1]
     beside[:-1] |= wet[1:]
-    maps.set("water trajectory", wet & ~evidence.water & ~usually, commonest(maps.codes, land))
-    maps.set("water trajectory", land & (evidence.water & beside | usually & ~evidence.changed.any(axis=0)), nlcd.WATER)
+    _settle(maps, lasting, "water trajectory", nlcd.WATER)
+    flooded = evidence.water & (wet | beside & _land(maps))
+    maps.set("water trajectory", flooded, nlcd.WATER)
+    return flooded
 
 
-def wetland(maps: RuledMaps) -> None:
-    wet = among(maps.codes, *nlcd.WETLAND)
-    land = _land(maps)
-    usually = mostly(wet, land)
-    maps.set("wetland trajectory", land & usually, commonest(maps.codes, wet))
-    maps.set("wetland trajectory", wet & ~usually, commonest(maps.codes, land & ~wet))
+def succession(maps: RuledMaps, evidence: Evidence, regrowth: Sequence[int]) -> None:
+    """After a clearing, land that is put to no use goes through the stages in order, and no faster than is usual.
 
-
-def forest(maps: RuledMaps, evidence: Evidence, regrowth: Sequence[int]) -> None:
-    """Forest lasts until it is cleared, and then goes through its stages in order unless the land is put to a use."""
-    land = _land(maps) & ~among(maps.codes, *nlcd.WETLAND)
+    It is never made older than it was classified, so cleared land that stays open stays so.
+    """
     wooded = among(maps.codes, *nlcd.FOREST)
     kind = commonest(maps.codes, wooded)
-    cleared = (evidence.age >= 0) & (evidence.age < NEVER_CLEARED)
-    before = land & ~cleared
-    after = land & cleared
-    was_forest = mostly(wooded | among(maps.codes, *nlcd.TRANSITION), before)
-    looks_open = (evidence.distance > 200 * FOREST_LIKE) & ~wooded
-    lost = np.logical_and.accumulate(looks_open[::-1])[::-1] & np.logical_or.accumulate(evidence.changed & looks_open)
-    maps.set("persistent forest", before & was_forest & ~cleared[-1] & ~lost, kind)
-    maps.set("forest before its clearing", before & was_forest & cleared[-1], kind)
-
-    used = mostly(among(maps.codes, *nlcd.AGRICULTURE, nlcd.BARREN), after)
     stages = [among(maps.codes, nlcd.HERB_FOREST, nlcd.GRASS), among(maps.codes, nlcd.SHRUB_FOREST, nlcd.SHRUB)]
-    by_age = np.digitize(evidence.age, regrowth)
-    stage = np.select([*stages, maps.codes == nlcd.YOUNG_FOREST, wooded], range(4), by_age).clip(by_age - 1, by_age + 1)
+    stage = np.select([*stages, maps.codes == nlcd.YOUNG_FOREST, wooded], range(4), -1)
+    looks_open = evidence.distance > 100 * FOREST_LIKE
+    stage = np.where(looks_open, np.minimum(stage, np.digitize(evidence.age, regrowth) + 1), stage)
+    regrowing = (evidence.age >= 0) & (evidence.age < NEVER_CLEARED) & (stage >= 0)
     for now in range(1, len(stage)):
-        same = cleared[now - 1] & (evidence.disturbance[now] == evidence.disturbance[now - 1])
-        stage[now] = np.where(same, np.maximum(stage[now], stage[now - 1]), stage[now])
-    succession = np.where(stage < 3, nlcd.HERB_FOREST - stage, np.where(kind == NONE, nlcd.YOUNG_FOREST, kind))
-    maps.set("forest succession", after & ~used & (was_forest | ~before.any(axis=0)), succession)
+        same = regrowing[now - 1] & (evidence.disturbance[now] == evidence.disturbance[now - 1])
+        stage[now] = np.where(same & ~evidence.changed[now], np.maximum(stage[now], stage[now - 1]), stage[now])
+    grown = np.where(wooded, maps.codes, np.where(kind == NONE, nlcd.YOUNG_FOREST, kind))
+    maps.set("forest succession", regrowing, np.where(stage < 3, nlcd.HERB_FOREST - stage, grown))
 
 
-def snow(maps: RuledMaps, evidence: Evidence) -> None:
-    white = maps.codes == nlcd.SNOW
-    land = _land(maps)
-    maps.set("snow trajectory", white & ~mostly(evidence.snow | white, land), commonest(maps.codes, land & ~white))
-
-
-def agriculture(maps: RuledMaps, evidence: Evidence) -> None:
-    """A field that is fallow, bare or in another crop is still the field that it was."""
-    farmed = among(maps.codes, *nlcd.AGRICULTURE)
-    land = _land(maps) & ~(among(maps.codes, *nlcd.FOREST, *nlcd.TRANSITION) & (evidence.disturbance[-1] > 0))
-    usually = mostly(farmed, land)
-    kind = np.where(evidence.cultivated > 50, np.uint8(nlcd.CROPS), commonest(maps.codes, farmed))
-    maps.set("agriculture trajectory", land & usually, kind)
-    other = commonest(maps.codes, land & ~farmed)
-    maps.set("agriculture trajectory", farmed & ~usually & ~among(other, *nlcd.FOREST), other)
-
-
-def rangeland(maps: RuledMaps, evidence: Evidence, epochs: Sequence[int], recovery: Mapping[int, float]) -> None:
-    """Rangeland is at its climax, but shrubland is grass for some years after a fire."""
+def fire_recovery(maps: RuledMaps, evidence: Evidence, epochs: Sequence[int], recovery: Mapping[int, float]) -> None:
+    """Burnt rangeland is grass for some years, and then at its climax: that of `evt`, or what it was unburnt."""
     years = np.full(evidence.zone.shape, recovery.get(0, 6.0))
     for zone, own in recovery.items():
         years[evidence.zone == zone] = own
     since = np.array(epochs)[:, None, None] - evidence.fire_year
     recovering = (evidence.fire_year > 0) & (since < years * _SEVERITY[np.minimum(evidence.fire_severity, 4)])
-    land = _land(maps) & (evidence.disturbance[-1] == 0)
-    open_ = among(maps.codes, *nlcd.RANGELAND, nlcd.BARREN)
-    usually = land & mostly(open_, land)
-    climax = commonest(maps.codes, open_ & ~recovering)
-    climax = np.where(
-        among(evidence.evt, *nlcd.RANGELAND) & ((climax == NONE) | (evidence.fire_year[-1] > 0)), evidence.evt, climax
-    )
-    seen = (
-        np.logical_or.accumulate(evidence.changed) & (evidence.fire_year[-1] == 0) & open_
-    )  # perhaps a fire that nobody mapped
-    maps.set("rangeland climax", usually & ~recovering & ~(seen & (maps.codes == nlcd.GRASS)), climax)
-    maps.set("fire recovery", usually & recovering & among(climax, *nlcd.RANGELAND), nlcd.GRASS)
+    range_ = among(maps.codes, *nlcd.RANGELAND) & (evidence.disturbance[-1] == 0)
+    climax = commonest(maps.codes, range_ & (evidence.fire_year == 0))
+    climax = np.where((climax == NONE) & among(evidence.evt, *nlcd.RANGELAND), evidence.evt, climax)
+    long_ago = (evidence.fire_year > 0) & (since >= 2 * years)  # sooner, the imagery says whether it is back
+    maps.set("rangeland climax", range_ & long_ago, climax)
+    maps.set("fire recovery", range_ & recovering, nlcd.GRASS)
 
 
-@method("postprocessing", version=1, key_names={"apply_trajectories": "follow", "layers": "dossier"})
+def by_theme(
+    maps: RuledMaps, evidence: Evidence, epochs: Sequence[int], regrowth: Sequence[int], recovery: Mapping[int, float]
+) -> None:
+    """In the paper's order."""
+    lasting = lasting_classes(maps.codes, evidence)
+    lasting = np.where(evidence.developed == maps.codes, maps.codes, lasting)  # what was adopted stands
+    _settle(maps, lasting, "developed never shrinks", *nlcd.DEVELOPED)
+    flooded = water(maps, evidence, lasting)
+    _settle(maps, lasting, "wetland trajectory", *nlcd.WETLAND, unless=flooded)
+    _settle(maps, lasting, "persistent forest", *nlcd.FOREST, unless=flooded | (evidence.disturbance[-1] > 0))
+    _settle(maps, lasting, "forest before its clearing", *nlcd.FOREST, unless=flooded | (evidence.disturbance > 0))
+    _settle(maps, lasting, "forest succession", *nlcd.FOREST, *nlcd.TRANSITION, unless=flooded)
+    _settle(maps, lasting, "snow trajectory", nlcd.SNOW, unless=flooded)
+    _settle(maps, lasting, "agriculture trajectory", *nlcd.AGRICULTURE, unless=flooded)
+    always_farmed = (lasting == nlcd.PASTURE).all(axis=0) & (evidence.cultivated > 50)
+    maps.set("agriculture trajectory", always_farmed & _land(maps), nlcd.CROPS)
+    _settle(maps, lasting, "rangeland climax", *nlcd.RANGELAND, nlcd.BARREN, unless=flooded)
+    succession(maps, evidence, regrowth)
+    fire_recovery(maps, evidence, epochs, recovery)
+
+
+@method("postprocessing", version=2)
 def apply_trajectories(
     work: Work,
     *,
@@ -150,12 +136,7 @@ def apply_trajectories(
             [majority(work.raster(own).band(window), codes)[0] for own, codes in zip(objects, maps.codes)]
         )
         coherence(maps, evidence, by_image, np.array([majority(patches, codes)[0] for codes in maps.codes]))
-        water(maps, evidence)
-        wetland(maps)
-        forest(maps, evidence, regrowth)
-        snow(maps, evidence)
-        agriculture(maps, evidence)
-        rangeland(maps, evidence, layers.epochs, recovery)
+        by_theme(maps, evidence, layers.epochs, regrowth, recovery)
         return {"postprocessed": maps.codes, "rule": maps.rules}
 
     work.write(box, dict.fromkeys(("postprocessed", "rule"), yearly(layers.epochs)), block, fixed=CELL)

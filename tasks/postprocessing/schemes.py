@@ -50,7 +50,8 @@ def crosswalked(
     """`chances` are by IGBP code. The three maps hold 1, 0, or NaN where the probabilities must decide.
 
     Wetland and mosaic become the likeliest class that the schemes have. Mixed forest and woody savanna become
-    the forest of their leaf type and phenology.
+    the forest of their leaf type and phenology. Nothing in IGBP tells cereal from broadleaf crops, so without
+    their map cropland is left unclassified in the schemes that part them.
     """
     others = [code for code in chances if code in _TABLE]
     if others:
@@ -64,15 +65,16 @@ def crosswalked(
     forest = _LOOKUP[4 - needles - 2 * lasting]
     umd, lai, bgc, pft = np.moveaxis(_LOOKUP[igbp].astype(int), -1, 0)
     broad = (igbp == 12) & (broadleaf_crop == 1)
+    unknown = (igbp == 12) & np.isnan(broadleaf_crop)
     return {
         "umd": umd,
-        "lai": np.select([igbp == 5, broad], [forest[..., 1], 3], lai),
-        "bgc": np.select([np.isin(igbp, (5, 6, 7, 8)), broad], [forest[..., 2], 5], bgc),
-        "pft": np.select([np.isin(igbp, (5, 8)), broad], [forest[..., 3], 8], pft),
+        "lai": np.select([igbp == 5, broad, unknown], [forest[..., 1], 3, 255], lai),
+        "bgc": np.select([np.isin(igbp, (5, 6, 7, 8)), broad, unknown], [forest[..., 2], 5, 255], bgc),
+        "pft": np.select([np.isin(igbp, (5, 8)), broad, unknown], [forest[..., 3], 8, 255], pft),
     }
 
 
-@method("postprocessing", version=1)
+@method("postprocessing", version=2)
 def schemes(
     work: Work,
     *,

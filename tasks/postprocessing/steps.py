@@ -136,7 +136,7 @@ def postprocess(
             blind = np.array([work.raster(layer).band(wide) == WHOLLY_FILLED for layer in filled])
             maps = consistency.decoded(stored, costs, floors, seen if changes else None, blind if filled else None)
         elif settings.temporal == "stabilise":
-            maps = stabilise.stabilised(maps, stored.max(axis=1))
+            maps = stabilise.stabilised(maps, stored.max(axis=1), epochs)
         if settings.mmu > 1:
             maps = sieve.sieved(maps, settings.mmu, stored)
         maps = trim(maps, halo)

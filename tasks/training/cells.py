@@ -12,6 +12,7 @@ from landloom.settings.legends import NO_CLASS
 from landloom.sources.labels.sources import LabelMap, MapYear
 
 _OCEAN = (0, 6, 7)
+_WATER = (0, 17)  # in MCD12Q1's legends
 
 
 def stable(years: Sequence[np.ndarray]) -> np.ndarray:
@@ -31,13 +32,17 @@ def is_ocean(quality: np.ndarray, collection: int) -> np.ndarray:
     return np.isin(codes >> 4 & 7, _OCEAN) & (codes != 255) if collection == 5 else np.isin(codes, (3, 4))
 
 
-def trusted(confidence: np.ndarray | None, quality: np.ndarray | None, collection: int) -> np.ndarray | bool:
+def trusted(
+    confidence: np.ndarray | None, quality: np.ndarray | None, collection: int, water: np.ndarray | bool = False
+) -> np.ndarray | bool:
     """Confidence over 50 and good quality, of whichever layers there are.
+
+    `water` comes from a mask, and has a fill value for its confidence, so it needs good quality alone.
 
     Collection 6 has no confidence for IGBP, so that of its LCCS1 layer stands in, and its good quality is a
     label that was classified and not altered afterwards: QC 0 on land and 2 on water.
     """
-    good: np.ndarray | bool = True if confidence is None else confidence > 50
+    good: np.ndarray | bool = True if confidence is None else np.where(confidence <= 100, confidence > 50, water)
     if quality is not None:
         codes = np.nan_to_num(quality, nan=255).astype(np.uint8)
         good = good & (codes & 3 == 0 if collection == 5 else np.isin(codes, (0, 2))) & ~is_ocean(quality, collection)
@@ -67,8 +72,10 @@ class History:
         )
         if judged:
             for source, year in self.years:
-                layers = (layer.nearest(place, False) if layer else None for layer in (year.confidence, year.quality))
-                good &= trusted(*layers, source.collection)  # type: ignore[call-arg, arg-type]
+                confidence = year.confidence.nearest(place, False) if year.confidence else None
+                quality = year.quality.nearest(place, False) if year.quality else None
+                water = np.isin(year.classes.nearest(place, False), _WATER)
+                good &= trusted(confidence, quality, source.collection, water)
         return good
 
 

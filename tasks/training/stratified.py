@@ -7,8 +7,9 @@ the very pixels that one large tile would have given, and neighbouring models sh
 from collections.abc import Sequence
 
 import numpy as np
+from odc.geo.geobox import GeoBox
 
-from landloom.geo import coordinates
+from landloom.geo import coordinates, warp
 from landloom.geo.tiles import Tile
 from landloom.geo.windows import Window, origin, trim
 from landloom.kernels.hashing import uniform
@@ -25,6 +26,7 @@ FLOOR = 0.05
 """The least share of a source's samples that a class is given, if it has that many."""
 
 PER_CELL = 12
+_SITE = 4  # cells along a side
 
 
 def quotas(available: np.ndarray, samples: int) -> np.ndarray:
@@ -45,6 +47,21 @@ def by_cell(priority: np.ndarray, cells: np.ndarray, cell_pixels: float, seed: i
     return np.floor(priority * cell_pixels / PER_CELL) + uniform(cells, 0 * cells, seed) * 0.999 + priority * 1e-9
 
 
+def map_sites(source: LabelMap, box: GeoBox, seed: int) -> np.ndarray:
+    """A map as training sites: for each pixel the number of its square of cells, or -1 if it is not to be learnt.
+
+    A model that is shown every cell learns the map by heart, and repeats it in every year. So only one square in
+    four is a site, and of that only the cells whose class is the same in the years around.
+    """
+    rows, cols = (axis // _SITE for axis in warp.place(box, source.grid).cells())
+    own = source.read(box)
+    steady = np.ones(own.shape, bool)
+    for year in source.others:
+        steady &= source.decode(year.classes.nearest(box, False)) == own
+    chosen = (rows % 2 == seed % 2) & (cols % 2 == seed // 2 % 2)
+    return np.where(chosen & steady, rows.astype(np.int64) * source.grid.width + cols, -1)
+
+
 @method("training", version=1, key_names={"crops": "restless"})
 def sample(
     work: Work,
@@ -56,8 +73,12 @@ def sample(
     crops: tuple[int, ...],
     samples: int,
     seed: int,
+    as_sites: bool = False,
 ) -> Info:
-    """`crops` are the classes that look different every year, so spectral change does not bar them."""
+    """`crops` are the classes that look different every year, so spectral change does not bar them.
+
+    With `as_sites`, maps give only their `map_sites`.
+    """
     top, left = origin(tile.box)
     most = np.full(256 * len(labels), samples)
 
@@ -70,9 +91,13 @@ def sample(
             source = carried.source
             classes = source.read(window.pad(1).of(tile.box))
             carry = carried.unchanged(work, window) | np.isin(trim(classes, 1), crops)
+            numbers = source.sites(window.of(tile.box))
+            if as_sites and isinstance(source, LabelMap):
+                numbers = map_sites(source, window.of(tile.box), seed)
+                carry &= numbers >= 0
             rows, cols = np.nonzero(usable & (trim(classes, 1) != NO_CLASS) & carry)
             priority = uniform(rows + (window.row + top), cols + (window.col + left), seed)
-            sites = source.sites(window.of(tile.box))[rows, cols].astype(np.int64)
+            sites = numbers[rows, cols].astype(np.int64)
             if isinstance(source, LabelMap) and source.kind(tile.box) == "coarse":
                 priority = by_cell(priority, sites, (source.metres / coordinates.pixel_metres(tile.box)) ** 2, seed)
             elif isinstance(source, LabelMap):

@@ -20,7 +20,7 @@ from landloom.tasks.training.samples import CarriedLabels, Samples, located
 from landloom.tasks.training.training_sets import TrainingSet
 
 LEAST_VALID = 0.75
-RARE = 20
+RARE = 3
 """A class with fewer cells among equal neighbours is excused from that rule."""
 
 
@@ -42,12 +42,17 @@ def strided(available: int, wanted: float) -> np.ndarray:
     return np.arange(stride - 1, available, stride)
 
 
+def sample_size(cells: float, percent: float, least: int, most: int | None) -> float:
+    """A share of the map's cells, but `least` in a small area, and `most` in a large one."""
+    return max(min(cells * percent / 100, most or np.inf), least)
+
+
 def evenly(available: int, wanted: int) -> np.ndarray:
     """Exactly so many rows, evenly spread."""
     return ((np.arange(wanted) + 0.5) * available / max(wanted, 1)).astype(int)
 
 
-@method("training", version=1)
+@method("training", version=2)
 def centroids(work: Work, *, tile: Tile, stack: Stack, history: History, carried: CarriedLabels, seed: int) -> Info:
     """A tile's part of the pool: a pixel for each reliable cell."""
     names = stack.names(work)
@@ -108,12 +113,14 @@ def _pool(
     return pool.take(first[pool["interior"][first] | np.isin(pool["label"][first], rare)]), list(rare)
 
 
-@method("training", version=1, key_names={"systematic_set": "select"})
-def systematic_set(work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], percent: float, least: int) -> Info:
-    """3.3.2: the samples of the single model, in the map's class proportions. A small area gets `least` in all."""
+@method("training", version=2)
+def systematic_set(
+    work: Work, *, tiles: tuple[Ref, ...], names: tuple[str, ...], percent: float, least: int, most: int | None
+) -> Info:
+    """3.3.2: the samples of the single model, in the map's class proportions."""
     pool, rare = _pool(work, tiles, names)
     mapped = sum((Counter(work.info(ref)["cells"]) for ref in tiles), Counter[str]())
-    share = max(percent / 100, least / mapped.total())
+    share = sample_size(mapped.total(), percent, least, most) / mapped.total()
     chosen = []
     for label in np.unique(pool["label"]):
         rows = np.flatnonzero(pool["label"] == label)
@@ -132,7 +139,7 @@ def swapped(shared: Samples, local: Samples) -> Samples:
     return Samples.join(parts)
 
 
-@method("training", version=1, key_names={"local_set": "localise"})
+@method("training", version=1)
 def local_set(work: Work, *, shared: Ref, tiles: tuple[Ref, ...], central: Ref) -> Info:
     """Out-of-bag results count only samples of the `central` tile."""
     single = TrainingSet.load(work, shared).samples

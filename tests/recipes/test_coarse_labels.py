@@ -6,6 +6,7 @@ import rasterio
 from affine import Affine
 
 import landloom
+from benchmarks import simulated
 from landloom.simulate import maps, simulate
 from tests.support import assert_same_pixels, layer, read, run_inline, write_tif
 
@@ -42,3 +43,12 @@ def test_block_size_changes_no_pixel(tmp_path, recipe):
     settings = {"recipe": recipe, "grid": "custom", "classification__trees": 8, "features__least": 2}
     assert_same_pixels(*(run_inline(run_file, tmp_path / str(size), block_size=size, **settings) for size in (50, 512)))
     assert not landloom.status(tmp_path / "50").failed
+
+
+@pytest.mark.case
+@pytest.mark.parametrize("recipe", ["gweld", "monthly", "modis"])
+def test_a_recipe_beats_a_copy_of_the_given_map_in_accuracy_and_in_change(tmp_path, recipe):
+    store, truth = simulated.two_epochs(tmp_path, recipe)
+    ours, copied = simulated.land_cover_scores(store, truth), simulated.copy_scores(store, truth)
+    assert ours[0] > copied[0]
+    assert simulated.f1(ours) > simulated.f1(copied) + 0.05

@@ -18,11 +18,16 @@ def test_tree_cover_at_gewata(shared, tmp_path, model, target):
     store = run_inline(shared / "cases/gewata-treecover.yaml", tmp_path / "out", gfcc__cover=model)
     path = landloom.export(store, "treecover", tmp_path / "map.tif")
     assert score(shared, path, shared / "data/gewata/reference_treecover.tif", "--continuous")["rmse"] <= target
+    true = read(shared / "data/gewata/reference_treecover.tif", path).astype(float)
+    within = np.abs(read(path) - true) <= layer(store, "uncertainty")
+    assert 0.6 <= within[(true <= 100) & (read(path) <= 100)].mean() <= 0.75
 
 
 def test_the_demo_its_file_names_and_zones(tmp_path):
     store, truth = simulated.demo(tmp_path / "store", "gfcc")
-    assert np.min(simulated.loss_scores(store, truth)) >= 0.8
+    found = simulated.tree_cover_scores(store, truth)
+    assert found["gfcc"][0] < 0.8 * found["copy"][0]
+    assert min(map(simulated.f1, simulated.loss_scores(store, truth))) > simulated.f1(found["copy"]) + 0.2
     assert (len(markers(store, "hindcast")), len(markers(store, "calibrate"))) == (1, 2)
     assert {200, 210} <= set(np.unique(layer(store, "treecover"))) <= {*range(101), 200, 210, 211, 220}
 

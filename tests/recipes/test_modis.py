@@ -15,8 +15,9 @@ from tests.support import layer, read, run_inline
 
 @pytest.mark.case
 def test_stabilisation_at_least_halves_the_change_at_buffalo(shared, tmp_path):
-    before, after = cases.buffalo_change(tmp_path)
-    assert 0 < after <= before / 2
+    before, after = (cases.buffalo(tmp_path, {"postprocessing.temporal": way}) for way in ("none", "stabilise"))
+    assert 0 < after[0] <= before[0] / 2
+    assert after[1] < 0.7  # a model that has learnt the map by heart repeats 0.85 to 0.9 of the outdated labels
 
 
 @pytest.mark.case

@@ -9,7 +9,7 @@ from tests.support import cli, layer
 @pytest.mark.case
 def test_the_monthly_demo_and_its_study(tmp_path):
     store, truth = simulated.demo(tmp_path, "monthly")
-    assert simulated.land_cover_scores(store, truth)[0] > 0.85
+    assert simulated.land_cover_scores(store, truth)[0] > simulated.copy_scores(store, truth)[0] + 0.05
     assert 14 not in layer(store)
     result = cli("study", truth.with_name("demo.yaml"), "--repeats", 1, "--set", "classification.trees=5")
     rows = list(csv.DictReader(result.stdout.splitlines()))

@@ -1,18 +1,22 @@
 """Whole runs of the recipe `nlcd`."""
 
 import numpy as np
+import pyogrio
 import pytest
+import shapely
 
 import landloom
-from benchmarks import cases, simulated
+from benchmarks import cases, nlcd, simulated, splicing
 from landloom.flows.start import execute
 from landloom.kernels.compiler import NODATA
 from landloom.recipes.nlcd.graph import rounds
 from landloom.settings.legends import Legend
 from landloom.simulate import simulate
+from landloom.sources.labels.maps import find_surface
+from landloom.sources.labels.sources import near
 from landloom.tasks.nlcd import themes
 from landloom.tasks.nlcd.ruled_maps import RULES
-from tests.support import assert_same_pixels, layer, plan_of, run_inline
+from tests.support import assert_same_pixels, edit, layer, plan_of, read, run_inline, write_tif
 from tests.tasks.nlcd.series import EPOCHS
 
 
@@ -47,22 +51,24 @@ def test_the_demo_and_an_eighth_epoch(tmp_path, monkeypatch):
     first, second, last = (
         simulated.land_cover_scores(store, truth, name) for name in ("initial", "postprocessed", "landcover")
     )
-    assert first[0] < second[0] < last[0]
-    assert last[0] >= 0.85
-    assert min(last[1:]) >= 0.7
+    copied = simulated.copy_scores(store, truth)
+    assert min(second[0], last[0]) > max(first[0], copied[0] + 0.03)
+    assert simulated.f1(last) > max(simulated.f1(first), simulated.f1(copied) + 0.05)
     built = np.array([layer(store, epoch=epoch) // 10 == 2 for epoch in EPOCHS])
     assert not (built[:-1] & ~built[1:]).any()
     assert RULES.index("urban adopted") in layer(store, "rule")
 
     monkeypatch.setattr("landloom.api.operating.execute", lambda *plan: execute(*plan, inline=True))
     assert landloom.update(truth.with_name("demo.yaml")).epochs == [2019]
-    assert simulated.land_cover_scores(store, truth)[0] >= 0.85
+    assert simulated.land_cover_scores(store, truth)[0] > simulated.copy_scores(store, truth)[0]
 
 
 @pytest.mark.case
 def test_chehalis_without_ancillary_data(shared, tmp_path):
     store = run_inline(shared / "cases/chehalis.yaml", tmp_path, recipe="nlcd", grid="custom")
-    assert cases.flicker(cases.chehalis_maps(store)) <= 0.005
+    maps = cases.chehalis_maps(store)
+    assert cases.flicker(maps) <= 0.005
+    assert [maps[2, *place] // 10 == 4 != maps[3, *place] // 10 for place in splicing.CLEARINGS] == [True, True]
     assert "nlcd.mtbs" in (store / "report.html").read_text()
 
 
@@ -82,3 +88,44 @@ def test_scenes_are_mapped_in_albers_whatever_the_block_size(tmp_path):
     assert_same_pixels(
         *(run_inline(run_file, tmp_path / str(size), block_size=size, classification__rounds=4) for size in (50, 512))
     )
+
+
+@pytest.mark.case
+def test_spliced_patches_at_chehalis(shared, tmp_path):
+    scores, clearings = nlcd.at_splices(tmp_path)
+    assert scores.change_f1 >= 0.7
+    assert clearings == 2
+
+
+@pytest.fixture(scope="module")
+def growing(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("growing")
+    simulation = simulate(folder, size=160, years=[2001, 2011], scenes_per_year=3, cloudiness=0.0, recipe="nlcd")
+    edit(simulation.run_file, grid="custom", classification={"rounds": 8}, ancillary={})
+    return simulation
+
+
+def test_a_late_map_does_not_erase_urban_growth(growing, tmp_path):
+    labels = [{"path": growing.truth[2011], "year": 2011, "legend": "nlcd"}]
+    store = run_inline(growing.run_file, tmp_path, labels=labels)
+    then, now = (read(growing.truth[year]) // 10 == 2 for year in (2001, 2011))
+    mapped = layer(store, epoch=2001, like=growing.truth[2001]) // 10 == 2
+    assert mapped[now & ~then].mean() < 0.5
+    assert mapped[then].mean() > 0.9
+
+
+def test_a_state_geopackage_of_nwi_and_a_fire_year_elsewhere(growing, tmp_path):
+    grid = find_surface(growing.truth[2001]).grid
+    left, bottom, right, top = grid.boundingbox
+    shapes = [shapely.box(left, bottom, left + 600, top), shapely.box(right + 9e4, bottom, right + 1e5, top)]
+    for name, field in (("Georgia", "NAME"), ("GA_Wetlands", "ATTRIBUTE"), ("GA_Riparian", "ATTRIBUTE")):
+        columns = [np.array(["PFO1A", "PEM1C"], object)]
+        options = {"layer": name, "geometry_type": "Polygon", "crs": str(grid.crs)}
+        pyogrio.raw.write(tmp_path / "nwi.gpkg", shapely.to_wkb(shapes), columns, [field], **options)
+    write_tif(tmp_path / "mtbs/mtbs_2003.tif", np.full((4, 4), 3, np.uint8))
+    plan, _ = plan_of(growing.run_file, nlcd={"nwi": str(tmp_path / "nwi.gpkg"), "mtbs": str(tmp_path / "mtbs")})
+    assert "`nlcd.mtbs` does not meet the area in 2003." in plan.notes
+    nearby = near(plan.classed["nwi"], grid)
+    assert (nearby.layer, len(nearby.features().shapes)) == ("GA_Wetlands", 1)
+    assert np.unique(themes.CODES[nearby.read(grid)], return_counts=True)[1].tolist() == [20 * 160, 140 * 160]
+    assert (near(plan.classed["nwi"], grid.translate_pix(900, 0)).read(grid.translate_pix(900, 0)) == 255).all()

@@ -54,12 +54,12 @@ def graphs(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("recipe", ["gweld", "monthly", "nlcd", "gfcc", "modis"])
-def test_a_released_store_needs_nothing_computed(graphs, recipe):
+@pytest.mark.parametrize("recipe", ["auto", "gweld", "monthly", "nlcd", "gfcc", "modis"])
+def test_a_released_store_keeps_the_steps_that_have_not_been_corrected(graphs, recipe):
+    """Those are the first that read the imagery. Some later step of each recipe has a new version."""
     run = Run.latest(Store.open(graphs / recipe))
-    expected = forecast(run.store, run.plan, run.scenes)
-    assert expected.unfinished == {}
-    assert expected.reusable == len(existing(run.store))
+    first = [key for key in existing(run.store) if key.startswith(("mask-", "metrics-"))]
+    assert forecast(run.store, run.plan, run.scenes).reusable >= len(first) > 0
 
 
 def test_a_frozen_plan_keeps_the_settings_that_have_moved(graphs):
@@ -72,10 +72,3 @@ def test_a_retry_keeps_the_records_of_the_other_tiles(graphs, tmp_path):
     old = Run.latest(Store.open(shutil.copytree(graphs / "auto", tmp_path / "store")))
     new = Run.begin(old.store, old.plan, old.scenes, ["x000y000"], Lease.new("run"))
     assert [record.state for record in new.tiles().values()] == ["done"] * 4
-
-
-def test_a_released_store_of_auto_keeps_its_masks(graphs):
-    """Its later steps have changed."""
-    run = Run.latest(Store.open(graphs / "auto"))
-    masks = [key for key in existing(run.store) if key.startswith("mask-")]
-    assert forecast(run.store, run.plan, run.scenes).reusable >= len(masks) > 0

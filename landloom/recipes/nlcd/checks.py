@@ -6,12 +6,13 @@ from typing import Any
 
 from landloom.errors import InputError
 from landloom.geo.tiles import ground_of
+from landloom.io.files import File
 from landloom.recipes.nlcd.settings import SINGLE_LAYERS, YEARLY_LAYERS, NlcdSettings
 from landloom.recipes.plan import Plan
 from landloom.settings.builtin import NLCD
 from landloom.settings.runfile import Labels
 from landloom.sources.ancillary import layers
-from landloom.sources.labels.vectors import is_vector
+from landloom.sources.labels.vectors import is_vector, layer_with
 from landloom.tasks.nlcd import themes
 
 _NEEDED_FOR = {
@@ -82,11 +83,14 @@ def _with_layers(plan: Plan, settings: NlcdSettings) -> Plan:
             single[name] = layers.find_layer(path, f"nlcd.{name}", ground)
     for name in YEARLY_LAYERS:
         if path := getattr(settings, name):
-            yearly[name] = layers.find_yearly(path, f"nlcd.{name}", ground, dated=name != "cultivated")
+            yearly[name] = layers.find_yearly(path, f"nlcd.{name}", ground, notes, dated=name != "cultivated")
+            if not yearly[name] and name != "mtbs":  # an area need not have burnt
+                raise InputError(f"{path}: it lies outside the area. Check its CRS, or remove `nlcd.{name}`.")
     if settings.nwi:
         entry = Labels(path=settings.nwi)
         if is_vector(settings.nwi):
-            entry = Labels(path=settings.nwi, crosswalk="nwi", field="attribute")
+            layer = settings.nwi_layer or layer_with(File(settings.nwi), "attribute", "wetlands")
+            entry = Labels(path=settings.nwi, crosswalk="nwi", field="attribute", layer=layer)
         classed["nwi"] = layers.find_classes(entry, NLCD, plan.run.epochs[0], ground, notes)
     if settings.evt:
         beside = f"{settings.evt.rpartition('.')[0]}.csv"

@@ -8,7 +8,6 @@ spatial coherence and each theme's trajectory (2.5) → final integration (2.6)
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 from landloom.geo.tiles import Tile
 from landloom.recipes.nlcd.settings import CLASSED_LAYERS, SINGLE_LAYERS, YEARLY_LAYERS, NlcdSettings
@@ -22,6 +21,7 @@ from landloom.recipes.wiring.training import gathered, training_areas
 from landloom.settings.builtin import NLCD
 from landloom.settings.styles import Style
 from landloom.sources.imagery.scene import Scene
+from landloom.sources.labels.sources import near
 from landloom.store.references import Layer
 from landloom.store.steps import Step
 from landloom.tasks.assessment.agreement import validate
@@ -85,7 +85,9 @@ class Chain:
             legacy=plan.labels,
             single={name: plan.ancillary[name] for name in SINGLE_LAYERS if getattr(self.settings, name)},
             yearly={name: plan.yearly[name] for name in YEARLY_LAYERS if getattr(self.settings, name)},
-            classed={name: plan.classed[name] for name in CLASSED_LAYERS if getattr(self.settings, name)},
+            classed={
+                name: near(plan.classed[name], self.box) for name in CLASSED_LAYERS if getattr(self.settings, name)
+            },
         )
 
     def _evidence(self) -> EvidenceLayers:
@@ -94,10 +96,6 @@ class Chain:
         anchor_pairs = [
             (epoch, guides[0]) for step in self.rounds for epoch, guides in step.items() if len(guides) == 1
         ]
-        dating: dict[str, Any] = {}
-        if self.imagery.breaks and not self.settings.vct:
-            spans = tuple(span["breaks"] for span in self.imagery.breaks.values())
-            dating = {"breaks": spans, "image_day": self.imagery.leaf_on_day}
         products = intermediates.intermediate_products(
             box=self.box,
             epochs=epochs,
@@ -106,9 +104,11 @@ class Chain:
             ancillary=gridded,
             relief=self.relief,
             tracked=self.settings.vct is not None,
-            **dating,
+            breaks=tuple(span["breaks"] for span in self.imagery.breaks.values()),
+            image_day=self.imagery.leaf_on_day,
         )
-        return EvidenceLayers(epochs, gridded, products, self.imagery.changes(epochs[0], epochs[-1]))
+        changes = self.imagery.changes(epochs[0], epochs[-1])
+        return EvidenceLayers(epochs, gridded, products, changes, min(self.given.urban_years))
 
     def segment(self, images: Sequence[Layer], temporal: bool = False) -> Step:
         settings = (self.settings.scale, self.settings.shape, self.settings.compactness)
@@ -153,23 +153,17 @@ class Chain:
         return self.samples[epoch]
 
     def classify(self, epoch: int, neighbours: Neighbours) -> None:
-        """The light version, which has no developed or wetland class; the full one; and the initial map from both."""
+        """The light version, which knows no history; the full one; and the initial map from both."""
         areas = training_areas(self.imagery, neighbours, own_first=self.imagery.tile.is_scene)
         tiles, names = gathered(self.imagery, neighbours, epoch, areas)
-        versions = {
-            "light": (
-                tuple(name for name in names if not name.startswith("age.")),
-                (*themes.DEVELOPED, *themes.WETLAND),
-            ),
-            "full": (names, (21,)),
-        }
+        versions = {"light": tuple(name for name in names if not name.startswith("age.")), "full": names}
         probabilities = {}
-        for version, (features, without) in versions.items():
+        for version, features in versions.items():
             label = f"{epoch} {version}"
             training_set = training.draw_training_set(
                 tiles=tiles,
                 names=features,
-                without=without,
+                without=(21,),
                 percent=self.run.training.percent,
                 floor=self.settings.class_floor,
             ).of(label)
@@ -181,7 +175,6 @@ class Chain:
                 self.findings[f"model {epoch}"] = model
                 self.findings[f"validation {epoch}"] = validate(training_set=training_set).of(epoch)
         self.predicted[epoch] = probabilities["full"]
-        urban_years = list(self.given.yearly.get("imperviousness", ())) or [source.year for source in self.given.legacy]
         self.initial[epoch] = initial.integrate(
             box=self.box,
             epoch=epoch,
@@ -190,7 +183,9 @@ class Chain:
             light=probabilities["light"],
             training=self.samples[epoch]["training"],
             objects=self.objects(epoch)["objects"],
-            urban_year=ancillary.year_for(epoch, urban_years),
+            urban_year=ancillary.year_for(epoch, self.given.urban_years),
+            latest=self.predicted[self.run.epochs[-1]],
+            tidal_zones=self.settings.tidal_zones,
         ).of(epoch)
 
     def apply_trajectories(self) -> Step:
@@ -214,7 +209,7 @@ class Chain:
             spatial=self.segment([images[-1], leaf_off]).of("spatial")["objects"],
             temporal=self.segment([*images, leaf_off], temporal=True).of("temporal")["objects"],
             settings=final.FinalSettings(self.run.postprocessing.mmu, self.settings.rules, self.settings.young_forest),
-        ).keyed_by(settings=self.run.as_first_released("postprocessing"))
+        )
 
     def outputs(self, postprocessed: Step, maps: Step) -> Outputs:
         epochs = self.run.epochs

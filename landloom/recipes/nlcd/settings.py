@@ -26,6 +26,7 @@ class NlcdSettings(MethodSettings):
     fire_recovery: dict[int, Annotated[float, Field(gt=0)]] = Field(
         {0: 6.0}, description="Years until burnt shrubland is shrub again, by zone; 0 serves the rest."
     )
+    tidal_zones: tuple[int, ...] = Field((), description="The zones in which wetland outranks water, which is tidal.")
     young_forest: Literal["forest", "shrub"] = Field("forest", description="What young forest becomes.")
     rules: tuple[RegionalRule, ...] = Field((), max_length=100, description="Regional corrections.")
 
@@ -34,12 +35,15 @@ class NlcdSettings(MethodSettings):
     nwi: Location | None = Field(
         None, description="The National Wetlands Inventory's polygons, or a raster in NLCD's codes."
     )
+    nwi_layer: str | None = Field(None, description="Its layer in a GeoPackage; by default that of the wetlands.")
     hydric: Location | None = Field(None, description="A layer that is above 0 on hydric soil.")
     evt: Location | None = Field(
         None, description="Existing vegetation type; in NLCD's codes, or with a `.csv` crosswalk beside it."
     )
     vct: Location | None = Field(
-        None, description="Vegetation Change Tracker years of disturbance; 0 non-forest, 1 persistent forest."
+        None,
+        description="Vegetation Change Tracker years of disturbance, whole or less 1970. Of the codes under 14, "
+        "the one that best matches the labels' forest is persistent forest.",
     )
     mtbs: Location | None = Field(None, description="Burn severity, by year.")
     zones: Location | None = Field(None, description="A layer of zone numbers, for fire recovery and regional rules.")

@@ -11,7 +11,7 @@ from landloom.sources.labels.sources import LabelMap
 from landloom.store.references import Layer
 from landloom.store.steps import Step
 from landloom.tasks.assessment.agreement import validate, validate_sites
-from landloom.tasks.classification.bayes import bayes_corrections
+from landloom.tasks.classification.bayes import bayes_corrections, usual_window
 from landloom.tasks.classification.priors import Prior, local_prior
 from landloom.tasks.classification.refine import refine
 from landloom.tasks.classification.steps import classify, train
@@ -118,18 +118,19 @@ class Classifier:
         given = self.run.classification
         if not (given.balance or given.regional_prior or given.special_classes):
             return layer
+        plan = self.imagery.plan
+        earlier = plan.earlier_map(epoch)
         settings = Classification(
             balance=given.balance,
             regional_prior=given.regional_prior,
-            prior_window=given.prior_window,
+            prior_window=given.prior_window or usual_window(earlier),
             special_classes=given.special_classes,
         )
-        plan = self.imagery.plan
         step = bayes_corrections(
             box=self.imagery.box,
             predicted=layer,
             model=self.model(epoch),
-            earlier=plan.earlier_map(epoch),
+            earlier=earlier,
             cropland=plan.layer("cropland"),
             legend=plan.legend,
             settings=settings,

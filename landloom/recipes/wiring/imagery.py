@@ -132,11 +132,10 @@ class Imagery:
             shifts = register(series=series, base=self.masked(self.run.epochs[0])).of(epoch)
             series = replace(series, shifts=shifts)
         if settings.atmosphere:
-            air = {
-                name: layer for name in ("dem", "ozone", "water_vapour", "pressure") if (layer := self.plan.layer(name))
-            }
             level_1 = [scene for each in series.observations for scene in each.scenes if scene.level == "digital"]
-            atmospheres = {scene.id: atmosphere(scene=scene, layers=air).of(scene.id) for scene in level_1}
+            atmospheres = {
+                scene.id: atmosphere(scene=scene, layers=self.plan.air_on(scene.date)).of(scene.id) for scene in level_1
+            }
             series = replace(series, atmospheres=atmospheres)
         series = replace(series, nbar=settings.nbar)
         if settings.topographic and self.terrain():
@@ -153,7 +152,10 @@ class Imagery:
     def summaries(self, epoch: int) -> tuple[dict[str, Summary], list[str]]:
         observations = self.masked(epoch).observations
         return summaries(
-            self.run.features, observations, self.plan.bands[epoch], seasons.months(self.run, self.tile.lonlat[1])
+            self.run.features,
+            observations,
+            self.plan.bands[epoch],
+            seasons.season_months(self.run, self.tile.lonlat[1]),
         )
 
     @once

@@ -34,12 +34,17 @@ class Outputs:
 
 
 def _overlays(plan: Plan) -> tuple[steps.Overlay, ...]:
-    """The ancillary masks that set a class, with their values that do: those of a 0/1 mask, or NLCD's codes."""
+    """The ancillary masks that set a class, with their values that do: those of a 0/1 mask, or NLCD's codes.
+
+    Open space is not urban (Zhang & Roy 2017, 2.3). A mask in NLCD's codes keeps them where the legend has them.
+    """
     overlays = []
-    for name, kind, values in (("water", "water", (1,)), ("urban", "built", (1, 22, 23, 24))):
-        positions = plan.legend.of_kind(kind)
-        if positions and (mask := plan.layer(name)):
-            overlays.append(steps.Overlay(mask, values, positions[0]))
+    if (water := plan.legend.of_kind("water")) and (mask := plan.layer("water")):
+        overlays.append(steps.Overlay(mask, (1,), water[0]))
+    if (built := plan.legend.of_kind("built")) and (mask := plan.layer("urban")):
+        dense = [position for position in built if position not in plan.legend.matching(["open space"])] or built
+        overlays.append(steps.Overlay(mask, (1, 22, 23, 24), dense[0]))
+        overlays += [steps.Overlay(mask, (code,), n) for n in dense[1:] if (code := plan.legend.codes[n]) in (23, 24)]
     return tuple(overlays)
 
 
@@ -58,6 +63,7 @@ def postprocessed(imagery: Imagery, series: tuple[Layer, ...], second: bool = Fa
             decoding["transitions"] = steps.learn_transitions(
                 series=series, filled=filled, observed=tuple(map(imagery.observed, epochs))
             )
+    corrected = {"window": "years"} if settings.temporal == "stabilise" else {}  # release 1.0 counted epochs
     return steps.postprocess(
         box=imagery.box,
         epochs=epochs,
@@ -70,7 +76,7 @@ def postprocessed(imagery: Imagery, series: tuple[Layer, ...], second: bool = Fa
         second=second,
         settings=Postprocessing(mmu=settings.mmu, temporal=settings.temporal, carry=settings.carry),
         **decoding,
-    ).keyed_by(settings=plan.run.as_first_released("postprocessing"))
+    ).keyed_by(settings=plan.run.as_first_released("postprocessing"), **corrected)
 
 
 def class_maps(imagery: Imagery, maps: Step, legend: Legend, findings: dict[str, Step]) -> Outputs:

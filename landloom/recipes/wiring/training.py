@@ -85,6 +85,7 @@ def samples(imagery: Imagery, epoch: int) -> Step:
         labels = carried(imagery, epoch)
         filled = imagery.filled(epoch)
         crops = tuple(plan.legend.of_kind("crop", "mosaic"))
+        as_sites = {"as_sites": True} if settings.sites else {}  # so that other runs keep their keys
         return sample(
             tile=tile,
             stack=stack,
@@ -93,6 +94,7 @@ def samples(imagery: Imagery, epoch: int) -> Step:
             crops=crops,
             samples=settings.samples,
             seed=settings.seed,
+            **as_sites,
         ).of(epoch)
     history, own = _history(imagery, epoch)
     if settings.method == "systematic":
@@ -156,9 +158,13 @@ def _systematic_set(imagery: Imagery, neighbours: Neighbours, epoch: int) -> Ste
     everywhere = list(imagery.plan.tiles)
     names = gathered(imagery, neighbours, epoch, [everywhere])[1]
     tables = tuple(shared.ref for shared in neighbours.get(everywhere, name))
-    single = systematic.systematic_set(tiles=tables, names=names, percent=settings.percent, least=settings.samples).of(
-        epoch
-    )
+    single = systematic.systematic_set(
+        tiles=tables,
+        names=names,
+        percent=settings.percent,
+        least=settings.samples,
+        most=settings.most if settings.local else None,
+    ).of(epoch)
     near = not_empty(neighbours.get(next(neighbours.widening(0)), name))
     if not settings.local:
         return single

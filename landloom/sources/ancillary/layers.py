@@ -1,5 +1,7 @@
 """Finding and checking ancillary layers. `key` is the run file's, and `ground` the area in longitude and latitude."""
 
+from itertools import product
+
 import numpy as np
 import shapely
 
@@ -14,14 +16,29 @@ from landloom.sources.labels import maps, vectors
 from landloom.sources.labels.joining import join_labels
 from landloom.sources.labels.sources import LabelSource
 
+_PROBE = 256
 
-def in_percent(surface: Surface) -> Surface:
+
+def greatest(surface: Surface, ground: shapely.Geometry) -> float:
+    """The greatest value in squares spread over a layer and over its part within the area."""
+    whole = Window.whole(surface.grid)
+    crs = str(surface.grid.crs)
+    area = ground if coordinates.is_geographic(crs) else coordinates.projected(ground, crs)
+    found = 0.0
+    for part in (whole, Window.covering(surface.grid, area.bounds) & whole):
+        rows, cols = (range(start, start + size, max(_PROBE, size // 8)) for start, size in zip(part[:2], part.shape))
+        for row, col in product(rows, cols):
+            found = max(found, float(np.nanmax(surface.window(Window(row, col, _PROBE, _PROBE)), initial=0)))
+    return found
+
+
+def scaled(surface: Surface, factor: float) -> Surface:
+    return Surface(surface.grid, tuple((band.times(factor), place) for band, place in surface.pieces))
+
+
+def in_percent(surface: Surface, ground: shapely.Geometry) -> Surface:
     """A layer of shares, whether it runs to 1 or to 100."""
-    middle = Window(surface.grid.height // 2, surface.grid.width // 2, 0, 0).pad(1024)
-    values = surface.window(middle & Window.whole(surface.grid))
-    if not np.nanmax(values, initial=0) <= 1:
-        return surface
-    return Surface(surface.grid, tuple((band.times(100), place) for band, place in surface.pieces))
+    return scaled(surface, 100) if greatest(surface, ground) <= 1 else surface
 
 
 def _within(surface: Surface, key: str, ground: shapely.Geometry) -> Surface:
@@ -34,13 +51,21 @@ def find_layer(path: str, key: str, ground: shapely.Geometry) -> Surface:
     return _within(maps.find_surface(path, "water"), key, ground)
 
 
-def find_yearly(path: str, key: str, ground: shapely.Geometry, dated: bool = True) -> dict[int, Surface]:
-    """A layer for each year. Unless they must be `dated`, one that names no year has the year 0."""
+def find_yearly(
+    path: str, key: str, ground: shapely.Geometry, notes: list[str], dated: bool = True
+) -> dict[int, Surface]:
+    """A layer for each year that meets the area. Unless they must be `dated`, one that names no year has the year 0."""
     series = maps.find_series(path).bands
     years = {year or maps.year_in(bands[0].file.outer.name): bands for year, bands in series.items()}
     if None in years and dated:
         raise InputError(f"{path}: which year is it of? Put the year in each file's name, or in each band's.")
-    return {year or 0: _within(Surface.of(bands), key, ground) for year, bands in years.items()}
+    found = {}
+    for year, bands in years.items():
+        if meeting := [band for band in bands if coordinates.footprint(band.grid()).intersects(ground)]:
+            found[year or 0] = Surface.of(meeting)
+    if missing := sorted({year or 0 for year in years} - found.keys()):
+        notes.append(f"`{key}` does not meet the area in {', '.join(map(str, missing))}.")
+    return found
 
 
 def find_classes(entry: Labels, legend: Legend, epoch: int, ground: shapely.Geometry, notes: list[str]) -> LabelSource:

@@ -100,6 +100,9 @@ class LabelShapes:
     def kind(self, box: GeoBox) -> Kind:
         return "sites"
 
+    def features(self) -> Features:
+        return read_features(self.file, self.layer, self.crs)
+
     def chosen(self, features: Features) -> np.ndarray:
         """Which of the file's features belong to this source."""
         return np.ones(len(features.shapes), bool)
@@ -140,13 +143,31 @@ class DatedShapes(LabelShapes):
         return np.array([self.year in years for years in label_years(features, self.calendar, self.epochs)])
 
 
+@dataclass(frozen=True, kw_only=True)
+class NearbyShapes(LabelShapes):
+    """Those of a large file's polygons that one tile needs."""
+
+    area: shapely.Geometry
+    """In longitude and latitude."""
+
+    def features(self) -> Features:
+        return read_features(self.file, self.layer, self.crs, self.area)
+
+
 LabelSource = LabelMap | DatedShapes | LabelShapes
+
+
+def near(source: LabelSource, box: GeoBox) -> LabelSource:
+    """The same source, of which no more is read than a grid needs."""
+    if type(source) is not LabelShapes:
+        return source
+    return NearbyShapes(**vars(source), area=coordinates.footprint(box.pad(2)))
 
 
 @lru_cache(maxsize=32)
 def _placed(source: LabelShapes, crs: str) -> tuple[shapely.STRtree, np.ndarray]:
     """The labelled features in a CRS, and their classes."""
-    features = read_features(source.file, source.layer, source.crs)
+    features = source.features()
     positions = dict(source.positions)
     classes = np.array([positions.get(value, NO_CLASS) for value in features.column(source.field)], np.uint8)
     shapes = coordinates.moved(features.shapes, features.crs, crs)

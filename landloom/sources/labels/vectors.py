@@ -65,8 +65,13 @@ def stamped(file: File) -> File:
 
 
 @lru_cache(maxsize=4)
-def read_features(file: File, layer: str | None = None, crs: str | None = None) -> Features:
-    """`crs` is that of a CSV file, or of another that states none."""
+def read_features(
+    file: File, layer: str | None = None, crs: str | None = None, near: shapely.Geometry | None = None
+) -> Features:
+    """`crs` is that of a CSV file, or of another that states none.
+
+    With `near`, an area in longitude and latitude, features beyond its bounds may be left unread.
+    """
     if file.url.lower().endswith((".csv", ".tsv", ".txt")):
         return Features(file, *read_points(file, crs))
     import pyogrio  # brings in pandas, which is slow, and most runs have no vectors
@@ -77,10 +82,14 @@ def read_features(file: File, layer: str | None = None, crs: str | None = None) 
         layers = [name for name, kind in pyogrio.list_layers(path) if kind]
         if layer not in layers and (layer or len(layers) > 1):
             raise InputError(f"{file}: which layer is meant? Set `layer`. {suggestion(layer or '', layers)}")
-        meta, _, geometry, values = pyogrio.raw.read(path, layer=layer or next(iter(layers), 0), force_2d=True)
+        chosen = layer or next(iter(layers), 0)
+        bounds = None
+        if near and (own_crs := pyogrio.read_info(path, layer=chosen)["crs"] or crs):
+            bounds = (near if coordinates.is_geographic(own_crs) else coordinates.projected(near, own_crs)).bounds
+        meta, _, geometry, values = pyogrio.raw.read(path, layer=chosen, force_2d=True, bbox=bounds)
     except (DataSourceError, DataLayerError) as error:
         raise InputError(f"{file}: cannot be read as points or polygons ({error}). Export it again.") from None
-    if geometry is None or not len(geometry):
+    if geometry is None or not (len(geometry) or near):
         raise InputError(f"{file}: it holds no points or polygons. Check that it is the right file.")
     if not (crs := meta["crs"] or crs):
         raise InputError(f"{file}: it has no CRS. Assign one, as with `ogr2ogr -a_srs`, or restore its .prj file.")
@@ -88,6 +97,24 @@ def read_features(file: File, layer: str | None = None, crs: str | None = None) 
     present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
     columns = {name: [_text(value) for value in column[present]] for name, column in zip(meta["fields"], values)}
     return Features(file, crs, shapes[present], columns)
+
+
+def layer_with(file: File, field: str, word: str) -> str | None:
+    """Of a file with several layers, the only one that has a field; or of those, the one whose name ends in a word."""
+    if not file.url.lower().endswith((".gpkg", ".gdb", ".zip")):
+        return None
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    try:
+        path = local_path(file.stamped())
+        layers = [name for name, kind in pyogrio.list_layers(path) if kind]
+        having = [name for name in layers if field in map(fold, pyogrio.read_info(path, layer=name)["fields"])]
+    except (DataSourceError, DataLayerError):
+        return None  # reading it will say what is wrong
+    if len(having) > 1:
+        having = [name for name in having if fold(name).endswith(word) and "historic" not in fold(name)]
+    return having[0] if len(having) == 1 and len(layers) > 1 else None
 
 
 def _text(value: object) -> str:

@@ -100,3 +100,12 @@ def test_a_continuous_map(tmp_path):
     points = write(tmp_path / "p.csv", "lon lat value", [[0.5, 0.5, 8.5], [1.5, 0.5, 34.5]])
     result = landloom.assess(raster, points, continuous=True)
     assert (result.mbe.estimate, result.mae.estimate) == pytest.approx((-1, 3))
+
+
+def test_two_stages_give_the_size_that_was_asked_for_with_even_weights(tmp_path):
+    """Few tiles with many classes, most of them rare."""
+    rng = np.random.default_rng(0)
+    classes = np.where(rng.random((200, 400)) < 0.9, 1, rng.integers(2, 18, (200, 400))).astype(np.uint8)
+    drawn = landloom.sample(write_tif(tmp_path / "map.tif", classes), tmp_path / "s", size=1600, tiles=12, floor=30)
+    assert drawn.size == 1600
+    assert drawn.strata["1"] > 900

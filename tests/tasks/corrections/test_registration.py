@@ -34,4 +34,4 @@ def test_a_shifted_scene_is_put_back_and_checked_against_modis(tmp_path):
     }
     store = run_inline(simulation.run_file, tmp_path / "out", training__samples=500, **settings)
     assert np.subtract(*np.array(markers(store, "register")[0]["shifts"])[[2, 0]]).tolist() == [3, -2]
-    assert [r2 > 0.95 for r2 in markers(store, "check")[0]["r2"].values()] == [True]
+    assert [r2 > 0.95 for r2 in markers(store, "check_against_modis")[0]["r2"].values()] == [True]

@@ -30,5 +30,5 @@ def test_elimination_weighs_classes_and_spares_streams():
     maps = RuledMaps(
         np.array([[[52, 52, 31, 41, 41, 11], [52, 52, 52, 41, 41, 41]]], np.uint8), np.zeros((1, 2, 6), np.uint8)
     )
-    final.eliminate(maps, 3)
+    final.eliminate(maps, evidence(1, 6), 3)
     assert maps.codes[0, 0].tolist() == [52, 52, 41, 41, 41, 11]

@@ -22,3 +22,9 @@ def test_the_integration_rules():
         "extra urban replaced",
         "wetland: two sources",
     ]
+
+
+def test_wetland_outranks_tidal_water_only():
+    water = np.array([[11, 11]], np.uint8)
+    e = evidence(1, 2, legacy=np.uint8(95), wpi=7, zone=[1, 2], nwi=np.uint8(95), developed=np.uint8(255))[0]
+    assert initial.integrated(e, water, water, water, water, water == 0, [2]).codes.tolist() == [[11, 95]]

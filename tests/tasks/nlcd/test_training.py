@@ -28,3 +28,9 @@ def test_training_themes_in_their_order():
         [20_000, 5000],
         [30_000, 5400],
     ]
+
+
+def test_an_unknown_distance_does_not_pass_for_forest():
+    basis = np.array([[41, 41]], np.uint8)
+    e = evidence(1, 2, distance=[100, -32768], nwi=np.uint8(255))[0]
+    assert training.assembled(training.themes(e, basis, basis, (4, 9, 14)), (1, 2)).tolist() == [[41, 255]]

@@ -40,6 +40,16 @@ def test_the_label_filters_on_the_real_mcd12q1(data):
     stable = (classes == classes[0]).all(axis=0) & (classes[0] <= 16) & ~np.isin(qc[1] >> 4 & 7, (0, 6, 7))
     history, whole = cells.History(labels, tuple(years)), Window.whole(labels.grid)
     np.testing.assert_array_equal(history.steady(whole, False), stable)
-    good = stable & ((confidence > 50) & (qc & 3 == 0)).all(axis=0)
+    good = stable & (
+        ((confidence > 50) & (confidence <= 100) | (confidence > 100) & (classes == 0)) & (qc & 3 == 0)
+    ).all(axis=0)
     np.testing.assert_array_equal(history.steady(whole, True), good)
     assert 0 < good.sum() < stable.sum() < stable.size
+
+
+def test_confidences_fill_value_passes_for_water_alone():
+    assert cells.trusted(np.array([255, 255, 40]), None, 6, np.array([True, False, True])).tolist() == [
+        True,
+        False,
+        False,
+    ]
