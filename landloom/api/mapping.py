@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from landloom.api.results import PlanSummary, Status, TileStatus
-from landloom.errors import InputError
+from landloom.errors import InputError, StoreError
 from landloom.flows.start import execute
 from landloom.infra.profiles import load_profile
 from landloom.operations.demo import demo_run_file
@@ -32,6 +32,11 @@ def plan(
     made, scenes = make_plan(settings)
     expected = forecast(store_of(made), made, scenes)
     cost = expected_cost(made, scenes, expected.unfinished)
+    notes = list(made.notes)
+    try:
+        store_of(made).require_own()
+    except StoreError as error:
+        notes.append(f"A run would be refused. {error}")
     return PlanSummary(
         name=settings.name,
         recipe=settings.recipe,
@@ -40,7 +45,8 @@ def plan(
         scenes=made.scenes,
         tiles=list(made.by_id),
         skipped=[asdict(skipped) for skipped in made.skipped],
-        notes=list(made.notes),
+        notes=notes,
+        labels=list(made.census),
         pixels=sum(tile.core.height * tile.core.width for tile in made.tiles),
         reusable=expected.reusable,
         unfinished=len(expected.unfinished),

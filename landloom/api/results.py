@@ -1,6 +1,6 @@
 """What the verbs return. `dataclasses.asdict` of each is what `--json` prints."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class PlanSummary:
     memory_gb: float
     """For each worker."""
     storage_gb: float
+    labels: list[str] = field(default_factory=list)
+    """For each source, its classes with their shares, and what is taken as no data."""
 
 
 @dataclass(frozen=True)

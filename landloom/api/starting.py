@@ -17,10 +17,9 @@ def init(*paths: PathLike, out: PathLike = "run.yaml", name: str | None = None, 
     if target.exists():
         raise InputError(f"{target}: the file exists, and is left as it is. Choose another with --out.")
     found = look_around(places)
-    if not found.years:
-        raise InputError(f"{', '.join(places)}: none of the imagery can be used. Landsat 4 to 9 is supported.")
     if not found.labels:
-        raise InputError(f"{', '.join(places)}: no map, points or polygons to learn from. Name their folder too.")
+        cause = " ".join(found.faults[:3]) or "Name their folder too."
+        raise InputError(f"{', '.join(places)}: no map, points or polygons to learn from. {cause}")
     usual = re.sub(r"[^\w.-]+", "-", os.path.basename(places[0].rstrip("/"))).strip(".-")[:80]
     text = run_file_text(found, name or f"{usual or 'landloom'}-maps", str(target.absolute().parent), year)
     try:

@@ -72,6 +72,8 @@ def plan(
     more = ", ..." if len(summary.tiles) > _LISTED else ""
     print(f"{summary.name}: recipe {summary.recipe}, epochs {', '.join(map(str, summary.epochs))}")
     print(f"Scenes:   {summary.scenes}")
+    for line in summary.labels:
+        print(f"Labels:   {line}")
     print(f"Tiles:    {len(summary.tiles)} ({', '.join(summary.tiles[:_LISTED])}{more}), {summary.pixels:,} pixels")
     print(f"Store:    {summary.store}; {summary.reusable} artifacts reusable, {summary.unfinished} tile(s) to work on")
     print(

@@ -1,9 +1,10 @@
-"""Files inside `.tar` and `.tar.gz` archives. A member is known by its base name."""
+"""Files inside `.tar`, `.tar.gz` and `.zip` archives. A member is known by its base name."""
 
 import gzip
 import io
 import shutil
 import tarfile
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +22,7 @@ MAX_UNPACKED = 64 * 2**30
 
 
 def is_archive(name: str) -> bool:
-    return name.lower().endswith((".tar", ".tar.gz", ".tgz"))
+    return name.lower().endswith((".tar", ".tar.gz", ".tgz", ".zip"))
 
 
 def is_compressed(archive: File) -> bool:
@@ -62,9 +63,7 @@ def _opened(archive: File, buffer: int) -> Iterator[Iterator[tuple[str, tarfile.
         total = 0
         for count, member in enumerate(tar):
             if count > MAX_MEMBERS or (total := total + member.size) > MAX_UNPACKED:
-                raise InputError(
-                    f"{archive}: over the limit of {MAX_MEMBERS:,} files or {MAX_UNPACKED >> 30} GiB. Unpack it."
-                )
+                raise _too_large(archive)
             name = member.name.rpartition("/")[2]
             if member.isfile() and name and not name.startswith("."):
                 yield name, member, tar
@@ -77,6 +76,39 @@ def _opened(archive: File, buffer: int) -> Iterator[Iterator[tuple[str, tarfile.
         raise InputError(f"{archive}: the archive is damaged ({cause}). It may be cut short: fetch it again.") from None
 
 
+def _is_zip(archive: File) -> bool:
+    return archive.url.lower().endswith(".zip")
+
+
+@contextmanager
+def _opened_zip(archive: File) -> Iterator[tuple[dict[str, zipfile.ZipInfo], zipfile.ZipFile]]:
+    try:
+        with stream(archive, 2**18) as source, zipfile.ZipFile(source) as packed:
+            entries = [each for each in packed.infolist() if not each.is_dir()]
+            if len(entries) > MAX_MEMBERS or sum(each.file_size for each in entries) > MAX_UNPACKED:
+                raise _too_large(archive)
+            members: dict[str, zipfile.ZipInfo] = {}
+            for entry in entries:
+                name = entry.filename.replace("\\", "/").rpartition("/")[2]
+                if not name.startswith(".") and members.setdefault(name, entry) is not entry:
+                    members[f"{len(members)}_{name}"] = entry  # of another folder
+            yield members, packed
+    except (zipfile.BadZipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{archive}: the archive is damaged ({error}). It may be cut short: fetch it again.") from None
+    except (NotImplementedError, RuntimeError) as error:
+        raise InputError(f"{archive}: it is encrypted, or packed in a rare way ({error}). Unpack it.") from None
+
+
+def _too_large(archive: File) -> InputError:
+    return InputError(f"{archive}: over the limit of {MAX_MEMBERS:,} files or {MAX_UNPACKED >> 30} GiB. Unpack it.")
+
+
+def zip_paths(archive: File) -> list[str]:
+    """Its files' whole paths within it."""
+    with _opened_zip(archive) as (members, _):
+        return [entry.filename for entry in members.values()]
+
+
 @lru_cache(maxsize=4096)
 def spans(archive: File) -> dict[str, tuple[int, int]]:
     """The offset and size of each member of a plain tar, which is read in place."""
@@ -85,7 +117,7 @@ def spans(archive: File) -> dict[str, tuple[int, int]]:
 
 
 def unpacked(archive: File) -> Path:
-    """A folder with the members of a compressed tar, which cannot be read in place."""
+    """A folder with the members of a zip or a compressed tar, which cannot be read in place."""
 
     def unpack(folder: Path) -> None:
         with _opened(archive, 2**23) as members:
@@ -93,11 +125,20 @@ def unpacked(archive: File) -> Path:
                 with (folder / name).open("wb") as out:
                     shutil.copyfileobj(tar.extractfile(member), out)  # type: ignore[arg-type]
 
-    return cached_folder(archive, unpack)
+    def unzip(folder: Path) -> None:
+        with _opened_zip(archive) as (members, packed):
+            for name, entry in members.items():
+                with packed.open(entry) as source, (folder / name).open("wb") as out:
+                    shutil.copyfileobj(source, out)
+
+    return cached_folder(archive, unzip if _is_zip(archive) else unpack)
 
 
 def members_of(archive: File) -> list[File]:
     archive = archive if archive.stamp else archive.stamped()
+    if _is_zip(archive):
+        with _opened_zip(archive) as (members, _):
+            return [archive.part(name) for name in sorted(members)]
     names = [path.name for path in unpacked(archive).iterdir()] if is_compressed(archive) else spans(archive)
     return [archive.part(name) for name in sorted(names)]
 

@@ -1,13 +1,16 @@
 """Input files: finding them, telling whether they have changed, and getting at their bytes."""
 
 import glob
+import hashlib
 import os
 import posixpath
 import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
+from xml.etree import ElementTree
 
 from landloom.errors import InputError, MissingFileError
 from landloom.io import web
@@ -15,7 +18,8 @@ from landloom.io.remote import Access, filesystem, is_remote, redact, with_retri
 
 CATALOGUED = "catalogue:"
 _INSIDE = "!/"
-_PART = re.compile(r"\.(?:tar|gz|tgz|hdf|nc|nc4)!/([^/]+)$", re.IGNORECASE)
+_ZARR = ".zarr"
+_PART = re.compile(r"\.(?:tar|gz|tgz|zip|hdf|nc|nc4|zarr)!/([^/]+)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +35,7 @@ class File:
         return self.url.rsplit("/", 1)[-1]
 
     def part(self, name: str) -> "File":
-        """A member of this archive, or a layer of this HDF or netCDF file."""
+        """A member of this archive, or a layer of this HDF, netCDF or Zarr file."""
         return File(f"{self.url}{_INSIDE}{name}", self.stamp, self.access)
 
     @property
@@ -50,7 +54,11 @@ class File:
         """This file as it is now."""
         if self.inner:
             return self.outer.stamped().part(self.inner)
+        if self.url.lower().endswith(_ZARR):
+            return File(self.url, _joint_stamp(_below(self)), self.access)
         info = self._info()
+        if self.url.lower().endswith(".vrt"):
+            return File(self.url, _joint_stamp([_stamp(info), *_source_stamps(self, {self.url})]), self.access)
         if info["type"] == "directory" and not self.url.lower().endswith(".gdb"):
             raise InputError(f"{self}: this is a folder. Name a file in it.")
         return File(self.url, _stamp(info), self.access)
@@ -84,6 +92,37 @@ def _stamp(info: dict[str, Any]) -> str:
     return f"{info['size']}-{str(version).strip(chr(34))}"
 
 
+def _joint_stamp(stamps: Iterable[str]) -> str:
+    return hashlib.sha256("+".join(stamps).encode()).hexdigest()[:32]
+
+
+def _below(folder: File) -> list[str]:
+    """The name and stamp of every file in a folder."""
+    files = filesystem(folder.url, folder.access)
+    if not (found := with_retries(folder.url, lambda: files.find(folder.url, detail=True))):
+        raise MissingFileError(f"{folder}: no such file or folder. Check the path.")
+    return [f"{path} {_stamp(info)}" for path, info in sorted(found.items())]
+
+
+def _source_stamps(vrt: File, visited: set[str]) -> Iterator[str]:
+    """Of the files that a VRT reads, and that those read. GDAL will say so if one is missing."""
+    try:
+        elements = list(ElementTree.fromstring(vrt.read()).iter())
+    except ElementTree.ParseError:
+        return
+    for name in sorted(
+        {each.text for each in elements if each.text and each.tag in ("SourceFilename", "SourceDataset")}
+    ):
+        name = quoted[1] if (quoted := re.search('"(.+)"', name)) else name  # as in NETCDF:"a.nc":red
+        source = File(resolve(name.replace("/vsis3/", "s3://"), parent(vrt.url)), access=vrt.access)
+        if source.url not in visited and not name.startswith(("/vsicurl", "http")):
+            visited.add(source.url)
+            with suppress(InputError):
+                yield _stamp(source._info())
+                if source.url.lower().endswith(".vrt"):
+                    yield from _source_stamps(source, visited)
+
+
 def resolve(path: str, base: str) -> str:
     """An absolute path or URL, from one that may be relative to the folder `base`."""
     path = path.strip().removeprefix("file://")
@@ -101,18 +140,28 @@ def parent(url: str) -> str:
 
 
 def find(pattern: str, access: Access = "default") -> list[File]:
-    """Every file at or below a path, URL or glob, in order. Local files come back without a stamp."""
+    """Every file at or below a path, URL or glob, in order. Local ones have no stamp. A Zarr folder is one file."""
     found = list(_find_remote(pattern, access) if is_remote(pattern) else _find_local(pattern))
     if not found:
         empty = not is_remote(pattern) and os.path.isdir(pattern)
         cause = "the folder is empty" if empty else "no such file or folder"
         raise MissingFileError(f"{redact(pattern)}: {cause}. Check the path.")
-    return sorted(found, key=lambda file: file.url)
+    cubes = {match[0] for file in found if (match := re.match(r".*?\.zarr(?=/)", file.url, re.IGNORECASE))}
+    found = [file for file in found if not (cubes and file.url.startswith(tuple(f"{cube}/" for cube in cubes)))]
+    return sorted([*found, *(File(cube, access=access) for cube in cubes)], key=lambda file: file.url)
+
+
+def _escaped(pattern: str) -> str:
+    """A glob in which the folders that exist stand for themselves, whatever signs their names hold."""
+    folder = os.path.dirname(pattern)
+    while folder and not os.path.isdir(folder):
+        folder = os.path.dirname(folder)
+    return glob.escape(folder) + pattern[len(folder) :]
 
 
 def _find_local(pattern: str) -> Iterator[File]:
     visited: set[str] = set()
-    for top in [pattern] if os.path.exists(pattern) else glob.glob(pattern, recursive=True):
+    for top in [pattern] if os.path.exists(pattern) else glob.glob(_escaped(pattern), recursive=True):
         if not os.path.isdir(top):
             yield File(top)
         for folder, folders, names in os.walk(top, followlinks=True):
@@ -121,7 +170,11 @@ def _find_local(pattern: str) -> Iterator[File]:
                 folders.clear()
                 continue
             visited.add(real)
-            folders[:] = sorted(name for name in folders if not name.startswith("."))
+            folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+            if folder.lower().endswith(_ZARR):
+                folders.clear()
+                yield File(folder)
+                continue
             yield from (File(f"{folder}/{name}") for name in names if not name.startswith("."))
 
 
@@ -138,7 +191,7 @@ def _find_remote(pattern: str, access: Access) -> Iterator[File]:
         below = {top: info} if info["type"] == "file" else with_retries(pattern, _lister(fs, top))
         for path, entry in below.items():
             url = path if is_remote(path) else f"s3://{path}"
-            yield File(url, _stamp(entry) if entry.get("size") else "", access)
+            yield File(url, _stamp(entry) if entry.get("size") and not url.lower().endswith(".vrt") else "", access)
 
 
 def _lister(fs: Any, top: str) -> Any:

@@ -43,3 +43,12 @@ def _tags(file: File) -> tuple[object, tuple[float, ...], tuple[int, int]] | Non
         kind = (page.tags[_SCALE].value, tie[:3], *(page.tags.valueof(code) for code in _GEO_KEYS))
         return (kind, tie, (page.imagelength, page.imagewidth)) if len(tie) == 6 else None
     return None
+
+
+def holds_floats(file: File) -> bool:
+    """Of a TIFF on this machine; False for any other file."""
+    if is_remote(file.url) or file.inner:
+        return False
+    with suppress(Exception), tifffile.TiffFile(file.url) as tiff:  # GDAL reports whatever is wrong
+        return bool(tiff.pages.first.sampleformat == tifffile.SAMPLEFORMAT.IEEEFP)
+    return False

@@ -7,22 +7,26 @@ from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import rasterio
 from odc.geo.geobox import GeoBox
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from landloom.errors import InputError
 from landloom.geo import coordinates, warp
 from landloom.geo.gdal import gdal_settings
 from landloom.geo.windows import Window
-from landloom.io import archives, hdf4
+from landloom.io import archives, hdf4, zarr_cubes
 from landloom.io.files import File
 from landloom.io.ranges import RemoteSource
 from landloom.io.remote import is_remote
 
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
+
+_FORMATS = (".tif", ".tiff", ".gtif", ".img", ".jp2", ".nc", ".nc4", ".vrt")
 
 
 def _locate(file: File) -> str | RemoteSource:
@@ -39,6 +43,16 @@ def _locate(file: File) -> str | RemoteSource:
         return str(archives.unpacked(outer) / file.inner)
     offset, size = archives.span_of(file)
     return RemoteSource(outer, (offset, size)) if is_remote(file.url) else f"/vsisubfile/{offset}_{size},{outer.url}"
+
+
+def without_huge(values: np.ndarray) -> np.ndarray:
+    """Floats as float32, with NaN for the infinities and the huge values that programs mark gaps with."""
+    if values.dtype.kind != "f":
+        return values
+    with np.errstate(over="ignore"):
+        values = values.astype(np.float32, copy=False)
+    np.copyto(values, np.nan, where=np.abs(values) > 1e19)
+    return values
 
 
 _GRIDS: dict[File, GeoBox] = {}
@@ -71,13 +85,26 @@ class Dataset:
             _GRIDS[file] = self.box
 
     def read(self, index: int, window: Window) -> np.ndarray:
-        """A window, which must lie inside the raster, of the band `index` (from 1)."""
+        """A window, which must lie inside the raster, of the band `index` (from 1). Masked pixels are NaN."""
         if not 1 <= index <= self.gdal.count:
             raise InputError(f"{self.file}: there is no band {index}; it has {self.gdal.count}. Correct the index.")
         rows = (window.row, window.row + window.height)
         cols = (window.col, window.col + window.width)
         with self._faults():
-            return self.gdal.read(index, window=(rows, cols))
+            values = self.gdal.read(index, window=(rows, cols))
+            if self._masked:
+                values = np.where(self.gdal.read_masks(index, window=(rows, cols)), values, np.float32(np.nan))
+        return without_huge(values)
+
+    @cached_property
+    def _masked(self) -> bool:
+        """Whether gaps are marked by a mask or an alpha band, and not by a value."""
+        return MaskFlags.per_dataset in self.gdal.mask_flag_enums[0]
+
+    @property
+    def data_bands(self) -> list[int]:
+        """The indices of all but an alpha band."""
+        return [index for index, kind in enumerate(self.gdal.colorinterp, 1) if kind != ColorInterp.alpha]
 
     def reduced(self, factor: int) -> tuple[np.ndarray, GeoBox]:
         """All bands at about every `factor`th pixel, from overviews if there are any, and their grid."""
@@ -94,6 +121,10 @@ class Dataset:
                 raise self._remote.fault from None
             self.file.stamped()  # raises if the file is absent
             cause = str(error.__cause__ or error).replace(self.file.url, self.file.name).rstrip(". ")
+            if "not recognized as" in cause and not self.file.url.lower().endswith(_FORMATS):
+                raise InputError(
+                    f"{self.file}: this is no format of raster that is read. Save it as a GeoTIFF."
+                ) from None
             raise InputError(
                 f"{self.file}: cannot be read as a raster ({cause}). It may be cut short: fetch it again."
             ) from None
@@ -180,13 +211,21 @@ class Band:
         """Such a layer is copied when it is opened, which is put off as long as can be."""
         return bool(self.file.inner) and self.file.outer.url.lower().endswith(".hdf")
 
+    @property
+    def _in_zarr(self) -> bool:
+        return bool(self.file.inner) and self.file.outer.url.lower().endswith(".zarr")
+
     def grid(self) -> GeoBox:
+        if self._in_zarr:
+            return zarr_cubes.variable(self.file).grid
         if self._in_hdf:
             return hdf4.variable(self.file).grid
         with opened(self.file) as dataset:
             return dataset.box
 
     def _stored(self, window: Window) -> np.ndarray:
+        if self._in_zarr:
+            return without_huge(zarr_cubes.read(self.file, self.index, window))
         if self._in_hdf and (margin := hdf4.margin(self.file, window)) is not None:
             return margin
         with opened(self.file) as dataset:
@@ -205,10 +244,12 @@ class Band:
         """The stored values that mean no data."""
         if self._in_hdf:
             own = hdf4.variable(self.file).fill
+        elif self._in_zarr:
+            own = zarr_cubes.variable(self.file).fill
         else:
             with opened(self.file) as dataset:
                 own = dataset.gdal.nodatavals[min(self.index, dataset.gdal.count) - 1]
-        return list(dict.fromkeys(tag for tag in (self.nodata, own) if tag is not None and tag == tag))
+        return list(dict.fromkeys(tag for tag in (self.nodata, own) if tag is not None and abs(tag) <= 1e19))
 
     def physical(self, stored: np.ndarray) -> np.ndarray:
         """Stored values as float32, with NaN for gaps."""

@@ -4,11 +4,13 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
 
 from landloom.errors import InputError
+from landloom.io import numbers, sheets
 from landloom.io.files import File
 from landloom.io.text import date_readings, fold, read_text, tidy
 
@@ -27,6 +29,8 @@ class Row:
     cells: Mapping[str, str]
     unit: str = "line"
     """What `line` counts."""
+    decimal_mark: Callable[[], str | None] = field(default=lambda: None, compare=False)
+    """That of its table, for a number that could be read either way."""
 
     def __getitem__(self, column: str) -> str:
         return self.cells.get(fold(column), "")
@@ -39,14 +43,18 @@ class Row:
             raise self.error(f"'{column}' is empty. Fill it in, or delete the row.")
         return self[column]
 
-    def number(self, column: str, default: float | None = None) -> float:
-        """A number with a decimal point or comma."""
+    def number(self, column: str, default: float | None = None, small: bool = False) -> float:
+        """A number with a decimal point or comma. One that is known to be `small` has no thousands."""
         if default is not None and not self[column]:
             return default
+        text = self.text(column)
+        mark = None
+        if numbers.is_doubtful(text):
+            mark = ("," if "," in text else ".") if small else self.decimal_mark()
         try:
-            value = float(self.text(column).replace("−", "-").replace(",", ".").replace(" ", ""))
-        except ValueError:
-            value = math.nan
+            value = numbers.read_number(text, mark)
+        except numbers.AmbiguousError as error:
+            raise self.error(f"{column} {error}. Write it as one of those.") from None
         if not math.isfinite(value):
             raise self.error(f"{column} '{self[column]}' is not a number. Write it as 1234.5.")
         return value
@@ -95,13 +103,33 @@ def _is_year(text: str) -> bool:
 
 
 def read_table(file: File, required: Sequence[str], aliases: Mapping[str, Sequence[str]] | None = None) -> Table:
-    """Read a CSV whose header holds the required columns, under their own names or their aliases."""
-    text = read_text(file, MAX_BYTES)
+    """Read a CSV, or a spreadsheet's first sheet, whose header has the required columns or their aliases."""
+    if not file.url.lower().endswith(sheets.ENDINGS):
+        return _parsed(file, read_text(file, MAX_BYTES), required, aliases)
+    faults = []
+    for text in sheets.sheets_as_text(file):
+        try:
+            return _parsed(file, text, required, aliases, ".")
+        except InputError as fault:
+            faults.append(fault)
+    raise faults[0]
+
+
+def _parsed(
+    file: File, text: str, required: Sequence[str], aliases: Mapping[str, Sequence[str]] | None, mark: str | None = None
+) -> Table:
+    rows: list[Row] = []
+
+    @cache
+    def decimal_mark() -> str | None:
+        shown = mark or numbers.decimal_mark(cell for row in rows for cell in row.cells.values())
+        return shown or ("," if delimiter == ";" and not re.search(r"\d\.\d", text) else None)
+
+    csv.field_size_limit(MAX_BYTES)  # a cell may hold a polygon
     renames = {fold(other): name for name, others in (aliases or {}).items() for other in others}
     try:
         delimiter, start, header = _find_header(file, text, required, renames)
         names = [fold(name) for name in header]
-        rows = []
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         for record in reader:
             cells = [_unguard(tidy(cell)) for cell in record]
@@ -109,7 +137,9 @@ def read_table(file: File, required: Sequence[str], aliases: Mapping[str, Sequen
                 continue
             if cells[0].startswith("#") and not any(cells[1:]):
                 continue
-            row = Row(file, reader.line_num, {name: cell for name, cell in zip(names, cells) if name})
+            row = Row(
+                file, reader.line_num, {name: cell for name, cell in zip(names, cells) if name}, "line", decimal_mark
+            )
             if any(cells[len(names) :]):
                 raise row.error(
                     f"{len(cells)} cells under {len(names)} headings. Put quotes round cells that hold "

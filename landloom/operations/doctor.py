@@ -45,7 +45,7 @@ def _scheduler(profile: Profile) -> str:
 def _store(store: Store, probe: str) -> str:
     """Write, list and read. A worker must also see what the driver wrote."""
     name = f"leases/doctor/{uuid.uuid4().hex}"
-    store.exists()
+    store.require_own()
     if probe and probe.rpartition("/")[2] not in store.sizes("leases/doctor"):
         raise StoreError(f"{store.url}: workers do not see the driver's files. Use a shared file system or S3.")
     try:

@@ -1,27 +1,33 @@
 """A first run file, from a look at the user's folders."""
 
+import glob
 import json
 import os
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
+import shapely
 
 from landloom.errors import InputError
+from landloom.geo import coordinates
 from landloom.io import archives
-from landloom.io.files import File, find
-from landloom.io.rasters import keep_open, opened
+from landloom.io.files import File, find, parent
+from landloom.io.rasters import Band, keep_open, opened
 from landloom.io.remote import is_remote
-from landloom.settings.builtin import NLCD
+from landloom.settings.builtin import LEGENDS
 from landloom.settings.legends import read_legend
 from landloom.settings.runfile import Imagery
 from landloom.sources import modis
-from landloom.sources.imagery import gweld, manifest
+from landloom.sources.imagery import exports, gweld, manifest
 from landloom.sources.imagery.products import parse_name
+from landloom.sources.imagery.scene import Skipped
 from landloom.sources.inventory import take_inventory
-from landloom.sources.labels import maps, vectors
+from landloom.sources.labels import crosswalks, maps, vectors
+from landloom.sources.labels.attributes import USUAL_GAPS, own_legend
 from landloom.sources.labels.dates import date_columns
 from landloom.sources.labels.points import is_bookkeeping
 
@@ -30,86 +36,158 @@ _DEM = re.compile(r"(?<![a-z])(dem|dtm|srtm|elev)", re.IGNORECASE)
 _NOT_FOR_TRAINING = re.compile(r"reference|truth|valid|noisy|tree_?cover|border|boundar|aoi", re.IGNORECASE)
 
 
+_LEGEND_WORDS = {
+    "igbp": "igbp", "umd": "umd", "cdl": "cdl", "worldcover": "worldcover", "mapbiomas": "mapbiomas",
+    "corine|clc": "corine", "dynamic.?world|(?<![a-z])dw(?![a-z])": "dynamicworld", "nlcd": "nlcd",
+}  # fmt: skip
+_TILE_NAME = re.compile(
+    r"(?i)[NS]\d\d[EW]\d{3}|\d\d[NS]_\d{3}[EW]|h\d+v\d+|\d{10}-\d{10}|(?<!\d)\d{1,3}(?!\d)|north|south|east|west"
+)
+
+
+@dataclass
+class Candidate:
+    """An entry for `labels`."""
+
+    entry: dict[str, object]
+    guesses: list[str] = field(default_factory=list)
+    """The keys whose values no file states."""
+
+
 @dataclass
 class Findings:
     imagery: list[dict[str, str]] = field(default_factory=list)
-    labels: list[dict[str, object]] = field(default_factory=list)
+    labels: list[Candidate] = field(default_factory=list)
     """The likeliest first."""
+    faults: list[str] = field(default_factory=list)
+    """Why files that may be labels cannot be used."""
     dem: str | None = None
     years: list[int] = field(default_factory=list)
 
 
-def _is_imagery(name: str) -> bool:
-    return bool(parse_name(name) or gweld.NAME.match(name) or archives.is_archive(name))
+def _imagery_among(files: Sequence[File], skipped: list[Skipped]) -> list[File]:
+    def by_name(file: File) -> bool:
+        if file.name.lower().endswith(".zip") and not parse_name(file.name):
+            with suppress(InputError):
+                return any(parse_name(path.rpartition("/")[2]) for path in archives.zip_paths(file))
+            return False
+        return bool(parse_name(file.name) or gweld.NAME.match(file.name) or archives.is_archive(file.name))
+
+    named = [file for file in files if by_name(file)]
+    rest = [file.stamped() for file in set(files) - set(named) if file.name.lower().endswith(exports.ENDINGS)]
+    rest = sorted((file for file in rest if not modis.is_modis(file.name)), key=lambda file: file.url)
+    exported = {file.outer.url for scene in exports.read(rest, skipped, []) for file in scene.files()}
+    return named + [file for file in rest if file.url in exported]
 
 
 def look_around(paths: Sequence[str]) -> Findings:
-    found, others, listed = Findings(), [], set()
-    for path in paths:
-        files = find(path)
-        if scenes := [file.url for file in files if _is_imagery(file.name)]:
-            common = path if is_remote(path) or len(scenes) == 1 else os.path.commonpath(scenes)
-            found.imagery.append({"path": path if parse_name(os.path.basename(common)) else common})
-        others += [file for file in files if not _is_imagery(file.name)]
+    found, skipped = Findings(), list[Skipped]()
+    everything = {path: find(path) for path in paths}
+    taken: set[str] = set()
     with keep_open():
-        for file in others:
-            if file.name.lower().endswith(".csv"):
-                with suppress(InputError):
-                    listed |= {file.url, *(each.url for scene in manifest.read(file) for each in scene.files())}
-                    found.imagery.append({"manifest": file.url})
-        if not found.imagery:
-            raise InputError(
-                f"{', '.join(paths)}: no Landsat product or manifest was found. Name the imagery's folder too."
-            )
-        others = [file for file in others if file.url not in listed]
-        rasters = [file for file in others if file.name.lower().endswith(maps.RASTER_ENDINGS)]
-        found.dem = next((file.url for file in rasters if _DEM.search(file.name)), None)
-        tables = [file for file in others if file.name.lower().endswith(".csv")]
-        for file in sorted(
-            others, key=lambda file: (bool(_NOT_FOR_TRAINING.search(file.url[-60:])), file not in rasters)
-        ):
+        for file in (file for files in everything.values() for file in files if file.name.lower().endswith(".csv")):
             with suppress(InputError):
-                if file in rasters and not _DEM.search(file.name):
-                    found.labels += _as_map(file, tables)
-                elif vectors.is_vector(file.url):
-                    found.labels += _as_shapes(file)
+                taken |= {file.url, *(each.outer.url for scene in manifest.read(file) for each in scene.files())}
+                found.imagery.append({"manifest": file.url})
+        for path, files in everything.items():
+            if scenes := [file.url for file in _imagery_among([f for f in files if f.url not in taken], skipped)]:
+                common = path if is_remote(path) else os.path.commonpath(scenes)
+                found.imagery.append({"path": path if parse_name(os.path.basename(common)) else common})
+                taken.update(scenes)
+        _add_labels(found, [file for files in everything.values() for file in files if file.url not in taken])
     inventory = take_inventory([Imagery.model_validate(entry) for entry in found.imagery], ())
     found.years = sorted(inventory.years)
+    if not found.years:
+        maps_found = {candidate.entry["path"] for candidate in found.labels}
+        causes = [
+            f"{each.path}: {each.reason}" for each in (*inventory.skipped, *skipped) if each.path not in maps_found
+        ]
+        mend = f"{'; '.join(causes[:3])}." if causes else "Name the folder of some Landsat 4 to 9 imagery too."
+        raise InputError(
+            f"{', '.join(paths)}: no Landsat product, export or manifest that can be used was found. {mend}"
+        )
     return found
 
 
-def _as_map(file: File, tables: Sequence[File]) -> list[dict[str, object]]:
+def _add_labels(found: Findings, files: Sequence[File]) -> None:
+    rasters = [file for file in files if file.name.lower().endswith(maps.RASTER_ENDINGS)]
+    found.dem = next((file.url for file in rasters if _DEM.search(file.name)), None)
+    tables = [file for file in files if file.name.lower().endswith(".csv")]
+    mosaics: dict[object, list[File]] = defaultdict(list)
+    for file in rasters:
+        if not _DEM.search(file.name):
+            mosaics[parent(file.url), maps.year_in(file.name), _TILE_NAME.sub("", file.name)].append(file)
+    groups = [tiles for own in mosaics.values() for tiles in _tiles_of_maps(own)]
+    groups += [[file] for file in files if file.name.lower().endswith(vectors.ENDINGS)]
+    for group in sorted(groups, key=lambda own: bool(_NOT_FOR_TRAINING.search(own[0].url[-60:]))):
+        try:
+            found.labels += _as_map(group, tables) if group[0] in rasters else _as_shapes(group[0])
+        except InputError as fault:
+            found.faults.append(str(fault))
+
+
+def _tiles_of_maps(files: Sequence[File]) -> list[list[File]]:
+    """Files with names alike are one map if no two of them cover the same ground."""
+    if len(files) > 1 and not modis.is_modis(files[0].name):
+        with suppress(InputError):
+            grounds = [coordinates.footprint(Band(file).grid()) for file in files]
+            if shapely.union_all(grounds).area > 0.8 * sum(ground.area for ground in grounds):
+                return [list(files)]
+    return [[file] for file in files]
+
+
+def _pattern(files: Sequence[File]) -> str:
+    """A file; or the folder or the narrowest glob of several."""
+    if len(files) == 1:
+        return files[0].url
+    folder = parent(files[0].url)
+    if len(maps.raster_files(folder)) == len(files):
+        return folder
+    names = [file.name for file in files]
+    start, end = (os.path.commonprefix([name[::way] for name in names])[::way] for way in (1, -1))  # noqa: RUF071
+    return f"{folder}/{glob.escape(start)}*{glob.escape(end)}"
+
+
+def _as_map(tiles: Sequence[File], tables: Sequence[File]) -> list[Candidate]:
+    """What the user's own files say of the legend comes before what its name or its values suggest."""
+    file = tiles[0]
     if modis.is_modis(file.name):
         pattern = re.sub(r"\.A\d{7}\..*(\.hdf)$", r".*\1", file.url)  # all of its tiles and years
-        return [{"path": pattern}] if file.name.upper().startswith("MCD12") else []
-    with opened(file.stamped()) as dataset:
-        sample = dataset.reduced(max(1, max(dataset.gdal.shape) // 1000))[0][0]
-        values = set(np.unique(sample[np.isfinite(sample)]).tolist()) - {dataset.gdal.nodata}
-        stack = dataset.gdal.count > 1
+        return [Candidate({"path": pattern})] if file.name.upper().startswith("MCD12") else []
+    values: set[float] = set()
+    for tile in tiles[:: -(-len(tiles) // 16)]:
+        with opened(tile.stamped()) as dataset:
+            sample = dataset.reduced(max(1, max(dataset.gdal.shape) // 1000))[0][0]
+            values |= set(np.unique(sample[np.isfinite(sample)]).tolist()) - {dataset.gdal.nodata}
+            stack = len(dataset.data_bands) > 1
     if not 1 < len(values) <= 64 or any(value != int(value) for value in values):
-        return []
-    entry: dict[str, object] = {"path": file.url} if stack else {"path": file.url, "year": maps.year_in(file.name)}
-    if named := re.search("igbp|umd|cdl", file.name.lower()):
-        return [entry | {"legend": named[0]}]
-    if values - {0, 127, 250, 255} <= set(NLCD.codes):
-        return [entry | {"legend": "nlcd"}]
+        raise InputError(f"{file}: its values are not from 2 to 64 class codes.")
+    entry: dict[str, object] = {"path": _pattern(tiles)} | ({} if stack else {"year": maps.year_in(file.name)})
+    classes = values - set(USUAL_GAPS)
     for table in tables:
         with suppress(InputError):
-            if values - {0, 255} <= set(read_legend(table).codes):
-                return [entry | {"legend": table.url}]
-    return [entry]
+            if classes <= set(read_legend(table).codes):
+                return [Candidate(entry | {"legend": table.url})]
+    if own_legend(Band(file.stamped())):
+        return [Candidate(entry)]
+    for words, legend in _LEGEND_WORDS.items():
+        fits = legend in crosswalks.BUILT_IN or classes - {27} <= set(LEGENDS[legend].codes)
+        if re.search(words, file.name.lower()) and fits:
+            return [Candidate(entry | {"legend": legend}, ["legend"])]
+    if classes and classes <= set(LEGENDS["nlcd"].codes):
+        return [Candidate(entry | {"legend": "nlcd"}, ["legend"])]
+    return [Candidate(entry)]
 
 
-def _as_shapes(file: File) -> list[dict[str, object]]:
+def _as_shapes(file: File) -> list[Candidate]:
     features = vectors.read_features(vectors.stamped(file))
     columns = features.columns
     usable = [name for name, values in columns.items() if not is_bookkeeping(name) and 1 < len(set(values)) <= 64]
     usable.sort(key=lambda name: (name.lower() not in vectors.CLASS_FIELDS, len(set(columns[name]))))
     if not usable:
-        return []
-    if date_columns(features):
-        return [{"path": file.url, "field": usable[0]}]
-    return [{"path": file.url, "year": maps.year_in(file.name), "field": usable[0]}]
+        raise InputError(f"{file}: none of its fields ({', '.join(columns)}) has from 2 to 64 classes.")
+    dating = {} if date_columns(features) else {"year": maps.year_in(file.name)}
+    return [Candidate({"path": file.url, **dating, "field": usable[0]}, ["field"] if len(usable) > 1 else [])]
 
 
 def run_file_text(found: Findings, name: str, folder: str, year: int | None) -> str:
@@ -123,16 +201,21 @@ def run_file_text(found: Findings, name: str, folder: str, year: int | None) -> 
             value = os.path.relpath(value, folder)
         return json.dumps(value, ensure_ascii=False)
 
-    labels = [
-        each | {"year": year or each["year"] or found.years[0]}
-        if "year" in each or (year and "field" in each)
-        else each
-        for each in found.labels
-    ]
-    guessed = "year" in found.labels[0] and not (year or found.labels[0]["year"])
+    def completed(candidate: Candidate) -> Candidate:
+        own = candidate.entry
+        if "year" not in own and not (year and "field" in own):
+            return candidate
+        guessed = [] if year or own["year"] else ["year"]
+        return Candidate(own | {"year": year or own["year"] or found.years[0]}, guessed + candidate.guesses)
+
+    def marked(candidate: Candidate) -> str:
+        marks = [f"the {key} is a guess" for key in candidate.guesses]
+        return entry(candidate.entry) + (f"  # {', and '.join(marks)}: check it" if marks else "")
+
+    labels = [completed(each) for each in found.labels]
     epochs = found.years
     if len(epochs) > _MOST_EPOCHS:
-        anchor = min(epochs, key=lambda epoch: abs(epoch - int(str(labels[0].get("year", epochs[-1])))))
+        anchor = min(epochs, key=lambda epoch: abs(epoch - int(str(labels[0].entry.get("year", epochs[-1])))))
         epochs = [epoch for epoch in epochs if (epoch - anchor) % 5 == 0]
     lines = [
         "# Check this with `landloom plan`, and map it with `landloom run`. Paths are relative to this file.",
@@ -141,9 +224,11 @@ def run_file_text(found: Findings, name: str, folder: str, year: int | None) -> 
         "imagery:",
         *(f"  - {entry(each)}" for each in found.imagery),
         "labels:",
-        f"  - {entry(labels[0])}" + ("  # the year is a guess: correct it" if guessed else ""),
-        *(f"  # - {entry(each)}" for each in labels[1:12]),
-        f"ancillary: {entry({'dem': found.dem})}" if found.dem else "# ancillary: {dem: dem.tif}",
+        f"  - {marked(labels[0])}",
+        *(f"  # - {marked(each)}" for each in labels[1:12]),
+        f"ancillary: {entry({'dem': found.dem})}  # a guess, by its name"
+        if found.dem
+        else "# ancillary: {dem: dem.tif}",
         "# area: {bbox: [west, south, east, north]}  # by default, the imagery's extent",
         "# grid: wrs2                  # or gweld, ard, modis, or {crs: EPSG:5070, tile_size: 5000}",
         "# store: s3://bucket/prefix   # by default, a folder with the run's name",

@@ -1,5 +1,6 @@
 """Which scenes a run needs, and whether they are enough to follow each pixel through time."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
@@ -13,7 +14,7 @@ from landloom.settings.runfile import RunFile
 from landloom.settings.years import JANUARY
 from landloom.sources import seasons
 from landloom.sources.imagery.observations import overpasses
-from landloom.sources.imagery.scene import Scene, Skipped
+from landloom.sources.imagery.scene import REFLECTIVE, Scene, Skipped
 from landloom.sources.inventory import Inventory, take_inventory
 from landloom.tasks.change.breaks import LAST_YEAR
 
@@ -32,6 +33,7 @@ class FoundImagery:
     change_method: str
     reason: str
     """Why that method was taken, if there was a choice."""
+    notes: list[str]
 
 
 def find_imagery(run: RunFile, frozen: Inventory | None) -> FoundImagery:
@@ -59,7 +61,27 @@ def find_imagery(run: RunFile, frozen: Inventory | None) -> FoundImagery:
                 used.update(map(id, seasons.of_series(run, tile, scenes, run.epochs[0], run.epochs[-1])))
             needed.append((tile, [scene for scene in scenes if id(scene) in used]))
     bands = {epoch: usual_bands(list(found.values())) for epoch, found in by_epoch.items()}
-    return FoundImagery(needed, bands, inventory.skipped, method, reason)
+    notes = inventory.notes + _band_notes(bands, by_epoch)
+    if unused := inventory.unwanted + len(inventory.scenes) - len({id(scene) for _, own in needed for scene in own}):
+        notes.append(f"{unused} scene(s) are of other years or places, and are not used.")
+    return FoundImagery(needed, bands, inventory.skipped, method, reason, notes)
+
+
+def _band_notes(bands: dict[int, tuple[str, ...]], scenes: dict[int, dict[int, Scene]]) -> list[str]:
+    notes = []
+    lacking = defaultdict(list)
+    for epoch, own in bands.items():
+        if 0 < len(absent := [name for name in REFLECTIVE if name not in own]) < len(REFLECTIVE):
+            lacking[", ".join(absent)].append(str(epoch))
+        wanted = set(own) & set(REFLECTIVE)
+        if short := [
+            each for each in scenes[epoch].values() if wanted & each.bands.keys() and wanted - each.bands.keys()
+        ]:
+            names = ", ".join(sorted(wanted - short[0].bands.keys()))
+            notes.append(
+                f"{len(short)} scene(s) of {epoch} lack a band that the others have: {short[0].id} has no {names}."
+            )
+    return [f"The imagery of {', '.join(epochs)} lacks {names}." for names, epochs in lacking.items()] + notes
 
 
 def _search(run: RunFile, epochs: Sequence[int], frozen: Inventory | None) -> tuple[Inventory, Laid]:
@@ -113,18 +135,28 @@ def _require_epochs(run: RunFile, inventory: Inventory, empty: Sequence[int], an
     if not empty:
         return
     nowhere = [epoch for epoch in empty if not seasons.of_years(run, inventory.scenes, epoch)]
+    if not nowhere and not any_tile and not run.area:
+        raise InputError(
+            f"{imagery_names(run)}: no tile of the grid holds a pixel of it. Check its georeferencing, and `grid`."
+        )
     if not nowhere and not any_tile:
         raise InputError(
             f"{imagery_names(run)}: no scene meets the area. Check `area` ([west, south, east, north]) and `grid`."
         )
-    if inventory.years:
-        others = f"There are scenes from {', '.join(map(str, sorted(inventory.years)))}."
+    epochs = nowhere or empty
+    theirs = [each for each in inventory.skipped if str(epochs[0]) in each.path]
+    years = inventory.years - set(nowhere) if run.calendar == JANUARY else inventory.years
+    if theirs and nowhere:
+        raise InputError(
+            f"{imagery_names(run)}: no usable imagery for the epoch {epochs[0]}. {theirs[0].path}: {theirs[0].reason}."
+        )
+    if years:
+        others = f"There are scenes from {', '.join(map(str, sorted(years)))}{'' if nowhere else ', elsewhere'}."
     elif inventory.skipped:
         others = f"No usable scene was found: {inventory.skipped[0].path}: {inventory.skipped[0].reason}."
     else:
         others = "No product that this recipe reads was found."
     where = "" if nowhere else " within the area"
-    epochs = nowhere or empty
     if run.calendar != JANUARY:
         first, last = run.calendar.span(epochs[0])
         others = f"With this `year_start`, {epochs[0]} runs from {first} to {last}. {others}"

@@ -21,6 +21,7 @@ from landloom.sources.labels.vectors import read_area
 
 MAX_TILES = 100_000
 _CONTERMINOUS = shapely.box(-125, 24, -66, 50)
+_WIDEST_TILE = 3e6  # metres
 _WIDEST_UTM = 20.0  # degrees of longitude
 
 
@@ -174,7 +175,7 @@ def lay_out(grid: Grid, area: Area | None, scenes: Sequence[Scene]) -> list[tupl
                 raise RunFileError(f"grid: the area needs over {MAX_TILES:,} tiles. Raise `tile_size` or `resolution`.")
     tiles = []
     for cell in map(tiling.cell, sorted(places)):
-        surroundings = coordinates.footprint(cell.box.pad(HALO))
+        surroundings = _surroundings(cell, stacks)
         near = [stacks[number] for number in sorted(index.query(surroundings, "intersects"))]
         if cell.outline:  # a WRS-2 scene is mapped from its own path
             near = [stack for stack in near if stack.wrs is None or stack.wrs[1] == cell.place[1]]
@@ -187,6 +188,19 @@ def lay_out(grid: Grid, area: Area | None, scenes: Sequence[Scene]) -> list[tupl
         if near and (tile := _cut(cell, ground, clipped=shape is not None)) and (own := _scenes_on(tile.box, near)):
             tiles.append((tile, own))
     return tiles
+
+
+def _surroundings(cell: grids.Cell, stacks: Sequence[_Stack]) -> BaseGeometry:
+    """A cell with its halo, in longitude and latitude.
+
+    With pixels that are kilometres wide it may reach beyond where its CRS holds, and is cut to the imagery.
+    """
+    box = cell.box.pad(HALO)
+    if box.width * coordinates.pixel_metres(box) > _WIDEST_TILE:
+        imaged = shapely.union_all([stack.shape(str(box.crs)) for stack in stacks])
+        if not (part := Window.covering(box, imaged.bounds) & Window.whole(box)).empty:
+            box = part.of(box)
+    return coordinates.footprint(box)
 
 
 def _cut(cell: grids.Cell, ground: BaseGeometry, clipped: bool) -> Tile | None:

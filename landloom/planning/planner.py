@@ -35,10 +35,11 @@ def make_plan(run: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scen
     scenes = list({id(scene): scene for _, own in found.laid for scene in own}.values())
     tiles = tuple(tile for tile, _ in found.laid)
     scenes_by_tile = {tile.id: own for tile, own in found.laid}
-    notes = _season_notes(run, found.laid)
+    notes = found.notes + _season_notes(run, found.laid)
     with keep_open():
-        check_reflectance(scenes)
-        legend, labels = join_labels(run.labels, ground_of(tiles), run.epochs, notes, calendar=run.calendar)
+        check_reflectance(scenes, run.calendar)
+        census: list[str] = []
+        legend, labels = join_labels(run.labels, ground_of(tiles), run.epochs, notes, None, run.calendar, census)
         notes += _kind_notes(legend)
         if run.reference:
             File(run.reference).stamped()  # only the report reads it
@@ -47,6 +48,7 @@ def make_plan(run: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scen
         plan = Plan(
             run, legend, labels, tiles, found.bands, len(scenes), skipped=tuple(found.skipped), notes=tuple(notes)
         )
+        plan = replace(plan, census=tuple(census))
         plan = RECIPES[run.recipe].prepare(_with_ancillary(plan, scenes))
     notes = _change_notes(plan, scenes_by_tile, found.reason) + unread_notes(plan, scenes_by_tile)
     return plan.with_notes(notes), scenes_by_tile

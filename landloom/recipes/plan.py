@@ -44,6 +44,8 @@ class Plan:
     drawn: Drawn | None = None
     skipped: tuple[Skipped, ...] = ()
     notes: tuple[str, ...] = ()
+    census: tuple[str, ...] = ()
+    """What each source of labels holds, in words."""
 
     def earlier_map(self, epoch: int) -> LabelMap | None:
         """`ancillary.prior`, or else the label map nearest in time."""

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from landloom.io.files import File
+from landloom.settings import world_legends
 from landloom.settings.legends import Legend, read_legend
 
 NLCD = Legend.of(
@@ -103,6 +104,10 @@ LEGENDS = {
     "bgc": BGC,
     "pft": PFT,
     "mtbs": MTBS,
+    "worldcover": world_legends.WORLDCOVER,
+    "dynamicworld": world_legends.DYNAMIC_WORLD,
+    "corine": world_legends.CORINE,
+    "mapbiomas": world_legends.MAPBIOMAS,
     "cdl": NLCD,  # these two are read through the crosswalk of the same name
     "nwi": NLCD,
 }

@@ -20,7 +20,7 @@ NO_CLASS = 255
 
 MAX_CODE = 9999
 
-_NOT_CLASSES = ("nodata", "background", "unclassified", "unlabelled", "unlabeled", "fill")
+NOT_CLASSES = ("nodata", "background", "unclassified", "unlabelled", "unlabeled", "fill")
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ def read_legend(file: File) -> Legend:
         entry = (code, row.text("name"), _read_color(row), _read_kind(row))
         if not 0 <= code <= MAX_CODE:
             raise row.error(f"code {code} is out of range. Use 0 to {MAX_CODE}.")
-        if fold(entry[1]) in _NOT_CLASSES:
+        if fold(entry[1]) in NOT_CLASSES:
             continue
         if entries.setdefault(code, entry) != entry:
             raise row.error(f"code {code} is given twice. Keep one row.")
@@ -157,7 +157,7 @@ def read_legend(file: File) -> Legend:
 
 
 def _read_kind(row: Row) -> str:
-    if not row["kind"] or fold(row["name"]) in _NOT_CLASSES:
+    if not row["kind"] or fold(row["name"]) in NOT_CLASSES:
         return ""
     if (kind := stated_kind(row["kind"])) is None:
         raise row.error(f"'{row['kind']}' is not a kind of class. {suggestion(row['kind'], KINDS)} Or leave it empty.")

@@ -1,5 +1,6 @@
 """Finding the scenes of a run."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -11,17 +12,21 @@ from shapely.geometry.base import BaseGeometry
 from landloom.errors import InputError, MissingFileError
 from landloom.io import archives
 from landloom.io.files import CATALOGUED, File, find
-from landloom.io.headers import Headers
+from landloom.io.headers import Headers, holds_floats
 from landloom.io.rasters import keep_open
 from landloom.io.remote import is_remote
 from landloom.settings.runfile import Imagery
 from landloom.sources import modis
 from landloom.sources.catalogues import stac
-from landloom.sources.imagery import formats, gweld, manifest, modis_series
+from landloom.sources.imagery import collection2, exports, formats, gweld, manifest, modis_series
 from landloom.sources.imagery.products import Product, layer_name, parse_name
+from landloom.sources.imagery.scaling import as_stored
 from landloom.sources.imagery.scene import Scene, Skipped
 
-_IMAGE_ENDINGS = (".tif", ".tiff", ".gtif", ".img", ".jp2", ".hdf", ".nc", ".zip")
+_SIDECARS = (".aux.xml", ".ovr", ".msk", ".tfw", ".prj", ".hdr", ".vat.dbf", ".vat.cpg")
+_UNFINISHED = (".part", ".crdownload", ".partial", ".download")
+_RESCALED = "holds floats that have been scaled already, and is read as reflectance"
+_OPENED = 2000  # beyond so many scenes, only a few of each year are looked into
 _PROBED = 500  # beyond so many scenes, a catalogue's word for their grids is taken
 
 
@@ -31,6 +36,13 @@ class Inventory:
     skipped: list[Skipped] = field(default_factory=list)
     years: set[int] = field(default_factory=set)
     """All that have imagery, wanted or not."""
+    notes: list[str] = field(default_factory=list)
+    unwanted: int = 0
+    """The scenes of other years."""
+
+
+def _has_bands(product: Product) -> bool:
+    return any(re.search(r"B(AND)?\d", name) for name in product.layers)
 
 
 class _Search:
@@ -42,6 +54,9 @@ class _Search:
         self.products: dict[str, Product] = {}
         self.composites: dict[tuple[object, ...], Scene] = {}
         self.grids: dict[str, GeoBox] = {}
+        self.damaged: list[tuple[File, Product | None, InputError]] = []
+        self.others: list[File] = []
+        """Rasters that are no band of a product."""
 
     def skip(self, what: object, reason: str) -> None:
         self.found.skipped.append(Skipped(str(what), reason))
@@ -72,15 +87,17 @@ class _Search:
         named = parse_name(archive.name)
         if named and named.date.year not in self.years:
             self.found.years.add(named.date.year)
+            self.found.unwanted += 1
             return []
         if self.excluded(named.id if named else archive.name, entry):
             return []
         try:
             return archives.members_of(archive)
-        except InputError:
+        except InputError as fault:
             if named and named.collection == 2 and named.path:  # fail only the tiles that need it
                 return [archive.stamped().part(name) for name in formats.usual_files(named)]
-            raise
+            self.damaged.append((archive, named, fault))
+            return []
 
     def sort(self, files: Iterable[File], entry: Imagery) -> None:
         """Give each file to its product."""
@@ -88,6 +105,9 @@ class _Search:
         left_out: set[str] = set()
         for file in files:
             name = file.name
+            if name.lower().endswith(_UNFINISHED):
+                self.skip(file, "an unfinished download")
+                continue
             if product is None or not name.startswith(product.id):  # a product's files mostly come together
                 product = parse_name(name)
                 if product and (product.id in left_out or self.excluded(product.id, entry)):
@@ -95,7 +115,11 @@ class _Search:
                 elif product:
                     product = self.products.setdefault(product.id, product)
             if product:
-                product.layers.setdefault(layer_name(product, name), file)
+                if (layer := layer_name(product, name)) is None:
+                    if product.id not in left_out:
+                        self.others.append(file)
+                elif layer and product.layers.setdefault(layer, file).url != file.url:
+                    product.spares.append((layer, file))
             elif gweld.NAME.match(name):
                 self.add_composite(file, entry)
             elif modis.is_modis(name) and self.coarse:
@@ -103,8 +127,30 @@ class _Search:
                     self.granules += modis.granules(file.stamped())
             elif modis.is_modis(name):
                 self.skip(file, "a MODIS product, which is not imagery for a 30 m map")
-            elif name.lower().endswith(_IMAGE_ENDINGS):
-                self.skip(file, "not named like a Landsat product; list it in a manifest to use it")
+            elif name.lower().endswith(exports.ENDINGS):
+                if not self.excluded(name.rpartition(".")[0], entry):
+                    self.others.append(file)
+            elif not name.lower().endswith(_SIDECARS):
+                self.skip(file, "not a format of imagery that is read")
+
+    def read_others(self) -> None:
+        """Stacks and cubes, unless a manifest lists them. A stack takes its product's quality layers."""
+        listed = {file.outer.url for scene in self.found.scenes for file in scene.files()}
+        others = [_stamped(file) for file in dict.fromkeys(self.others) if file.url not in listed]
+        for scene in exports.read(others, self.found.skipped, self.found.notes):
+            named = parse_name(scene.id)
+            product = self.products.get(named.id) if named else None
+            if product and _has_bands(product):
+                self.skip(next(scene.files()), "the product's own bands are used")
+            else:
+                flags = {name: band for name, band in collection2.flags(product).items() if band} if product else {}
+                self.found.scenes.append(replace(scene, flags=flags | scene.flags))
+        stacked = {named.id for file in others if (named := parse_name(file.name))}
+        self.products = {name: each for name, each in self.products.items() if _has_bands(each) or name not in stacked}
+        for archive, named, fault in self.damaged:
+            if not named or named.id not in self.products:
+                raise fault
+            self.skip(archive, "the archive is damaged, and another copy is used")
 
     def add_composite(self, file: File, entry: Imagery) -> None:
         if (day := gweld.month_of(file.name)) is None:
@@ -135,20 +181,36 @@ def take_inventory(
         if coarse:
             scenes = modis_series.scenes_of(search.granules)
             kept = sorted((scene for scene in scenes if scene.date.year in years), key=lambda s: (s.date, s.id))
+            inventory.skipped += [Skipped(str(file), "not a MODIS product") for file in search.others]
             return Inventory(kept, inventory.skipped, {scene.date.year for scene in scenes})
+        search.read_others()
     inventory.years |= {product.date.year for product in search.products.values() if product.sensor != "M"}
     inventory.years |= {scene.date.year for scene in inventory.scenes}
     products = [product for product in search.products.values() if product.date.year in years]
     found = [*inventory.scenes, *search.composites.values(), *formats.newest(products, inventory.skipped)]
     wanted = [scene for scene in found if scene.date.year in years]
+    inventory.unwanted += len(search.products) - len(products) + len(found) - len(wanted)
     headers = Headers()
     stated = search.grids if len(wanted) > _PROBED else {}
     with ThreadPoolExecutor(16) as pool:
         each = pool.map if any(is_remote(next(scene.files()).url) for scene in wanted) else map
         located = list(each(lambda scene: _located(scene, headers, stated), wanted))
+    if len(located) <= _OPENED:
+        located = [_believed(each, inventory.notes) if isinstance(each, Scene) else each for each in located]
     inventory.skipped += [entry for entry in located if isinstance(entry, Skipped)]
     inventory.scenes = sorted((scene for scene in located if isinstance(scene, Scene)), key=lambda s: (s.date, s.id))
     return inventory
+
+
+def _believed(scene: Scene, notes: list[str]) -> Scene:
+    """Products are delivered as whole numbers, so floats under their names have been through other software."""
+    bands = list(scene.bands.values())
+    if scene.level not in ("surface", "nadir") or not holds_floats(bands[len(bands) // 2].file):
+        return scene
+    believed = as_stored(scene)
+    if believed != scene and not any(_RESCALED in note for note in notes):
+        notes.append(f"{scene.id}, and any other scene like it, {_RESCALED}.")
+    return believed
 
 
 def _located(scene: Scene, headers: Headers, stated: dict[str, GeoBox]) -> Scene | Skipped:

@@ -12,7 +12,7 @@ from landloom.geo.gdal import gdal_settings
 from landloom.io import archives, hdf4
 from landloom.io.files import File
 from landloom.io.rasters import Band, opened
-from landloom.io.text import fold
+from landloom.io.text import dates_since, fold
 
 PRODUCT = re.compile(r"M[OYC]D\d\d[A-Z]\d?", re.IGNORECASE)
 _NATIVE = re.compile(
@@ -113,9 +113,5 @@ def netcdf_dates(layer: File) -> list[date]:
     with opened(layer) as dataset:
         tags = dataset.gdal.tags()
     axis = next((name for name in ("time", "valid_time") if f"{name}#units" in tags), "time")
-    found = re.match(r"(day|hour|minute|second)s? since (\d+)-(\d+)-(\d+)", tags.get(f"{axis}#units", ""))
-    if not found:
-        return []
-    unit, *start = found.groups()
     times = re.findall(r"-?[\d.]+(?:e[+-]?\d+)?", tags.get(f"NETCDF_DIM_{axis}_VALUES", ""))
-    return [date(*map(int, start)) + timedelta(**{f"{unit}s": float(time)}) for time in times]
+    return dates_since(tags.get(f"{axis}#units", ""), map(float, times))

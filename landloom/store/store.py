@@ -59,7 +59,24 @@ class Store:
             )
         return identity is not None
 
+    def require_own(self) -> None:
+        """Refuse a folder that is no store but holds other things, which a store's files would be mixed with."""
+        if self.exists():
+            return
+        try:
+            paths = with_retries(self.url, lambda: filesystem(self.url).ls(self.url, detail=False, refresh=True))
+        except MissingFileError:
+            return
+        names = {path.rstrip("/").rpartition("/")[2] for path in paths if not path.endswith("/")}
+        others = sorted(name for name in names - {"leases", "lost+found"} if not name.startswith("."))
+        if others and not self.exists():  # another process may just have started it
+            raise StoreError(
+                f"{self.url}: this is no Landloom store, and holds other things, such as {others[0]}. "
+                "Give --store, or `store`, a new or empty folder."
+            )
+
     def create(self) -> None:
+        self.require_own()
         if not self.exists():
             try:
                 self.write(_IDENTITY, json.dumps({"format": FORMAT}).encode())

@@ -8,6 +8,7 @@ import shapely
 
 from landloom.errors import InputError, MissingFileError
 from landloom.geo import coordinates
+from landloom.io import numbers
 from landloom.io.files import File, parent
 from landloom.io.text import fold
 from landloom.settings.legends import as_code
@@ -90,8 +91,12 @@ def _usable(subject: MapLayer, reference: Reference, notes: list[str]) -> tuple[
         swapped = len(off) and off.all() and not np.isnan(subject.at(reference.crs, *reference.points[::-1])[0]).all()
         mend = "Longitude and latitude seem to be swapped." if swapped else "Check its labels, CRS and `year`."
         raise InputError(f"{reference.file}: no labelled point lies on {subject.name}. {mend}")
-    for count, what in ((blank.sum(), "have no label"), ((off & ~blank).sum(), "are off the map")):
-        if count:
+    x, y = reference.points
+    inside = ~np.isnan(subject.at(reference.crs, x, y, lambda window: np.zeros(window.shape))[0])
+    fates = {"have no label": blank, "are off the map": ~inside & ~blank}
+    fates[f"lie where the map has no data{subject.gaps}"] = off & inside & ~blank
+    for what, which in fates.items():
+        if count := which.sum():
             notes.append(f"{count} point(s) {what}, and are left out.")
     kept = ~(blank | off)
     return reference.take(kept), values[kept], sizes[kept]
@@ -101,9 +106,14 @@ def assess_map(
     subject: MapLayer, reference: Reference, design_file: File | None, change: bool
 ) -> Assessment | ContinuousAssessment:
     """With `change`, any value but 0 is change, as is any pixel that the subject knows to have changed."""
-    notes: list[str] = []
+    notes = list(subject.notes)
     reference, values, sizes = _usable(subject, reference, notes)
     mapped_areas = {} if subject.continuous else subject.areas()
+    if 0 in mapped_areas and not (change or subject.legend or subject.gaps):
+        share = mapped_areas[0] / sum(mapped_areas.values())
+        notes.append(
+            f"0 is taken as a class, on {share:.0%} of the map. If it is no data, tag it so or give a --legend."
+        )
     if design_file := design_file or _design_beside(reference):
         design, hectares = _drawn(reference, design_file, notes)
     elif subject.continuous or {"site", "cluster"} & reference.columns.keys():
@@ -158,7 +168,13 @@ def _answer(reference: Reference, label: str) -> str:
 
 
 def _numbers(reference: Reference) -> np.ndarray:
+    cells = [label.rstrip(" %") for label in reference.labels.tolist()]
+    mark = numbers.decimal_mark(cells)
     try:
-        return np.array([float(label.replace(",", ".").rstrip(" %")) for label in reference.labels.tolist()])
-    except ValueError as error:
-        raise InputError(f"{reference.file}: a reference value is not a number ({error}). Check --field.") from None
+        values = np.array([numbers.read_number(cell, mark) for cell in cells])
+    except numbers.AmbiguousError as error:
+        raise InputError(f"{reference.file}: the reference value {error}. Write it as one of those.") from None
+    if np.isnan(values).any():
+        bad = cells[int(np.isnan(values).argmax())]
+        raise InputError(f"{reference.file}: a reference value is not a number ('{bad}'). Check --field.")
+    return values

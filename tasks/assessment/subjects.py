@@ -1,9 +1,7 @@
 """The map that is sampled or assessed: a layer of a store, or any raster."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from xml.etree import ElementTree
 
 import numpy as np
 from odc.geo.geobox import GeoBox
@@ -12,10 +10,11 @@ from landloom.errors import InputError
 from landloom.geo import areas, coordinates
 from landloom.geo.windows import Window
 from landloom.io.files import File
-from landloom.io.rasters import Band, opened
+from landloom.io.rasters import Band
 from landloom.io.surfaces import Surface
-from landloom.settings.builtin import find_legend
+from landloom.settings.builtin import TREECOVER, find_legend
 from landloom.settings.legends import Legend
+from landloom.sources.labels.attributes import USUAL_GAPS, own_legend
 from landloom.store.store import Store
 from landloom.tasks.publishing.mosaic import Mosaic, common_grid
 from landloom.tasks.publishing.release import Release
@@ -35,6 +34,9 @@ class MapLayer:
     """Booleans, where it is known which pixels have changed."""
     continuous: bool = False
     year: int | None = None
+    gaps: str = ""
+    """Words on its nodata tag, if that is heeded."""
+    notes: tuple[str, ...] = ()
 
     def label(self, value: float) -> str:
         return self.legend.name(int(value)) if self.legend else str(int(value))
@@ -109,26 +111,21 @@ def from_file(path: str, legend: str | None = None, since: str | None = None) ->
     grid = band.grid()
     earlier = Surface.of([Band(File(since).stamped())]) if since else None
 
+    names = find_legend(legend) if legend else own_legend(band)
+    classes = [tag for tag in band.gaps() if legend and names and tag in names.codes]
+    gaps = [tag for tag in band.gaps() if tag not in classes]
+    notes = [f"The map's nodata tag, {tag:g}, is a class of the legend, and is taken as one." for tag in classes]
+
+    def read(window: Window) -> np.ndarray:
+        values = band.window(window, tagged=not classes)
+        if legend and names and names != TREECOVER:
+            values[np.isin(values, [value for value in USUAL_GAPS if value not in names.codes])] = np.nan
+        return values
+
     def changed(window: Window) -> np.ndarray:
         assert earlier is not None
-        before = earlier.nearest(window.of(grid))
-        return ~np.isnan(before) & (before != band.window(window))
+        before = earlier.nearest(window.of(grid), tagged=not classes)
+        return ~np.isnan(before) & (before != read(window))
 
-    return MapLayer(
-        path, grid, band.window, find_legend(legend) if legend else _own_legend(band), changed if earlier else None
-    )
-
-
-def _own_legend(band: Band) -> Legend | None:
-    """Class names from the file's tags, as Landloom writes them, or from GDAL's sidecar."""
-    with opened(band.file) as dataset:
-        tags = dataset.gdal.tags(1)
-    names = {int(key[6:]): name for key, name in tags.items() if key.startswith("CLASS_") and key[6:].isdigit()}
-    if not names and os.path.exists(sidecar := f"{band.file.url}.aux.xml"):
-        try:
-            names = {
-                code: item.text for code, item in enumerate(ElementTree.parse(sidecar).iter("Category")) if item.text
-            }
-        except ElementTree.ParseError:
-            names = {}
-    return Legend.of((code, name, None) for code, name in names.items()) if names else None
+    said = f" (its nodata tag is {gaps[0]:g})" if gaps else ""
+    return MapLayer(path, grid, read, names, changed if earlier else None, gaps=said, notes=tuple(notes))

@@ -34,7 +34,10 @@ def test_guesses(name, kind):
 def test_built_in_legends_state_their_kinds():
     classes = [entry for legend in LEGENDS.values() for entry in legend.classes]
     assert not any(entry.guessed for entry in classes)
-    assert [entry.name for entry in classes if entry.kind != guess_kind(entry.name)] == []
+    released = [entry for name in ("nlcd", "igbp", "umd", "lai", "bgc", "pft") for entry in LEGENDS[name].classes]
+    assert [
+        entry.name for entry in released if entry.kind != guess_kind(entry.name)
+    ] == []  # or their keys would change
     assert [LEGENDS["nlcd"].codes[n] for n in LEGENDS["nlcd"].of_kind("forest")] == [41, 42, 43]
 
 

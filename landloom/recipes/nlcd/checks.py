@@ -12,7 +12,8 @@ from landloom.recipes.plan import Plan
 from landloom.settings.builtin import NLCD
 from landloom.settings.runfile import Labels
 from landloom.sources.ancillary import layers
-from landloom.sources.labels.vectors import is_vector, layer_with
+from landloom.sources.labels.ogr import layer_with
+from landloom.sources.labels.vectors import is_vector
 from landloom.tasks.nlcd import themes
 
 _NEEDED_FOR = {

@@ -106,8 +106,12 @@ class Imagery:
             box=self.box, observations=observations, detected=detected, drawn=self.plan.drawn, settings=settings
         )
         screened_in = screen_bands({name for observation in observations for name in observation.bands})
-        if given.outliers and screened_in and "blue" not in screened_in:  # released stores hold such masks unscreened
-            step = step.keyed_by(screened_in=screened_in)
+        corrected: dict[str, object] = {}  # where release 1.0's masks were wrong
+        if given.outliers and screened_in and "blue" not in screened_in:
+            corrected["screened_in"] = screened_in
+        if any(scene.level == "stated" for scene in scenes):
+            corrected["gaps"] = "zeros and masks"
+        step = step.keyed_by(**corrected)
         return Series(self.box, observations, step.of(epoch))
 
     @once

@@ -11,6 +11,7 @@ from landloom.errors import InputError
 from landloom.io.files import File
 from landloom.io.rasters import Band, opened
 from landloom.io.surfaces import Surface
+from landloom.io.text import date_in
 from landloom.sources import modis
 from landloom.sources.ancillary.layers import greatest, scaled
 from landloom.sources.labels.maps import raster_files
@@ -18,7 +19,6 @@ from landloom.sources.labels.maps import raster_files
 LAYERS = ("ozone", "water_vapour", "pressure")
 UNDATED = date.min
 _NEAR = timedelta(31)
-_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.m]?(?:(\d\d)[-_.]?(\d\d)|(\d{3}))(?!\d)")
 _UNITS = {
     "water_vapour": {"kg/m2": 0.1, "kgm-2": 0.1, "mm": 0.1, "g/cm2": 1.0, "gcm-2": 1.0, "cm": 1.0},
     "pressure": {"pa": 0.01, "pascals": 0.01, "hpa": 1.0, "millibars": 1.0, "mb": 1.0},
@@ -27,18 +27,6 @@ _UNITS = {
 """The factors that give g/cm², hPa and Dobson units."""
 _RANGES = {"water_vapour": (0.01, 10.0), "pressure": (400.0, 1100.0), "ozone": (80.0, 700.0)}
 _OTHER_UNIT = {"water_vapour": 0.1, "pressure": 0.01, "ozone": 1000.0}
-
-
-def _date_in(name: str) -> date:
-    """As in 20010324, 2001-03-24, 2001m0324 or 2001083."""
-    for year, month, day, of_year in _DATE.findall(name):
-        try:
-            return (
-                date(int(year), 1, 1) + timedelta(int(of_year) - 1) if of_year else date(*map(int, (year, month, day)))
-            )
-        except ValueError:
-            continue
-    return UNDATED
 
 
 def _bands(file: File) -> tuple[list[tuple[date, Band]], str]:
@@ -51,7 +39,7 @@ def _bands(file: File) -> tuple[list[tuple[date, Band]], str]:
     with opened(file) as dataset:
         scale, offset = dataset.gdal.scales[0], dataset.gdal.offsets[0]
         units = dataset.gdal.units[0] or dataset.gdal.tags(1).get("units", "")
-    days = modis.netcdf_dates(file) or [_date_in(file.outer.name)]
+    days = modis.netcdf_dates(file) or [date_in(file.outer.name) or UNDATED]
     return [(day, Band(file, index, scale, offset)) for index, day in enumerate(days, 1)], re.sub(r"[\s^*]", "", units)
 
 

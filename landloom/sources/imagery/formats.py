@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from landloom.sources.imagery import collection2, espa, hls, level1
+from landloom.sources.imagery.copies import pieces
 from landloom.sources.imagery.products import Product
 from landloom.sources.imagery.scene import Scene, Skipped
 
@@ -21,13 +22,14 @@ def _objection(product: Product) -> str | None:
 def _lack(product: Product) -> str:
     if product.metadata is None and any(f"B{number}" in product.layers for number in product.numbers.values()):
         return "a Level-1 scene without its MTL file, which holds the calibration"
-    return "no reflective band was found"
+    return f"no reflective band was found among its layers ({', '.join(product.layers) or 'none'})"
 
 
 def newest(products: Iterable[Product], skipped: list[Skipped]) -> list[Scene]:
-    """One scene for each acquisition: in the best format, and then the latest processed."""
+    """The scenes of each acquisition, which are several if it was clipped to several places:
+    in the best format, and then the latest processed."""
     candidates = []
-    for product in products:
+    for product in (piece for whole in products for piece in pieces(whole, skipped)):
         readings = ((rank, read(product)) for rank, read in enumerate(READERS) if not _objection(product))
         rank, scene = next(((rank, scene) for rank, scene in readings if scene), (0, None))
         if scene is None:
@@ -35,12 +37,15 @@ def newest(products: Iterable[Product], skipped: list[Skipped]) -> list[Scene]:
         else:
             merit = (-rank, product.collection, product.processed, not product.id.endswith("RT"))
             candidates.append((merit, product, scene))
-    best: dict[object, Scene] = {}
+    best: dict[object, str] = {}
+    scenes = []
     for _, product, scene in sorted(candidates, key=lambda candidate: candidate[0], reverse=True):
-        kept = best.setdefault((product.satellite, product.date, product.path, product.row, product.tile), scene)
-        if kept.id != scene.id:
-            skipped.append(Skipped(scene.id, f"replaced by {kept.id}"))
-    return list(best.values())
+        kept = best.setdefault((product.satellite, product.date, product.path, product.row, product.tile), product.id)
+        if kept == product.id:
+            scenes.append(scene)
+        else:
+            skipped.append(Skipped(scene.id, f"replaced by {kept}"))
+    return scenes
 
 
 def usual_files(product: Product) -> list[str]:

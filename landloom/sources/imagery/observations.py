@@ -15,7 +15,7 @@ from landloom.kernels.compiler import NODATA
 from landloom.kernels.percentiles import normalised_difference
 from landloom.kernels.resampling import rescale
 from landloom.sources.imagery import level1, quality
-from landloom.sources.imagery.scene import BANDS, INDEX_BANDS, Scene
+from landloom.sources.imagery.scene import BANDS, INDEX_BANDS, REFLECTIVE, Scene
 
 _REFLECTANCE = (
     10_000,
@@ -97,11 +97,31 @@ def overpasses(scenes: Iterable[Scene]) -> tuple[Observation, ...]:
     return tuple(Observation(tuple(groups[key])) for key in sorted(groups))
 
 
+def _zero_in_all_bands(scene: Scene, box: GeoBox) -> np.ndarray | None:
+    """Earth Engine and others write 0 where an image is masked, and tag nothing. None if there is no such pixel."""
+    bands = [band for name, band in scene.bands.items() if name in REFLECTIVE]
+    zeros = np.full(box.shape, len(bands) > 1)
+    for band in bands:
+        if zeros.any():
+            stored, held, placement = band.patch(box)
+            zeros &= placement.take((stored == 0).view(np.uint8), held, 0) > 0
+    return zeros if zeros.any() else None
+
+
 def _states(scene: Scene, box: GeoBox) -> np.ndarray:
     layers = []
-    if not scene.flags.keys() & {"qa_pixel", "pixel_qa", "fmask", "bqa", "hls_fmask"}:  # no layer marks the fill
+    if not scene.flags.keys() & {
+        "qa_pixel",
+        "pixel_qa",
+        "fmask",
+        "bqa",
+        "hls_fmask",
+        "force_qai",
+    }:  # no layer marks the fill
         gaps = _values(scene, next(iter(scene.bands)), box) == NODATA
         layers.append(np.where(gaps, np.uint8(quality.FILL), np.uint8(quality.CLEAR)))
+    if scene.level == "stated" and (zeros := _zero_in_all_bands(scene, box)) is not None:
+        layers.append(np.where(zeros, np.uint8(quality.FILL), np.uint8(quality.CLEAR)))
     for coding, band in scene.flags.items():
         stored, held, placement = band.patch(box)
         states = quality.decode(coding, stored)

@@ -1,55 +1,83 @@
-"""Catching a manifest's wrong scale or offset before it makes a wrong map."""
+"""Catching a wrong scale or offset before it makes a wrong map."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from landloom.errors import InputError
-from landloom.geo.windows import Window
 from landloom.io.rasters import Band
+from landloom.settings.years import YearStart
+from landloom.sources.imagery import level1
+from landloom.sources.imagery.scaling import probe
 from landloom.sources.imagery.scene import INDEX_BANDS, REFLECTIVE, Scene
 
-_FILES_PER_SCALING = 3
-_USUAL_FILL = (0, -9999, -32768, 32767, 65535)
+_FILES = 3  # of each year, band and scaling
+_APART = 6.0  # times, in every band
+_MANIFEST = "Correct `scale` and `offset` in the manifest"
 
 
-def check_reflectance(scenes: Sequence[Scene]) -> None:
-    """Look at a few files of each scaling that a user has stated."""
-    groups: dict[tuple[str, float, float], list[Band]] = {}
-    for scene in scenes:
-        for name, band in scene.bands.items():
-            if scene.level == "stated" and name in (*REFLECTIVE, *INDEX_BANDS):
-                groups.setdefault((name, band.scale, band.offset), []).append(band)
-    for (name, scale, offset), bands in groups.items():
-        values = np.concatenate([_probe(band) for band in bands[:: -(-len(bands) // _FILES_PER_SCALING)]])
-        if len(values) < 20:
-            continue
-        low, middle, high = np.percentile(values, [10, 50, 99])
-        tiny = max(abs(low), abs(high)) < 0.002 and high > low
-        if name in INDEX_BANDS:
-            if tiny or not -1 <= middle <= 1:
-                raise InputError(
-                    f"{bands[0].file}: {name} is about {middle:.4g} with scale {scale:g} and offset {offset:g}, which "
-                    "is implausible: it should lie between -1 and 1. Correct `scale` and `offset` in the manifest."
-                )
-        elif tiny or not -0.1 < middle < 1.3:
+def check_reflectance(scenes: Sequence[Scene], calendar: YearStart) -> None:
+    """Look at a few files of each year, band and scaling, and compare the years."""
+    groups: dict[tuple[object, ...], list[Scene]] = defaultdict(list)
+    for scene in (scene for scene in scenes if scene.level != "modis"):
+        scalings = tuple((name, band.scale, band.offset) for name, band in scene.bands.items())
+        groups[calendar.year_of(scene.date), scene.level, scalings].append(scene)
+    medians: list[tuple[Scene, dict[str, float]]] = []
+    for members in groups.values():
+        chosen = members[:: -(-len(members) // _FILES)]
+        if chosen[0].level != "stated":  # a product's scaling is the same for all its bands
+            names = [name for name in ("red", "nir") if name in chosen[0].bands] or list(chosen[0].bands)[:1]
+        else:
+            names = [name for name in chosen[0].bands if name in (*REFLECTIVE, *INDEX_BANDS)]
+        values = {name: np.concatenate([_physical(scene, name) for scene in chosen]) for name in names}
+        values = {name: own for name, own in values.items() if len(own) >= 20}
+        for name, own in values.items():
+            _check_band(chosen[0], name, own)
+        medians.append((chosen[0], {name: float(np.median(own)) for name, own in values.items() if name in REFLECTIVE}))
+    _compare(medians)
+
+
+def _physical(scene: Scene, name: str) -> np.ndarray:
+    with suppress(InputError):  # a damaged file fails the tiles that need it, not the plan
+        band: Band = level1.reflectance(scene, name) if scene.level == "digital" else scene.bands[name]
+        values = band.physical(probe(band))
+        return values[np.isfinite(values)]
+    return np.zeros(0)
+
+
+def _check_band(scene: Scene, name: str, values: np.ndarray) -> None:
+    band = scene.bands[name]
+    low, middle, high = np.percentile(values, [10, 50, 99])
+    tiny = max(abs(low), abs(high)) < 0.002 and high > low
+    found = f"is about {middle:.4g} with scale {band.scale:g} and offset {band.offset:g}, which is implausible"
+    if name in INDEX_BANDS:
+        if tiny or not -1 <= middle <= 1:
+            raise InputError(f"{band.file}: {name} {found}: it should lie between -1 and 1. {_MANIFEST}.")
+    elif scene.level == "stated":
+        if tiny or not -0.1 < middle < 1.3:
             raise InputError(
-                f"{bands[0].file}: {name} reflectance is about {middle:.4g} with scale {scale:g} and offset {offset:g},"
-                " which is implausible: it should lie between 0 and 1. Correct `scale` and `offset` in the manifest: "
+                f"{band.file}: {name} reflectance {found}: it should lie between 0 and 1. {_MANIFEST}: "
                 "0.0001 and 0 for most products, 0.0000275 and -0.2 for Collection 2 Level-2."
             )
+    elif tiny or high < -0.01 or middle < -0.08 or low > 1.7:
+        raise InputError(
+            f"{band.file}: read as the product that its name says, {name} reflectance is about {middle:.4g}, which is "
+            "implausible. Its values seem to have been rescaled. Use the files as delivered, or list these in a "
+            "manifest with their own `scale` and `offset`."
+        )
 
 
-def _probe(band: Band) -> np.ndarray:
-    """Physical values from a few places across the file."""
-    grid = band.grid()
-    values = []
-    for share in (0.25, 0.5, 0.75):
-        window = Window(int(grid.height * share), int(grid.width * share), 0, 0).pad(24)
-        try:
-            stored = band.window(window, tagged=False)
-        except InputError:  # a damaged file fails the tiles that need it, not the plan
-            continue
-        values.append(band.physical(stored[~np.isin(stored, _USUAL_FILL)]))
-    joined = np.concatenate([np.zeros(0), *values])
-    return joined[np.isfinite(joined)]
+def _compare(medians: Sequence[tuple[Scene, dict[str, float]]]) -> None:
+    """Water is dark and cloud is bright, but not by so much in the near infrared and every other band."""
+    for dim, dark in medians:
+        for other, bright in medians:
+            shared = dark.keys() & bright.keys()
+            doubted = "stated" in (dim.level, other.level) and "nir" in shared and len(shared) > 1
+            ratios = [bright[name] / dark[name] if dark[name] > 0 else 0.0 for name in shared]
+            if doubted and min(ratios) > _APART and max(ratios) < 2.5 * min(ratios):
+                raise InputError(
+                    f"{dim.bands['nir'].file}: its bands, of {dim.date}, are {np.median(ratios):.0f} times as dark as "
+                    f"those of {other.date} in {other.bands['nir'].file}. One has a wrong scale. {_MANIFEST}."
+                )

@@ -16,7 +16,17 @@ _PRE_COLLECTION = (
     r"L(?P<sensor>[COTEM])(?P<satellite>\d)(?P<path>\d{3})(?P<row>\d{3})(?P<day>\d{7})[A-Z0-9]{3}(?P<processed>\d\d)"
 )
 _HLS = r"HLS\.(?P<level>[LS]30)\.(?P<tile>T\w{5})\.(?P<day>\d{7})T(?P<time>\d{6})\.V(?P<processed>\d\.\d)"
-_PATTERNS = [re.compile(pattern) for pattern in (_COLLECTION, _PRE_COLLECTION, _HLS)]
+_ENGINE = r"L(?P<sensor>[COTE])(?P<satellite>0\d)_(?P<path>\d{3})(?P<row>\d{3})_(?P<day>\d{8})(?P<processed>)"
+_PATTERNS = [re.compile(f"(?<![A-Z]){pattern}") for pattern in (_COLLECTION, _PRE_COLLECTION, _HLS, _ENGINE)]
+_RASTER = re.compile(r"\.(TIFF?|GTIF|IMG|JP2|VRT)$")
+_LAYER = re.compile(
+    r"(?:^|[^A-Z0-9])(S[RT]_B\d+|(?:SR|BT|TOA)_BAND\d+|(?:SR|BT)B\d+|B\d+(?:_VCID_\d)?|QA_PIXEL|QA_RADSAT|PIXEL_?QA|"
+    r"RADSAT_?QA|BQA|CFMASK(?!_CONF)|FMASK|[SV][ZA]A)(?![A-Z0-9])"
+)
+_UNNEEDED = re.compile(
+    r"(S[RT]_(?!B\d|BAND)|QA_|CFMASK_CONF|GM_|GAP|TAB\d|TOA_|SE[AZ]\d|SO[AZ]\d|SENSOR_|SOLAR_|[SV][ZA]A_|B\dA|"
+    r"LINEAGE|SR(ATMOS|CLOUD|AEROSOL)|THUMB|TIR|QB|VER)"
+)
 
 
 def band_numbers(satellite: int) -> dict[str, int]:
@@ -37,8 +47,12 @@ class Product:
     path: int = 0
     row: int = 0
     tile: str = ""
+    piece: int = 0
+    """Which of several clips it is."""
     layers: dict[str, File] = field(default_factory=dict)
-    """By the rest of the file's name, in capitals, without `.TIF`."""
+    """By their `layer_name`."""
+    spares: list[tuple[str, File]] = field(default_factory=list)
+    """Further files of layers that it has: copies, or other clips."""
 
     @property
     def oli(self) -> bool:
@@ -67,13 +81,22 @@ class Product:
             return None
         present = [{name: band for name, band in layers.items() if band} for layers in (bands, flags)]
         return Scene(
-            self.id, self.date, present[0], present[1], self.satellite, self.path, self.row, True, self.metadata, level
+            f"{self.id}/{self.piece + 1}" if self.piece else self.id,
+            self.date,
+            present[0],
+            present[1],
+            self.satellite,
+            self.path,
+            self.row,
+            True,
+            self.metadata,
+            level,
         )
 
 
 def parse_name(name: str) -> Product | None:
-    """The product whose id a file name starts with."""
-    match = next(filter(None, (pattern.match(name.upper()) for pattern in _PATTERNS)), None)
+    """The product whose id, or Earth Engine's short form of it, a file's name holds."""
+    match = next(filter(None, (pattern.search(name.upper()) for pattern in _PATTERNS)), None)
     if match is None:
         return None
     parts = {key: value for key, value in match.groupdict().items() if value}
@@ -92,12 +115,25 @@ def parse_name(name: str) -> Product | None:
         date=acquired,
         level=parts.get("level", ""),
         collection=int(parts.get("collection", 0)),
-        processed=parts["processed"],
+        processed=parts.get("processed", ""),
         path=int(parts.get("path", 0)),
         row=int(parts.get("row", 0)),
         tile=parts.get("tile", "") + parts.get("time", ""),
     )
 
 
-def layer_name(product: Product, file_name: str) -> str:
-    return file_name[len(product.id) + 1 :].upper().removesuffix(".TIFF").removesuffix(".TIF")
+def layer_name(product: Product, file_name: str) -> str | None:
+    """Which layer of a product a file is, whatever has been added to its name.
+
+    It is empty for a file that belongs to the product but is never read, and None for a raster that is not known.
+    """
+    rest = file_name.upper().partition(product.id)[2]
+    if not _RASTER.search(rest):
+        metadata = re.search(r"MTL[^.]*\.(TXT|XML|JSON)$", rest)
+        return f"MTL.{metadata[1]}" if metadata else ""
+    known = _LAYER.search(rest)
+    if known and known.start() == 0:
+        return known[1]
+    if _UNNEEDED.match(rest[1:]):
+        return ""
+    return known[1] if known else None

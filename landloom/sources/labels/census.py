@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import shapely
@@ -16,10 +16,11 @@ from landloom.io.surfaces import Surface
 from landloom.settings import builtin
 from landloom.settings.legends import MAX_CODE, NO_CLASS, Legend, as_code
 from landloom.settings.runfile import Labels
-from landloom.sources.labels import crosswalks, dates, maps, vectors
+from landloom.sources.labels import attributes, crosswalks, dates, maps, vectors
 from landloom.sources.labels.sources import MapYear
 
 _SCAN = 1024
+_MASKED = "nan"
 _PROBES = 48  # blocks that are looked at in a large map whose legend is known
 _MODIS_LEGENDS = {
     "type1": "igbp",
@@ -46,6 +47,8 @@ class Found:
     used: tuple[int, ...] = ()
     """For maps: every year, and those to learn from."""
     collection: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    """The pixels that are taken as no data, by what marks them so."""
 
     def crosswalk(self) -> crosswalks.Crosswalk | None:
         given = self.entry.crosswalk or (self.entry.legend if self.entry.legend in crosswalks.BUILT_IN else None)
@@ -132,6 +135,8 @@ def _map(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[s
     name = entry.legend or (None if entry.crosswalk else _MODIS_LEGENDS.get(series.layer))
     legend = builtin.find_legend(name) if name else series.legend
     surface = years[0].classes
+    if not (legend or entry.crosswalk or series.product):
+        legend = _carried_legend(surface)
     counts = Counter[str]()
     probed = False
     for each in years:
@@ -149,17 +154,39 @@ def _map(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[s
     for tag in tags:
         meant = crosswalk(tag) is not None if crosswalk else legend is not None and as_code(tag) in legend.codes
         if not meant:
-            counts.pop(tag, None)
+            found.dropped[f"the tag {tag}"] = counts.pop(tag, 0)
         elif tag in counts and tag != str(entry.nodata):
             notes.append(
                 f"{surface}: its nodata tag, {tag}, is a class, and is taken as one. If it is not, set `nodata`."
             )
-    counts.pop(str(entry.nodata), None)
+    found.dropped[f"`nodata: {entry.nodata}`"] = counts.pop(str(entry.nodata), 0)
+    found.dropped["masked"] = counts.pop(_MASKED, 0)
+    if not (legend or crosswalk) and entry.nodata is None and not any(found.dropped.values()):
+        for value in (value for value in attributes.USUAL_GAPS if str(value) in counts):
+            notes.append(
+                f"{surface}: {value} is taken as a class, on {counts[str(value)] / counts.total():.0%} of the map. "
+                f"If it means no data, set `nodata: {value}`."
+            )
     if not counts and not probed:
         raise InputError(f"{surface}: the labels hold only nodata within the area. Correct `area` or `labels`.")
     if not (legend or crosswalk) and any(as_code(value) is None or int(value) > MAX_CODE for value in counts):
         raise InputError(f"{surface}: its values are not all class codes from 0 to {MAX_CODE}. Give a `legend`.")
     return found
+
+
+def _carried_legend(surface: Surface) -> Legend | None:
+    """A tile's table may list only the classes that it has."""
+    legends = filter(None, (attributes.own_legend(band) for band, _ in surface.pieces[:_PROBES]))
+    classes = {each.code: each for legend in legends for each in legend.classes}
+    return Legend(tuple(classes[code] for code in sorted(classes))) if classes else None
+
+
+def note_coverage(surface: Surface, area: BaseGeometry, notes: list[str]) -> None:
+    covered = shapely.union_all([coordinates.footprint(place.of(surface.grid)) for _, place in surface.pieces])
+    if (share := (covered & area).area / area.area) < 0.9:
+        notes.append(
+            f"{surface}: the labels cover {share:.0%} of the area. A class found only in the rest is not mapped."
+        )
 
 
 def _count(surface: Surface, area: BaseGeometry, counts: Counter[str], may_probe: bool) -> bool:
@@ -180,6 +207,7 @@ def _count(surface: Surface, area: BaseGeometry, counts: Counter[str], may_probe
         values = surface.window(block, tagged=False)
         for value, count in zip(*np.unique(values[np.isfinite(values)], return_counts=True)):
             counts[f"{value:g}"] += int(count)
+        counts[_MASKED] += int(np.isnan(values).sum())
         if len(counts) > 4 * NO_CLASS:
             break
     return probed

@@ -7,6 +7,7 @@ from landloom.io.files import File
 from landloom.io.tables import read_table
 from landloom.io.text import tidy
 from landloom.settings.legends import as_code
+from landloom.settings.world_legends import CORINE
 
 Crosswalk = Callable[[str], str | None]
 """Gives a code or a name, or None for a value that is to be left out."""
@@ -55,7 +56,13 @@ def from_pairs(pairs: Mapping[str, str]) -> Crosswalk:
     return lambda value: known.get(plain(value)) or None
 
 
-BUILT_IN: dict[str, Crosswalk] = {"cdl": from_pairs({str(a): str(b) for a, b in CDL.items()}), "nwi": cowardin}
+BUILT_IN: dict[str, Crosswalk] = {
+    "cdl": from_pairs({str(a): str(b) for a, b in CDL.items()}),
+    "nwi": cowardin,
+    "corine": from_pairs(
+        {str(value): str(each.code) for n, each in enumerate(CORINE.classes, 1) for value in (n, each.code, each.name)}
+    ),
+}
 
 
 def read_pairs(file: File) -> dict[str, str]:

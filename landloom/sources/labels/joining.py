@@ -11,7 +11,7 @@ from landloom.settings import builtin
 from landloom.settings.legends import MAX_CODE, NO_CLASS, Legend, as_code
 from landloom.settings.runfile import Labels
 from landloom.settings.years import JANUARY, YearStart
-from landloom.sources.labels.census import Found, look, years_around
+from landloom.sources.labels.census import Found, look, note_coverage, years_around
 from landloom.sources.labels.dates import label_years
 from landloom.sources.labels.sources import DatedShapes, LabelMap, LabelShapes, LabelSource
 from landloom.sources.labels.vectors import read_features
@@ -26,8 +26,9 @@ def join_labels(
     notes: list[str],
     legend: Legend | None = None,
     calendar: YearStart = JANUARY,
+    census: list[str] | None = None,
 ) -> tuple[Legend, tuple[LabelSource, ...]]:
-    """The run's legend, and its label sources in terms of that legend."""
+    """The run's legend, and its label sources in terms of that legend. What each holds is added to `census`."""
     found = [look(entry, area, epochs, notes) for entry in entries]
     if legend:  # an ancillary layer, which comes under the labels' legend
         for source in found:
@@ -43,6 +44,10 @@ def join_labels(
             if len(strays) == len(source.counts):
                 raise InputError(f"{source.name}: none of its values ({listed}) is in the legend. Correct `legend`.")
             notes.append(f"{source.name}: values outside the legend are not trained on: {listed}.")
+        if census is not None:
+            census.append(_described(source, positions, legend))
+            if source.years:
+                note_coverage(source.years[0].classes, area, notes)
         if source.file:
             field = entry.field or ("attribute" if entry.legend == "nwi" else None)
             pairs = tuple(sorted(positions.items()))
@@ -56,6 +61,21 @@ def join_labels(
                     LabelMap(own, codes, coordinates.pixel_metres(own.classes.grid), number, others, source.collection)
                 )
     return legend, tuple(sources)
+
+
+def _described(source: Found, positions: dict[str, int], legend: Legend) -> str:
+    classes, gaps = Counter[str](), +source.dropped
+    for value, count in source.counts.items():
+        if value in positions:
+            classes["tree cover" if legend is builtin.TREECOVER else legend.classes[positions[value]].name] += count
+        else:
+            gaps["outside the legend"] += count
+    total = max(classes.total() + gaps.total(), 1)
+    shares = [
+        "; ".join(f"{name} {count / total:.1%}" for name, count in each.most_common()) for each in (classes, gaps)
+    ]
+    kind = f"{total:,} features" if source.file else "pixels"
+    return f"{source.name}, by its {kind}: {shares[0]}. No data: {shares[1] or 'none'}."
 
 
 def _by_year(shapes: LabelShapes, calendar: YearStart, epochs: Sequence[int], notes: list[str]) -> list[DatedShapes]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from landloom.errors import InputError, suggestion
-from landloom.io import hdf4
+from landloom.io import archives, hdf4
 from landloom.io.files import File, find, parent, resolve
 from landloom.io.rasters import Band, opened
 from landloom.io.surfaces import Surface
@@ -42,8 +42,12 @@ def year_in(text: str) -> int | None:
 
 
 def raster_files(path: str) -> list[File]:
-    files = find(path)
-    if len(files) > 1 or files[0].url != path:
+    files = [
+        each
+        for file in find(path)
+        for each in (archives.members_of(file) if file.url.lower().endswith(".zip") else [file])
+    ]
+    if len(files) != 1 or files[0].url != path:
         files = [file for file in files if file.url.lower().endswith(RASTER_ENDINGS)]
     if not files:
         raise InputError(f"{path}: there is no raster here. Check the path.")
@@ -91,7 +95,7 @@ def find_series(path: str, layer: str | None = None, band: int | None = None, us
                 raise InputError(f"{file}: which layer is the map? Set `layer`. {suggestion(layer or '', names)}")
             file = file.part(chosen[0])
         with opened(file) as dataset:
-            years = [year_in(name or "") for name in dataset.gdal.descriptions]
+            years = [year_in(dataset.gdal.descriptions[index - 1] or "") for index in dataset.data_bands]
         years = [day.year for day in modis.netcdf_dates(file)] or years
         if len(years) > 1 and band is None and None not in years:
             for index, year in enumerate(years, start=1):
@@ -99,7 +103,9 @@ def find_series(path: str, layer: str | None = None, band: int | None = None, us
         elif len(years) > 1 and band is None:
             raise InputError(f"{file}: it has {len(years)} bands that are not named by year. Set `band` to the map's.")
         else:
-            series.bands[year_in(file.outer.name) if len(files) > 1 else None].append(Band(file, band or 1))
+            series.bands[year_in(file.name) or year_in(file.outer.name) if len(files) > 1 else None].append(
+                Band(file, band or 1)
+            )
     return series
 
 

@@ -1,4 +1,4 @@
-"""Points in CSV files, Collect Earth Online's exports among them."""
+"""Points and polygons in tables, the exports of Collect Earth Online and Earth Engine among them."""
 
 import numpy as np
 import pyproj
@@ -7,7 +7,7 @@ import shapely
 from landloom.errors import InputError
 from landloom.geo import coordinates
 from landloom.io.files import File
-from landloom.io.tables import Table, read_table
+from landloom.io.tables import Row, Table, read_table
 from landloom.io.text import fold
 
 _ALIASES = {
@@ -18,7 +18,7 @@ _BOOKKEEPING = {
     "lon", "lat", "id", "fid", "no", "row", "index", "unnamed0", "plotid", "sampleid", "email", "flagged",
     "flaggedreason", "collectiontime", "analysisduration", "imagerytitle", "imageryattributions", "samplegeom",
     "sampleinternalid", "confidence", "confidencecomment", "usedkml", "usedgeodash", "year", "date", "from", "to",
-    "startdate", "enddate",
+    "startdate", "enddate", "geo", "systemindex",
 }  # fmt: skip
 
 
@@ -27,11 +27,33 @@ def is_bookkeeping(column: str) -> bool:
     return fold(column) in _BOOKKEEPING or column.lower().startswith(("pl_", "smpl_"))
 
 
+def _table(file: File) -> Table:
+    try:
+        return read_table(file, ("lon", "lat"), _ALIASES)
+    except InputError as fault:
+        try:
+            return read_table(file, ("geo",), {"geo": ("wkt", "geometry", "geom")})
+        except InputError:
+            raise fault from None
+
+
+def _shape(row: Row) -> shapely.Geometry:
+    text = row.text("geo")
+    shape = (shapely.from_geojson if text.startswith("{") else shapely.from_wkt)(text, on_invalid="ignore")
+    if shape is None or shape.is_empty:
+        raise row.error("its geometry is empty, or neither GeoJSON nor WKT. Export the table with its geometries.")
+    return shapely.make_valid(shapely.force_2d(shape))
+
+
 def read_points(file: File, crs: str | None) -> tuple[str, np.ndarray, dict[str, list[str]], list[int]]:
     """The CRS, the points, their columns and their lines. Plots that an interpreter flagged are left out."""
-    table = read_table(file, ("lon", "lat"), _ALIASES)
+    table = _table(file)
     rows = [row for row in table.rows if row["flagged"].lower() != "true"]
-    x, y = (np.array([row.number(axis) for row in rows]) for axis in ("lon", "lat"))
+    shapes = None if table.has("lon") and table.has("lat") else np.array([_shape(row) for row in rows])
+    if shapes is None:
+        x, y = (np.array([row.number(axis, small=not crs) for row in rows]) for axis in ("lon", "lat"))
+    else:
+        x, y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
     if crs:
         try:
             pyproj.CRS(crs)
@@ -40,7 +62,12 @@ def read_points(file: File, crs: str | None) -> tuple[str, np.ndarray, dict[str,
     else:
         _check_degrees(table, x, y, [row.line for row in rows])
     columns = {name: [row[name] for row in rows] for name in table.columns if fold(name)}
-    return crs or coordinates.LONLAT, shapely.points(x, y), columns, [row.line for row in rows]
+    return (
+        crs or coordinates.LONLAT,
+        shapely.points(x, y) if shapes is None else shapes,
+        columns,
+        [row.line for row in rows],
+    )
 
 
 def _check_degrees(table: Table, lon: np.ndarray, lat: np.ndarray, lines: list[int]) -> None:

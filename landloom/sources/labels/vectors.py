@@ -10,14 +10,16 @@ import shapely
 
 from landloom.errors import InputError, suggestion
 from landloom.geo import coordinates
-from landloom.io.archives import local_path
+from landloom.io import archives, sheets
 from landloom.io.files import File
 from landloom.io.text import date_readings, fold, tidy
 from landloom.settings.legends import as_code
+from landloom.sources.labels import ogr
 from landloom.sources.labels.points import is_bookkeeping, read_points
 
-ENDINGS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".zip", ".gdb", ".csv", ".tsv", ".txt")
-CLASS_FIELDS = ("class", "label", "reference", "landcover", "classname", "code")
+_TABLES = (".csv", ".tsv", ".txt", *sheets.ENDINGS)
+ENDINGS = (*ogr.FORMATS, ".zip", ".gdb", *_TABLES)
+CLASS_FIELDS = ("class", "label", "reference", "landcover", "classname", "code", "folder")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,13 @@ class Features:
 
 
 def is_vector(url: str) -> bool:
+    """A zip is, unless it holds rasters and no vector file."""
+    if url.lower().endswith(".xls"):
+        raise InputError(f"{File(url)}: this is a spreadsheet of Excel's old format. Save it as .xlsx or CSV.")
+    if url.lower().endswith(".zip"):
+        file = File(url).stamped()
+        rasters = any(path.lower().endswith((".tif", ".tiff", ".img")) for path in archives.zip_paths(file))
+        return not rasters or any(not path.lower().endswith(".json") for path in ogr.zipped(file))
     return url.lower().endswith(ENDINGS)
 
 
@@ -72,49 +81,17 @@ def read_features(
 
     With `near`, an area in longitude and latitude, features beyond its bounds may be left unread.
     """
-    if file.url.lower().endswith((".csv", ".tsv", ".txt")):
+    if file.url.lower().endswith(_TABLES):
         return Features(file, *read_points(file, crs))
-    import pyogrio  # brings in pandas, which is slow, and most runs have no vectors
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    try:
-        path = local_path(file, *(("shx", "dbf", "prj", "cpg") if file.url.endswith(".shp") else ()))
-        layers = [name for name, kind in pyogrio.list_layers(path) if kind]
-        if layer not in layers and (layer or len(layers) > 1):
-            raise InputError(f"{file}: which layer is meant? Set `layer`. {suggestion(layer or '', layers)}")
-        chosen = layer or next(iter(layers), 0)
-        bounds = None
-        if near and (own_crs := pyogrio.read_info(path, layer=chosen)["crs"] or crs):
-            bounds = (near if coordinates.is_geographic(own_crs) else coordinates.projected(near, own_crs)).bounds
-        meta, _, geometry, values = pyogrio.raw.read(path, layer=chosen, force_2d=True, bbox=bounds)
-    except (DataSourceError, DataLayerError) as error:
-        raise InputError(f"{file}: cannot be read as points or polygons ({error}). Export it again.") from None
-    if geometry is None or not (len(geometry) or near):
+    stated, geometry, values = ogr.read(file, layer, crs, near)
+    if not (len(geometry) or near):
         raise InputError(f"{file}: it holds no points or polygons. Check that it is the right file.")
-    if not (crs := meta["crs"] or crs):
+    if not (crs := stated or crs):
         raise InputError(f"{file}: it has no CRS. Assign one, as with `ogr2ogr -a_srs`, or restore its .prj file.")
     shapes = shapely.make_valid(shapely.from_wkb(geometry, on_invalid="ignore"))
     present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
-    columns = {name: [_text(value) for value in column[present]] for name, column in zip(meta["fields"], values)}
+    columns = {name: [_text(value) for value in column[present]] for name, column in values.items()}
     return Features(file, crs, shapes[present], columns)
-
-
-def layer_with(file: File, field: str, word: str) -> str | None:
-    """Of a file with several layers, the only one that has a field; or of those, the one whose name ends in a word."""
-    if not file.url.lower().endswith((".gpkg", ".gdb", ".zip")):
-        return None
-    import pyogrio
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    try:
-        path = local_path(file.stamped())
-        layers = [name for name, kind in pyogrio.list_layers(path) if kind]
-        having = [name for name in layers if field in map(fold, pyogrio.read_info(path, layer=name)["fields"])]
-    except (DataSourceError, DataLayerError):
-        return None  # reading it will say what is wrong
-    if len(having) > 1:
-        having = [name for name in having if fold(name).endswith(word) and "historic" not in fold(name)]
-    return having[0] if len(having) == 1 and len(layers) > 1 else None
 
 
 def _text(value: object) -> str:

@@ -1,0 +1,64 @@
+"""How stored values become reflectance where a file does not say, or says what its pixels deny."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from landloom.errors import InputError
+from landloom.geo.windows import Window
+from landloom.io.rasters import Band
+from landloom.sources.imagery.scene import Scene
+
+COLLECTION_2 = (2.75e-5, -0.2)
+_USUAL_FILL = (0, -9999, -32768, 32767, 65535)
+_SIDE = 48
+_SPOTS = [(0.5, 0.5), (0.25, 0.25), (0.75, 0.75), (0.25, 0.75), (0.75, 0.25)]
+_SPOTS += [(row / 8, col / 8) for row in range(9) for col in range(9)]
+_ENOUGH = 3000  # values
+
+
+def probe(band: Band) -> np.ndarray:
+    """Stored values from places across a file, as many as it takes to find some that are no gaps."""
+    found = np.zeros(0, np.float32)
+    try:
+        grid = band.grid()
+        gaps = (*_USUAL_FILL, *band.gaps())
+        spots = _SPOTS if max(grid.shape) > 4 * _SIDE else _SPOTS[:5]
+        for number, (down, across) in enumerate(spots, 1):
+            window = Window(int(grid.height * down), int(grid.width * across), 0, 0).pad(_SIDE // 2)
+            stored = band.window(window, tagged=False)
+            found = np.append(found, stored[np.isfinite(stored) & ~np.isin(stored, gaps)])
+            if number >= 3 and len(found) > _ENOUGH:
+                break
+    except InputError:  # a damaged file fails the tiles that need it, not the plan
+        pass
+    return found
+
+
+def likely_scaling(bands: Iterable[Band], index: bool = False) -> tuple[float, float] | None:
+    """The scale and offset that make some bands' values reflectance or an `index`; None if no usual one does.
+
+    Collection 2 stores a reflectance of 0 as 7273. Times 10,000, that is brighter than all but the thickest cloud.
+    """
+    values = np.concatenate([np.zeros(0), *map(probe, bands)])
+    if not len(values):
+        return 1.0, 0.0
+    low, high = np.percentile(values, (5, 90))
+    if max(abs(low), abs(high)) < 2:
+        return 1.0, 0.0
+    if low > 6500 and not index:
+        return COLLECTION_2
+    return (1e-4, 0.0) if 255 < max(abs(low), abs(high)) < 12_000 else None
+
+
+def as_stored(scene: Scene) -> Scene:
+    """A product's scene, without its scale in the bands to which somebody has applied it already."""
+    bands = dict(scene.bands)
+    for name, band in scene.bands.items():
+        if len(values := probe(band)):
+            scaled = np.median(values) < 400 if name == "thermal" else np.percentile(np.abs(values), 90) < 2
+            if scaled and (values != np.rint(values)).any():
+                offset = 273.15 if name == "thermal" and np.median(values) < 100 else 0.0
+                bands[name] = replace(band, scale=1.0, offset=offset)
+    return replace(scene, bands=bands)
