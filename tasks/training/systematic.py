@@ -20,8 +20,15 @@ from landloom.tasks.training.samples import CarriedLabels, Samples, located
 from landloom.tasks.training.training_sets import TrainingSet
 
 LEAST_VALID = 0.75
-RARE = 3
-"""A class with fewer cells among equal neighbours is excused from that rule."""
+_RARE, _FRAGMENTED = 3, 100  # cells among equal neighbours: of a class, and of all classes
+
+
+def excused(interiors: np.ndarray) -> np.ndarray:
+    """The classes that need no equal neighbours, from each one's number of cells that have them.
+
+    Where hardly any cell of any class has, the rule would leave a few samples of some classes and many of the excused.
+    """
+    return (interiors < _RARE) | (interiors.sum() < _FRAGMENTED)
 
 
 def nearest_to_centroid(features: np.ndarray, groups: np.ndarray, luck: np.ndarray) -> np.ndarray:
@@ -75,7 +82,7 @@ def centroids(work: Work, *, tile: Tile, stack: Stack, history: History, carried
         valid = stack.valid(work, patch.window) & carried.unchanged(work, patch.window)
         usable = (
             steady
-            & (interior | (interiors[classes] < RARE))
+            & (interior | excused(interiors)[classes])
             & (patch.total(valid) > LEAST_VALID * patch.total(np.ones_like(valid)))
         )
         rows, cols = np.nonzero(valid & patch.spread(usable))
@@ -108,7 +115,7 @@ def _pool(
     """From north-west to south-east, with the classes that are excused from having equal neighbours."""
     pool = Samples.join([Samples.from_table(reader.table(ref, "samples"), names) for ref in tiles])
     if rare is None:
-        rare = np.flatnonzero(np.bincount(pool["label"][pool["interior"]], minlength=NO_CLASS) < RARE).tolist()
+        rare = np.flatnonzero(excused(np.bincount(pool["label"][pool["interior"]], minlength=NO_CLASS))).tolist()
     first = np.unique(pool["site"], return_index=True)[1]  # overlapping tiles share cells
     return pool.take(first[pool["interior"][first] | np.isin(pool["label"][first], rare)]), list(rare)
 

@@ -32,7 +32,8 @@ def test_the_demo_and_its_store_as_labels_of_a_30_m_run(tmp_path):
     truth, _ = coarse.igbp_cells(
         make_landscape(576, range(2008, 2012), 0, GEORGIA, 3), 2008, find_surface(str(path)).grid
     )
-    assert np.mean((read(path) == truth)[truth != 255]) > 0.85
+    copied = find_surface(str(store / "simulated/modis/MCD12Q1"), "type1").nearest(find_surface(str(path)).grid)
+    assert np.mean((read(path) == truth)[truth != 255]) > np.mean((copied == truth)[truth != 255]) + 0.05
     assert np.mean((layer(store, "second") == layer(store))[layer(store, "second") != 255]) < 0.02
     assert all(layer(store, name).shape == truth.shape for name in ("umd", "lai", "bgc", "pft"))
     overall = next(csv.DictReader((store / "releases/0001/tables/sites.csv").read_text("utf-8-sig").splitlines()))

@@ -27,3 +27,8 @@ def test_local_samples_replace_as_many_of_their_class():
 
     result = systematic.swapped(samples([1, 1, 1, 2], [1, 2, 3, 4]), samples([1, 2, 2, 2, 3], [2, 11, 12, 13, 14]))
     assert (result["label"].tolist(), result["site"].tolist()) == ([1, 1, 1, 2], [2, 1, 3, 12])
+
+
+def test_only_a_class_with_next_to_no_interior_is_excused_unless_all_have_little():
+    assert systematic.excused(np.array([500, 19, 3, 2])).tolist() == [False, False, False, True]
+    assert systematic.excused(np.array([50, 19, 3, 2])).all()
