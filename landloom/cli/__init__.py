@@ -1,5 +1,6 @@
 """The `landloom` command. Commands import their work when they run, so that `--help` is quick."""
 
+import codecs
 import io
 import logging
 import os
@@ -11,13 +12,21 @@ from landloom.cli.common import StderrHandler, app
 from landloom.errors import LandloomError
 
 
+def _spelt(error: UnicodeError) -> tuple[str, int]:
+    """Our own signs in plain characters, and any other by its code."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(str.maketrans({"±": "+/-", "×": "x", "−": "-"}))
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
 def main() -> None:
     logger = logging.getLogger("landloom")
     logger.handlers = [StderrHandler()]
     logger.propagate = False
     logger.setLevel(logging.DEBUG if os.environ.get("LANDLOOM_DEBUG") else logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a class's name must not end a command in an ASCII locale
-        sys.stdout.reconfigure(errors="backslashreplace")
+        codecs.register_error("spelt", _spelt)
+        sys.stdout.reconfigure(errors="spelt")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwind, so that workers and jobs are stopped
     try:
         app(prog_name="landloom")

@@ -109,3 +109,8 @@ def test_two_stages_give_the_size_that_was_asked_for_with_even_weights(tmp_path)
     drawn = landloom.sample(write_tif(tmp_path / "map.tif", classes), tmp_path / "s", size=1600, tiles=12, floor=30)
     assert drawn.size == 1600
     assert drawn.strata["1"] > 900
+
+
+def test_two_stages_on_the_real_mcd12c1(data, tmp_path):
+    drawn = landloom.sample(next(data.glob("modis/MCD12C1*.tif")), tmp_path, size=1600, tiles=50)
+    assert drawn.size == 1600

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -18,3 +20,8 @@ def test_special_classes_need_a_high_posterior():
     raw = posterior.copy()
     raw[:, 4] = 0, 0.95, 0.05
     assert bayes.special_classes(posterior, raw, 0, 1).argmax(axis=0).tolist() == [2, 0, 2, 1, 1]
+
+
+def test_the_window_is_the_papers_140_km_on_any_map():
+    windows = [bayes.usual_window(SimpleNamespace(metres=metres)) for metres in (926.6, 463.3, 30)]
+    assert windows == [151, 302, 1001]
