@@ -15,7 +15,7 @@ from landloom.errors import LandloomError
 def _spelt(error: UnicodeError) -> tuple[str, int]:
     """Our own signs in plain characters, and any other by its code."""
     assert isinstance(error, UnicodeEncodeError)
-    text = error.object[error.start : error.end].translate(str.maketrans({"±": "+/-", "×": "x", "−": "-"}))
+    text = error.object[error.start : error.end].replace("±", "+/-").replace("×", "x").replace("−", "-")
     return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
