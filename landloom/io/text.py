@@ -26,6 +26,7 @@ _SECONDS = {
     "nanosecond": 1e-9,
 }
 _DATE_IN_NAME = re.compile(r"(?<!\d)(19[7-9]\d|20\d\d)[-_.m]?(?:(\d\d)[-_.]?(\d\d)|(\d{3}))(?!\d)")
+_YEAR = re.compile(r"(?<!\d)(19[7-9]\d|20\d\d)(?!\d)")
 _WORDY_DATES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%Y %B %d")
 
 
@@ -132,3 +133,8 @@ def date_in(name: str) -> date | None:
         if month and (found := _date(int(year), int(month), int(day))):
             return found
     return None
+
+
+def year_in(text: str) -> int | None:
+    years = set(_YEAR.findall(text))
+    return int(years.pop()) if len(years) == 1 else None

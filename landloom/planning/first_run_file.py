@@ -18,6 +18,7 @@ from landloom.io import archives
 from landloom.io.files import File, find, parent
 from landloom.io.rasters import Band, keep_open, opened
 from landloom.io.remote import is_remote
+from landloom.io.text import year_in
 from landloom.settings.builtin import LEGENDS
 from landloom.settings.legends import read_legend
 from landloom.settings.runfile import Imagery
@@ -116,7 +117,7 @@ def _add_labels(found: Findings, files: Sequence[File]) -> None:
     mosaics: dict[object, list[File]] = defaultdict(list)
     for file in rasters:
         if not _DEM.search(file.name):
-            mosaics[parent(file.url), maps.year_in(file.name), _TILE_NAME.sub("", file.name)].append(file)
+            mosaics[parent(file.url), year_in(file.name), _TILE_NAME.sub("", file.name)].append(file)
     groups = [tiles for own in mosaics.values() for tiles in _tiles_of_maps(own)]
     groups += [[file] for file in files if file.name.lower().endswith(vectors.ENDINGS)]
     for group in sorted(groups, key=lambda own: bool(_NOT_FOR_TRAINING.search(own[0].url[-60:]))):
@@ -162,7 +163,7 @@ def _as_map(tiles: Sequence[File], tables: Sequence[File]) -> list[Candidate]:
             stack = len(dataset.data_bands) > 1
     if not 1 < len(values) <= 64 or any(value != int(value) for value in values):
         raise InputError(f"{file}: its values are not from 2 to 64 class codes.")
-    entry: dict[str, object] = {"path": _pattern(tiles)} | ({} if stack else {"year": maps.year_in(file.name)})
+    entry: dict[str, object] = {"path": _pattern(tiles)} | ({} if stack else {"year": year_in(file.name)})
     classes = values - set(USUAL_GAPS)
     for table in tables:
         with suppress(InputError):
@@ -186,7 +187,7 @@ def _as_shapes(file: File) -> list[Candidate]:
     usable.sort(key=lambda name: (name.lower() not in vectors.CLASS_FIELDS, len(set(columns[name]))))
     if not usable:
         raise InputError(f"{file}: none of its fields ({', '.join(columns)}) has from 2 to 64 classes.")
-    dating = {} if date_columns(features) else {"year": maps.year_in(file.name)}
+    dating = {} if date_columns(features) else {"year": year_in(file.name)}
     return [Candidate({"path": file.url, **dating, "field": usable[0]}, ["field"] if len(usable) > 1 else [])]
 
 

@@ -6,29 +6,12 @@ a systematic sample of all tiles → samples swapped in from 3 × 3 tiles
 a random forest for each tile → class and vote share → urban mask          classification, ancillary.urban
 """
 
-from collections.abc import Sequence
-
-from landloom.geo.tiles import Tile
-from landloom.recipes.plan import Plan
-from landloom.recipes.recipe import Demo, Graph, Rates, Recipe
-from landloom.recipes.wiring import training
-from landloom.recipes.wiring.classification import Classifier
-from landloom.recipes.wiring.imagery import imagery_of
-from landloom.recipes.wiring.products import class_maps, postprocessed
-from landloom.sources.imagery.scene import Scene
-
-
-def graph(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Graph:
-    imagery = imagery_of(plan, tile, scenes)
-    neighbours = yield training.samples_to_share(imagery)
-    classifier = Classifier(imagery, neighbours)
-    maps = postprocessed(imagery, classifier.series())
-    return class_maps(imagery, maps, plan.legend, classifier.findings())
-
+from landloom.recipes.graphs import model_for_each_epoch
+from landloom.recipes.recipe import Demo, Rates, Recipe
 
 RECIPE = Recipe(
     name="gweld",
-    graph=graph,
+    graph=model_for_each_epoch,
     defaults={
         "grid": {"name": "gweld"},
         "masking": {"buffer": 0, "outliers": False},

@@ -6,29 +6,12 @@ MCD12Q1 → rules i to v → a sample in the map's proportions     training.meth
 a random forest for each scene → class and vote share          classification
 """
 
-from collections.abc import Sequence
-
-from landloom.geo.tiles import Tile
-from landloom.recipes.plan import Plan
-from landloom.recipes.recipe import Demo, Graph, Rates, Recipe
-from landloom.recipes.wiring import training
-from landloom.recipes.wiring.classification import Classifier
-from landloom.recipes.wiring.imagery import imagery_of
-from landloom.recipes.wiring.products import class_maps, postprocessed
-from landloom.sources.imagery.scene import Scene
-
-
-def graph(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Graph:
-    imagery = imagery_of(plan, tile, scenes)
-    neighbours = yield training.samples_to_share(imagery)
-    classifier = Classifier(imagery, neighbours)
-    maps = postprocessed(imagery, classifier.series())
-    return class_maps(imagery, maps, plan.legend, classifier.findings())
-
+from landloom.recipes.graphs import model_for_each_epoch
+from landloom.recipes.recipe import Demo, Rates, Recipe
 
 RECIPE = Recipe(
     name="monthly",
-    graph=graph,
+    graph=model_for_each_epoch,
     defaults={
         "grid": {"name": "native"},
         "masking": {"buffer": 0, "outliers": False},

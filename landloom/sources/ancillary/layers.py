@@ -10,6 +10,7 @@ from landloom.geo import coordinates
 from landloom.geo.windows import Window
 from landloom.io.files import File
 from landloom.io.surfaces import Surface
+from landloom.io.text import year_in
 from landloom.settings.legends import Legend
 from landloom.settings.runfile import Labels
 from landloom.sources.labels import maps, vectors
@@ -56,7 +57,7 @@ def find_yearly(
 ) -> dict[int, Surface]:
     """A layer for each year that meets the area. Unless they must be `dated`, one that names no year has the year 0."""
     series = maps.find_series(path).bands
-    years = {year or maps.year_in(bands[0].file.outer.name): bands for year, bands in series.items()}
+    years = {year or year_in(bands[0].file.outer.name): bands for year, bands in series.items()}
     if None in years and dated:
         raise InputError(f"{path}: which year is it of? Put the year in each file's name, or in each band's.")
     found = {}

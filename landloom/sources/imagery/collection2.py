@@ -2,13 +2,15 @@
 
 from landloom.io.rasters import Band
 from landloom.sources.imagery.products import Product
+from landloom.sources.imagery.scaling import COLLECTION_2
 from landloom.sources.imagery.scene import Scene
 
 
 def read(product: Product) -> Scene | None:
     # The scaling is fixed for the collection. The MTL also holds Level-1 values under the same keys.
+    scale, offset = COLLECTION_2
     bands = {
-        name: product.band(f"SR_B{number}", scale=2.75e-5, offset=-0.2, nodata=0)
+        name: product.band(f"SR_B{number}", scale=scale, offset=offset, nodata=0)
         for name, number in product.numbers.items()
     }
     bands["thermal"] = product.band("ST_B10", "ST_B6", scale=0.00341802, offset=149.0, nodata=0)

@@ -11,7 +11,7 @@ from landloom.geo import coordinates
 from landloom.io import zarr_cubes
 from landloom.io.files import File, parent
 from landloom.io.rasters import Band, opened
-from landloom.io.text import date_in, date_readings, fold
+from landloom.io.text import date_in, date_readings, fold, year_in
 from landloom.sources import modis
 from landloom.sources.imagery import band_names
 from landloom.sources.imagery.products import parse_name
@@ -22,7 +22,6 @@ ENDINGS = (".tif", ".tiff", ".gtif", ".img", ".jp2", ".vrt", ".nc", ".nc4", ".za
 _CUBES = (".nc", ".nc4", ".zarr")
 _FORCE = re.compile(r"(\d{8})_LEVEL2_(LND0\d|SEN2\w)_(\w{3})\.tif", re.IGNORECASE)
 _DATE_TAGS = ("dateacquired", "acquisitiondate", "acquisitiondatetime", "sensingtime", "date", "datetime")
-_YEAR = re.compile(r"(?<!\d)(19[7-9]\d|20\d\d)(?!\d)")
 _MEND = "list it in a manifest to use it"
 _PROBED = 6  # scenes of one kind
 
@@ -71,8 +70,7 @@ def _day_of(name: str, tags: dict[str, str]) -> date | int | None:
             return stated
     if folded.get("systemtimestart", "").isdigit():
         return datetime.fromtimestamp(int(folded["systemtimestart"]) / 1000, UTC).date()
-    years = set(_YEAR.findall(name))
-    return date_in(name) or (int(years.pop()) if len(years) == 1 else None)
+    return date_in(name) or year_in(name)
 
 
 def layers_of(file: File) -> tuple[list[Layer], int]:

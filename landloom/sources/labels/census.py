@@ -13,6 +13,7 @@ from landloom.geo import coordinates
 from landloom.geo.windows import Window
 from landloom.io.files import File
 from landloom.io.surfaces import Surface
+from landloom.io.text import year_in
 from landloom.settings import builtin
 from landloom.settings.legends import MAX_CODE, NO_CLASS, Legend, as_code
 from landloom.settings.runfile import Labels
@@ -108,7 +109,7 @@ def years_around(entry: Labels) -> int:
 def _years(entry: Labels, series: maps.MapSeries, epochs: Sequence[int]) -> tuple[list[MapYear], list[int]]:
     known = sorted(year for year in series.bands if year is not None)
     if not known or None in series.bands or (len(known) == 1 and entry.year):
-        if not (year := entry.year or maps.year_in(File(entry.path).name)):
+        if not (year := entry.year or year_in(File(entry.path).name)):
             raise InputError(f"{entry.path}: which year does this map describe? Set `year`.")
         layers = (series.bands, series.confidence, series.quality)
         merged = [[band for bands in layer.values() for band in bands] for layer in layers]

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,13 +11,12 @@ from landloom.io import archives, hdf4
 from landloom.io.files import File, find, parent, resolve
 from landloom.io.rasters import Band, opened
 from landloom.io.surfaces import Surface
-from landloom.io.text import fold
+from landloom.io.text import fold, year_in
 from landloom.settings.legends import Legend
 from landloom.sources import modis
 from landloom.store.store import Store
 
 RASTER_ENDINGS = (".tif", ".tiff", ".gtif", ".img", ".vrt", ".hdf", ".nc", ".jp2", ".asc", ".bil", ".hgt", ".dem")
-_YEAR = re.compile(r"(?<!\d)(19[7-9]\d|20\d\d)(?!\d)")
 
 
 @dataclass
@@ -34,11 +32,6 @@ class MapSeries:
     """These three are set for MODIS products."""
     legend: Legend | None = None
     """Set for another run's maps."""
-
-
-def year_in(text: str) -> int | None:
-    years = set(_YEAR.findall(text))
-    return int(years.pop()) if len(years) == 1 else None
 
 
 def raster_files(path: str) -> list[File]:
