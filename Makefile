@@ -38,6 +38,7 @@ bench: install
 
 accuracy: install
 	$(BIN)/python -m benchmarks accuracy
+	$(BIN)/python -m benchmarks sensors
 
 docs: install
 	$(BIN)/python -m landloom.cli.manual > docs/settings.md

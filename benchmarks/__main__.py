@@ -19,6 +19,14 @@ def accuracy() -> None:
 
 
 @app.command()
+def sensors() -> None:
+    """Harmonisation, and what Sentinel-2 adds."""
+    from benchmarks import sensors
+
+    sensors.main()
+
+
+@app.command()
 def kernels(lleaves: bool = True) -> None:
     """Trees, percentiles and reprojection against other libraries."""
     from benchmarks import kernels

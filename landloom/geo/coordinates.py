@@ -86,6 +86,11 @@ def pixel_metres(box: GeoBox) -> float:
     return float(abs(box.affine.determinant) ** 0.5 * unit_metres(str(box.crs)))
 
 
+def fineness(box: GeoBox) -> int:
+    """Pixels along 30 m, from 1 to 3: what a distance that a method counts in Landsat's pixels is multiplied by."""
+    return min(max(round(30 / pixel_metres(box)), 1), 3)
+
+
 @lru_cache(maxsize=512)
 def unit_metres(crs: str) -> float:
     return 111_195.0 if is_geographic(crs) else pyproj.CRS(crs).axis_info[0].unit_conversion_factor

@@ -10,10 +10,11 @@ from rasterio.features import geometry_mask
 from landloom.geo.coordinates import Box, Shape, bounds_of, footprint
 from landloom.geo.gdal import gdal_settings
 from landloom.geo.grids import Wrs2
+from landloom.geo.mgrs import Mgrs
 from landloom.geo.windows import Window
 
 HALO = 32
-"""Pixels that a tile works on beyond its edge, so that neighbourhood methods leave no seam."""
+"""Pixels of 30 m that a tile works on beyond its edge, so that neighbourhood methods leave no seam."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class Tile:
     def is_scene(self) -> bool:
         """Whether the tile is a WRS-2 scene. Those overlap, and each is made from the images of one path."""
         return Wrs2().place(self.id) is not None
+
+    @property
+    def overlaps(self) -> bool:
+        """Whether the grid's tiles share ground, as scenes and Sentinel-2's tiles do."""
+        return self.is_scene or Mgrs().place(self.id) is not None
 
     def wanted(self, window: Window) -> np.ndarray:
         """Which pixels of a window are published."""

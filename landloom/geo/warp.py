@@ -14,12 +14,14 @@ from odc.geo.geobox import GeoBox
 
 from landloom.geo import coordinates
 from landloom.geo.windows import Window, origin
-from landloom.kernels.resampling import gather, interpolate
+from landloom.kernels.compiler import NODATA
+from landloom.kernels.resampling import PARTS, area_means, area_worst, gather, interpolate
 
 _STEP = 16
 _TOLERANCE = 0.02  # source pixels; cells that interpolate worse than this are projected pixel by pixel
 _NUDGE = 1e-5  # settles a centre that lies exactly on a source pixel's edge
 _NOWHERE = -(2**30)
+_LEAST_AVERAGED = 1.9  # source pixels to a target pixel
 
 Transform = tuple[float, ...]
 
@@ -83,12 +85,26 @@ class Placement:
             gather(values, rows, cols, held.row + self.shift[0], held.col + self.shift[1], out.ravel())
         return out
 
+    def means(self, values: np.ndarray, held: Window) -> np.ndarray:
+        """Of int16, as `Footprints` gives them."""
+        return self.take(values, held, NODATA)
+
+    def states(self, values: np.ndarray, held: Window, fill: int) -> np.ndarray:
+        return self.take(values, held, fill)
+
     def cells(self) -> tuple[np.ndarray, np.ndarray]:
         """Source row and column of each target pixel."""
         if self.indices is None:
             rows, cols = np.indices(self.shape, np.int32)
             return rows + self.window.row, cols + self.window.col
         return self.indices[0] - self.shift[0], self.indices[1] - self.shift[1]
+
+
+def _lattice(source: GeoBox) -> tuple[Transform, tuple[int, int]]:
+    """The endless grid that a source is cut from, and the row and column in it of the source's first pixel."""
+    a = source.affine
+    shift = origin(source) if a.b == a.d == 0 else (0, 0)
+    return (a.a, a.b, round(a.c - shift[1] * a.a, 9), a.d, a.e, round(a.f - shift[0] * a.e, 9)), shift
 
 
 def place(target: GeoBox, source: GeoBox) -> Placement:
@@ -101,8 +117,7 @@ def place(target: GeoBox, source: GeoBox) -> Placement:
         if max(abs(relative.a - 1), abs(relative.e - 1), abs(relative.b), abs(relative.d)) < 1e-9:
             row, col = (int(np.floor(value + 0.5 + _NUDGE)) for value in (relative.f, relative.c))
             return Placement(shape, Window(row, col, *shape))
-    shift = origin(source) if a.b == a.d == 0 else (0, 0)
-    lattice = (a.a, a.b, round(a.c - shift[1] * a.a, 9), a.d, a.e, round(a.f - shift[0] * a.e, 9))
+    lattice, shift = _lattice(source)
     indices, window = _nearest(str(target.crs), target.affine[:6], shape, crs, lattice, west)
     return Placement(shape, window.shift(-shift[0], -shift[1]), shift, indices)
 
@@ -120,3 +135,83 @@ def _nearest(
     rows, cols = (np.floor(np.clip(axis + _NUDGE, _NOWHERE, -_NOWHERE)).astype(np.int32) for axis in fractions)
     top, left = int(rows.min()), int(cols.min())
     return (rows, cols), Window(top, left, int(rows.max()) - top + 1, int(cols.max()) - left + 1)
+
+
+@dataclass(frozen=True)
+class Footprints:
+    """The rectangle of a finer source under each target pixel. It is upright in the source, however grids turn."""
+
+    window: Window
+    corners: np.ndarray
+    """(2, rows, columns): top and left, in PARTS from the corner of `window`."""
+    size: tuple[int, int]
+    """Height and width in PARTS."""
+
+    def _corners_in(self, held: Window) -> tuple[np.ndarray, np.ndarray]:
+        tops = self.corners[0].ravel() + PARTS * (self.window.row - held.row)
+        lefts = self.corners[1].ravel() + PARTS * (self.window.col - held.col)
+        return tops, lefts
+
+    def means(self, values: np.ndarray, held: Window) -> np.ndarray:
+        """The target's pixels, from int16 that holds the window `held` of the source."""
+        out = np.empty(self.corners.shape[1:], np.int16)
+        area_means(values, *self._corners_in(held), *self.size, out.ravel())
+        return out
+
+    def states(self, values: np.ndarray, held: Window, fill: int) -> np.ndarray:
+        """The worst of some uint8 states under each target pixel."""
+        out = np.empty(self.corners.shape[1:], np.uint8)
+        area_worst(values, *self._corners_in(held), *self.size, fill, out.ravel())
+        return out
+
+
+def footprint_size(target: GeoBox, source: GeoBox) -> tuple[int, int] | None:
+    """A target pixel's height and width in PARTS of the source's; None unless the source is finer."""
+    a = target.affine
+    return _footprint_size(str(target.crs), (a.a, a.b, a.d, a.e), str(source.crs), source.affine[:6], source.shape.yx)
+
+
+@lru_cache(maxsize=4096)
+def _footprint_size(
+    crs: str, steps: Transform, source_crs: str, transform: Transform, shape: tuple[int, int]
+) -> tuple[int, int] | None:
+    """It is measured at the source's centre, so that every block has the same."""
+    source = Affine(*transform)
+    x, y = coordinates.transform(source_crs, crs, *(source @ (shape[1] / 2, shape[0] / 2)))
+    with np.errstate(invalid="ignore"):
+        beside = coordinates.transform(crs, source_crs, x + np.array([0, *steps[:2]]), y + np.array([0, *steps[2:]]))
+        cols, rows = coordinates.apply(~source, *beside)
+        height, width = (float(np.hypot(*(axis[1:] - axis[0]))) for axis in (rows, cols))
+    if not _LEAST_AVERAGED <= height * width < 1e6:
+        return None
+    return max(round(height * PARTS / 2), 1) * 2, max(round(width * PARTS / 2), 1) * 2
+
+
+def footprints(target: GeoBox, source: GeoBox) -> Footprints | None:
+    """None unless the source is finer."""
+    if (size := footprint_size(target, source)) is None:
+        return None
+    lattice, shift = _lattice(source)
+    found = _footprints(
+        str(target.crs), target.affine[:6], target.shape.yx, str(source.crs), lattice, _west(source), size
+    )
+    return Footprints(found.window.shift(-shift[0], -shift[1]), found.corners, size)
+
+
+@lru_cache(maxsize=8)
+def _footprints(
+    crs: str,
+    transform: Transform,
+    shape: tuple[int, int],
+    source_crs: str,
+    lattice: Transform,
+    west: float | None,
+    size: tuple[int, int],
+) -> Footprints:
+    centres = np.array(_positions(coordinates.make_box(crs, transform, shape), source_crs, Affine(*lattice), west))
+    sides = np.array(size)[:, None, None]
+    corners = np.rint((np.clip(centres, _NOWHERE, -_NOWHERE) + _NUDGE) * PARTS).astype(np.int64) - sides // 2
+    top, left = (corners.min(axis=(1, 2)) // PARTS).tolist()
+    bottom, right = ((corners + sides - 1).max(axis=(1, 2)) // PARTS + 1).tolist()
+    corners -= PARTS * np.array([top, left])[:, None, None]
+    return Footprints(Window(top, left, bottom - top, right - left), corners, size)

@@ -3,6 +3,7 @@
 import gzip
 import io
 import shutil
+import struct
 import tarfile
 import zipfile
 import zlib
@@ -19,6 +20,7 @@ from landloom.io.scratch import cached_folder
 
 MAX_MEMBERS = 20_000
 MAX_UNPACKED = 64 * 2**30
+_ZIP_HEADER = 30  # bytes, of which the last four are the lengths of the name and of the extra field that follow
 
 
 def is_archive(name: str) -> bool:
@@ -61,11 +63,14 @@ def stream(file: File, buffer: int = 2**23) -> IO[bytes]:
 def _opened(archive: File, buffer: int) -> Iterator[Iterator[tuple[str, tarfile.TarInfo, tarfile.TarFile]]]:
     def members(tar: tarfile.TarFile) -> Iterator[tuple[str, tarfile.TarInfo, tarfile.TarFile]]:
         total = 0
+        names: set[str] = set()
         for count, member in enumerate(tar):
             if count > MAX_MEMBERS or (total := total + member.size) > MAX_UNPACKED:
                 raise _too_large(archive)
             name = member.name.rpartition("/")[2]
             if member.isfile() and name and not name.startswith("."):
+                name = f"{len(names)}_{name}" if name in names else name  # of another folder
+                names.add(name)
                 yield name, member, tar
 
     try:
@@ -105,8 +110,16 @@ def _too_large(archive: File) -> InputError:
 
 def zip_paths(archive: File) -> list[str]:
     """Its files' whole paths within it."""
-    with _opened_zip(archive) as (members, _):
-        return [entry.filename for entry in members.values()]
+    return list(paths_within(archive).values())
+
+
+def paths_within(archive: File) -> dict[str, str]:
+    """Each member's whole path within the archive."""
+    if _is_zip(archive):
+        with _opened_zip(archive) as (entries, _):
+            return {name: entry.filename.replace("\\", "/") for name, entry in entries.items()}
+    with _opened(archive, 2**23 if is_compressed(archive) else 2**14) as members:
+        return {name: member.name for name, member, _ in members}
 
 
 @lru_cache(maxsize=4096)
@@ -114,6 +127,17 @@ def spans(archive: File) -> dict[str, tuple[int, int]]:
     """The offset and size of each member of a plain tar, which is read in place."""
     with _opened(archive, 2**14) as members:
         return {name: (member.offset_data, member.size) for name, member, _ in members}
+
+
+@lru_cache(maxsize=4096)
+def _zip_span(member: File) -> tuple[int, int] | None:
+    """Of a JPEG 2000 image that a zip holds as it is, as ESA's do. Other formats may need their sidecars."""
+    with _opened_zip(member.outer) as (entries, _):
+        entry = entries[member.inner]
+    if entry.compress_type != zipfile.ZIP_STORED or entry.flag_bits & 1:
+        return None
+    start = entry.header_offset + _ZIP_HEADER
+    return start + sum(struct.unpack("<HH", member.outer.read(start - 4, start))), entry.file_size
 
 
 def unpacked(archive: File) -> Path:
@@ -128,8 +152,7 @@ def unpacked(archive: File) -> Path:
     def unzip(folder: Path) -> None:
         with _opened_zip(archive) as (members, packed):
             for name, entry in members.items():
-                with packed.open(entry) as source, (folder / name).open("wb") as out:
-                    shutil.copyfileobj(source, out)
+                _unzip(packed, entry, folder / name)
 
     return cached_folder(archive, unzip if _is_zip(archive) else unpack)
 
@@ -143,17 +166,45 @@ def members_of(archive: File) -> list[File]:
     return [archive.part(name) for name in sorted(names)]
 
 
-def span_of(member: File) -> tuple[int, int]:
-    if member.inner not in spans(member.outer):
-        raise MissingFileError(f"{member}: the archive has no such file. Fetch it again.")
-    return spans(member.outer)[member.inner]
+def _stands_alone(member: File) -> bool:
+    """Whether a member is read without unpacking its zip, which for Sentinel-2 is a gigabyte."""
+    return _is_zip(member.outer) and member.inner.lower().endswith((".jp2", ".xml", ".json"))
+
+
+def span_of(member: File) -> tuple[int, int] | None:
+    """A member's offset and size in its archive; None if it must be `extracted`."""
+    try:
+        if is_compressed(member.outer):
+            return _zip_span(member) if _stands_alone(member) else None
+        return spans(member.outer)[member.inner]
+    except KeyError:
+        raise MissingFileError(f"{member}: the archive has no such file. Fetch it again.") from None
+
+
+def extracted(member: File) -> Path:
+    """A copy of a member on this machine."""
+
+    def extract(folder: Path) -> None:
+        with _opened_zip(member.outer) as (entries, packed):
+            _unzip(packed, entries[member.inner], folder / member.inner)
+
+    return (cached_folder(member, extract) if _stands_alone(member) else unpacked(member.outer)) / member.inner
+
+
+def _unzip(packed: zipfile.ZipFile, entry: zipfile.ZipInfo, target: Path) -> None:
+    with packed.open(entry) as source, target.open("wb") as out:
+        shutil.copyfileobj(source, out)
 
 
 def read_member(member: File) -> bytes:
-    if is_compressed(member.outer):
-        return File(str(unpacked(member.outer) / member.inner)).read()
-    offset, size = span_of(member)
-    return member.outer.read(offset, offset + size)
+    if (span := span_of(member)) is None:
+        return File(str(extracted(member))).read()
+    return member.outer.read(span[0], sum(span))
+
+
+def content(file: File) -> bytes:
+    """The bytes of a file or of a member."""
+    return read_member(file) if file.inner else file.read()
 
 
 def local_path(file: File, *beside: str) -> str:

@@ -39,9 +39,9 @@ def _locate(file: File) -> str | RemoteSource:
         return RemoteSource(file) if is_remote(file.url) else file.url
     if ending == "hdf":
         return hdf4.as_geotiff(file)
-    if archives.is_compressed(outer):
-        return str(archives.unpacked(outer) / file.inner)
-    offset, size = archives.span_of(file)
+    if (span := archives.span_of(file)) is None:
+        return str(archives.extracted(file))
+    offset, size = span
     return RemoteSource(outer, (offset, size)) if is_remote(file.url) else f"/vsisubfile/{offset}_{size},{outer.url}"
 
 
@@ -106,11 +106,11 @@ class Dataset:
         """The indices of all but an alpha band."""
         return [index for index, kind in enumerate(self.gdal.colorinterp, 1) if kind != ColorInterp.alpha]
 
-    def reduced(self, factor: int) -> tuple[np.ndarray, GeoBox]:
-        """All bands at about every `factor`th pixel, from overviews if there are any, and their grid."""
+    def reduced(self, factor: int, indexes: list[int] | None = None) -> tuple[np.ndarray, GeoBox]:
+        """Some bands, or all, at about every `factor`th pixel, from overviews if there are any, and their grid."""
         shape = tuple(-(-size // factor) for size in self.gdal.shape)
         with self._faults():
-            return self.gdal.read(out_shape=(self.gdal.count, *shape)), self.box.zoom_to(shape)
+            return self.gdal.read(indexes, out_shape=shape), self.box.zoom_to(shape)
 
     @contextmanager
     def _faults(self) -> Iterator[None]:
@@ -231,14 +231,23 @@ class Band:
         with opened(self.file) as dataset:
             return dataset.read(self.index, window)
 
-    def patch(self, box: GeoBox) -> tuple[np.ndarray, Window, warp.Placement]:
-        """The stored values under a grid, the window that they come from, and how to place them."""
-        grid = self.grid()
-        placement = warp.place(box, grid)
-        held = placement.window & Window.whole(grid)
+    def patch(self, box: GeoBox) -> tuple[np.ndarray, Window, warp.Placement | warp.Footprints]:
+        """The stored values under a grid, the window that they come from, and how to place or average them."""
+        placement = warp.footprints(box, self.grid()) or warp.place(box, self.grid())
+        return *self.within(placement.window), placement
+
+    def within(self, window: Window) -> tuple[np.ndarray, Window]:
+        """The stored values of the part of a window that the file holds, and that part."""
+        held = window & Window.whole(self.grid())
         if held.empty:
-            return np.zeros((0, 0), np.uint8), Window(*placement.window[:2], 0, 0), placement
-        return self._stored(held), held, placement
+            return np.zeros((0, 0), np.uint8), Window(*window[:2], 0, 0)
+        return self._stored(held), held
+
+    def overview(self, side: int) -> tuple[np.ndarray, GeoBox]:
+        """Stored values on a coarse grid over the whole file, of at most `side` pixels a side, and that grid."""
+        with opened(self.file) as dataset:
+            values, grid = dataset.reduced(-(-max(dataset.gdal.shape) // side), [self.index])
+        return values[0], grid
 
     def gaps(self) -> list[float]:
         """The stored values that mean no data."""

@@ -4,6 +4,9 @@ import numpy as np
 
 from landloom.kernels.compiler import NODATA, kernel
 
+PARTS = 96
+"""Positions for averaging are whole numbers of this many parts of a pixel, so that sums are exact."""
+
 
 @kernel
 def interpolate(nodes: np.ndarray, step: int, row0: int, col0: int, out: np.ndarray) -> None:
@@ -29,6 +32,43 @@ def gather(source: np.ndarray, rows: np.ndarray, cols: np.ndarray, row0: int, co
         row, col = np.uint64(rows[pixel] - row0), np.uint64(cols[pixel] - col0)
         if row < height and col < width:
             out[pixel] = source[row, col]
+
+
+@kernel
+def area_means(
+    source: np.ndarray, tops: np.ndarray, lefts: np.ndarray, height: int, width: int, out: np.ndarray
+) -> None:
+    """Means of int16 over rectangles, given in PARTS, each pixel weighted by its area within. The arrays of corners
+    are flat, like `out`. Where over half of a rectangle is NODATA or beyond the source, so is its mean.
+    """
+    for pixel in range(len(out)):
+        top, left = tops[pixel], lefts[pixel]
+        total = area = 0
+        for row in range(max(top // PARTS, 0), min((top + height - 1) // PARTS + 1, source.shape[0])):
+            down = min(top + height, (row + 1) * PARTS) - max(top, row * PARTS)
+            for col in range(max(left // PARTS, 0), min((left + width - 1) // PARTS + 1, source.shape[1])):
+                if source[row, col] != NODATA:
+                    weight = down * (min(left + width, (col + 1) * PARTS) - max(left, col * PARTS))
+                    total += weight * source[row, col]
+                    area += weight
+        out[pixel] = np.rint(total / area) if 2 * area >= height * width else NODATA
+
+
+@kernel
+def area_worst(
+    source: np.ndarray, tops: np.ndarray, lefts: np.ndarray, height: int, width: int, fill: int, out: np.ndarray
+) -> None:
+    """Like `area_means` for states: the highest but `fill` in each rectangle, or `fill` if over half of it is that."""
+    for pixel in range(len(out)):
+        top, left = tops[pixel], lefts[pixel]
+        worst = area = 0
+        for row in range(max(top // PARTS, 0), min((top + height - 1) // PARTS + 1, source.shape[0])):
+            down = min(top + height, (row + 1) * PARTS) - max(top, row * PARTS)
+            for col in range(max(left // PARTS, 0), min((left + width - 1) // PARTS + 1, source.shape[1])):
+                if source[row, col] != fill:
+                    worst = max(worst, source[row, col])
+                    area += down * (min(left + width, (col + 1) * PARTS) - max(left, col * PARTS))
+        out[pixel] = worst if 2 * area >= height * width else fill
 
 
 @kernel

@@ -26,6 +26,7 @@ from landloom.sources import modis
 from landloom.sources.imagery import exports, gweld, manifest
 from landloom.sources.imagery.products import parse_name
 from landloom.sources.imagery.scene import Skipped
+from landloom.sources.imagery.sentinel2 import collecting, names
 from landloom.sources.inventory import take_inventory
 from landloom.sources.labels import crosswalks, maps, vectors
 from landloom.sources.labels.attributes import USUAL_GAPS, own_legend
@@ -66,15 +67,21 @@ class Findings:
     years: list[int] = field(default_factory=list)
 
 
+def _is_product(path: str) -> bool:
+    name = path.rpartition("/")[2]
+    return bool(parse_name(name) or names.product_in(path) or names.image_in(name))
+
+
 def _imagery_among(files: Sequence[File], skipped: list[Skipped]) -> list[File]:
     def by_name(file: File) -> bool:
-        if file.name.lower().endswith(".zip") and not parse_name(file.name):
+        if file.name.lower().endswith(".zip") and not _is_product(file.name):
             with suppress(InputError):
-                return any(parse_name(path.rpartition("/")[2]) for path in archives.zip_paths(file))
+                return any(map(_is_product, archives.zip_paths(file)))
             return False
         return bool(parse_name(file.name) or gweld.NAME.match(file.name) or archives.is_archive(file.name))
 
-    named = [file for file in files if by_name(file)]
+    not_sentinel = set(collecting.from_files((file, file.url) for file in files)[1])
+    named = [file for file in files if file not in not_sentinel or by_name(file)]
     rest = [file.stamped() for file in set(files) - set(named) if file.name.lower().endswith(exports.ENDINGS)]
     rest = sorted((file for file in rest if not modis.is_modis(file.name)), key=lambda file: file.url)
     exported = {file.outer.url for scene in exports.read(rest, skipped, []) for file in scene.files()}
@@ -93,7 +100,7 @@ def look_around(paths: Sequence[str]) -> Findings:
         for path, files in everything.items():
             if scenes := [file.url for file in _imagery_among([f for f in files if f.url not in taken], skipped)]:
                 common = path if is_remote(path) else os.path.commonpath(scenes)
-                found.imagery.append({"path": path if parse_name(os.path.basename(common)) else common})
+                found.imagery.append({"path": path if _is_product(common) else common})
                 taken.update(scenes)
         _add_labels(found, [file for files in everything.values() for file in files if file.url not in taken])
     inventory = take_inventory([Imagery.model_validate(entry) for entry in found.imagery], ())
@@ -103,10 +110,8 @@ def look_around(paths: Sequence[str]) -> Findings:
         causes = [
             f"{each.path}: {each.reason}" for each in (*inventory.skipped, *skipped) if each.path not in maps_found
         ]
-        mend = f"{'; '.join(causes[:3])}." if causes else "Name the folder of some Landsat 4 to 9 imagery too."
-        raise InputError(
-            f"{', '.join(paths)}: no Landsat product, export or manifest that can be used was found. {mend}"
-        )
+        mend = f"{'; '.join(causes[:3])}." if causes else "Name the folder of some Landsat or Sentinel-2 imagery too."
+        raise InputError(f"{', '.join(paths)}: no product, export or manifest that can be used was found. {mend}")
     return found
 
 
@@ -144,8 +149,7 @@ def _pattern(files: Sequence[File]) -> str:
     folder = parent(files[0].url)
     if len(maps.raster_files(folder)) == len(files):
         return folder
-    names = [file.name for file in files]
-    start, end = (os.path.commonprefix([name[::way] for name in names])[::way] for way in (1, -1))  # noqa: RUF071
+    start, end = (os.path.commonprefix([file.name[::way] for file in files])[::way] for way in (1, -1))  # noqa: RUF071
     return f"{folder}/{glob.escape(start)}*{glob.escape(end)}"
 
 
@@ -231,7 +235,7 @@ def run_file_text(found: Findings, name: str, folder: str, year: int | None) -> 
         if found.dem
         else "# ancillary: {dem: dem.tif}",
         "# area: {bbox: [west, south, east, north]}  # by default, the imagery's extent",
-        "# grid: wrs2                  # or gweld, ard, modis, or {crs: EPSG:5070, tile_size: 5000}",
+        "# grid: wrs2                  # or mgrs, gweld, ard, {resolution: 10} or {crs: EPSG:5070, tile_size: 5000}",
         "# store: s3://bucket/prefix   # by default, a folder with the run's name",
         "# reference: points.csv       # for the accuracy report",
         "# cluster: slurm.yaml",

@@ -12,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from landloom.errors import RunFileError
 from landloom.geo import coordinates, grids, wrs2
+from landloom.geo.mgrs import Mgrs
 from landloom.geo.tiles import HALO, Tile
 from landloom.geo.windows import Window
 from landloom.io.files import File
@@ -88,10 +89,21 @@ def named_tiling(grid: Grid) -> grids.Tiling | None:
             raise RunFileError(f"grid.crs: '{grid.crs}' is not a known CRS. Write it as EPSG:5070.") from None
     if grid.name == "wrs2":
         return grids.Wrs2(grid.crs, grid.resolution or 30.0)
+    if grid.name == "mgrs":
+        if grid.crs:
+            raise RunFileError("grid: each tile of `mgrs` is in its own UTM zone. Remove `crs`, or use `custom`.")
+        return Mgrs(grid.resolution or 10.0)
     if grid.name not in ("custom", "native") and (grid.crs or grid.resolution):
         raise RunFileError(f"grid: `{grid.name}` has its own CRS and resolution. Remove them, or use `custom`.")
     fixed: dict[str, grids.Tiling] = {"ard": grids.ARD, "modis": grids.MODIS, "gweld": grids.Gweld()}
     return fixed.get(grid.name)
+
+
+def _lattice_givers(grid: Grid, scenes: Sequence[Scene]) -> list[Scene]:
+    """The first year's scenes of the sensor whose pixels the maps take: Landsat's, unless finer ones are asked for."""
+    finer = grid.resolution is not None and grid.resolution < 30
+    chosen = [scene for scene in scenes if bool(scene.sentinel) == finer] or scenes
+    return [scene for scene in chosen if scene.date.year == chosen[0].date.year]
 
 
 def _custom(grid: Grid, area: BaseGeometry | None, scenes: Sequence[Scene]) -> grids.Squares:
@@ -99,7 +111,8 @@ def _custom(grid: Grid, area: BaseGeometry | None, scenes: Sequence[Scene]) -> g
     first = [scene for scene in scenes if scene.date.year == scenes[0].date.year]
     stacks = _stacks(first)
     ground = area or shapely.union_all([stack.outline for stack in stacks])
-    boxes = [scene.grid for scene in first if scene.grid] or [grids.Wrs2().cell((first[0].row, first[0].path)).box]
+    models = _lattice_givers(grid, scenes)
+    boxes = [scene.grid for scene in models if scene.grid] or [grids.Wrs2().cell((models[0].row, models[0].path)).box]
     kinds = Counter((str(box.crs), abs(box.affine.a)) for box in boxes)
     own_crs, own_pixel = min(kinds, key=lambda kind: (-kinds[kind], kind))
     model = next(box for box in boxes if (str(box.crs), abs(box.affine.a)) == (own_crs, own_pixel))
@@ -119,8 +132,13 @@ def _custom(grid: Grid, area: BaseGeometry | None, scenes: Sequence[Scene]) -> g
     return grids.Squares(crs, anchor.c, anchor.f, pixel, grid.tile_size)
 
 
+def _all_in_wrs2(stacks: Sequence[_Stack]) -> bool:
+    """Sentinel-2 adds to the tiles that Landsat's scenes make."""
+    return any(stack.wrs for stack in stacks) and all(stack.wrs or stack.scenes[0].sentinel for stack in stacks)
+
+
 def _native(grid: Grid, stacks: Sequence[_Stack]) -> Grid:
-    if all(stack.wrs for stack in stacks):
+    if _all_in_wrs2(stacks):
         return grid.model_copy(update={"name": "wrs2"})
     if all(stack.scenes[0].level == "modis" and coordinates.same_crs(stack.crs, grids.SINUSOIDAL) for stack in stacks):
         return Grid(name="modis")
@@ -128,11 +146,10 @@ def _native(grid: Grid, stacks: Sequence[_Stack]) -> Grid:
 
 
 def named_places(tiling: grids.Tiling, names: Sequence[str]) -> list[grids.Place]:
+    example = "33TWN" if isinstance(tiling, Mgrs) else tiling.cell((5, 9)).id
     for name in names:
         if tiling.place(name) is None:
-            raise RunFileError(
-                f"area.tiles: this grid has no tile '{name}'. Its names are like {tiling.cell((5, 9)).id}."
-            )
+            raise RunFileError(f"area.tiles: this grid has no tile '{name}'. Its names are like {example}.")
     return [place for name in names if (place := tiling.place(name))]
 
 
@@ -160,12 +177,19 @@ def lay_out(grid: Grid, area: Area | None, scenes: Sequence[Scene]) -> list[tupl
     if grid.crs == "albers":
         conterminous = grid.name == "wrs2" and all(stack.outline.intersects(_CONTERMINOUS) for stack in stacks)
         grid = grid.model_copy(update={"crs": grids.ARD_ALBERS if conterminous else None})
+    if grid.name == "mgrs" and not grid.resolution:
+        finest = min(
+            coordinates.pixel_metres(scene.grid) if scene.grid else 30 for scene in _lattice_givers(grid, scenes)
+        )
+        grid = grid.model_copy(update={"resolution": 10.0 if finest < 25 else 30.0})
     tiling = named_tiling(grid) or _custom(grid, shape, scenes)
     index = shapely.STRtree([stack.outline for stack in stacks])
     if area and area.tiles:
         places = set(named_places(tiling, area.tiles))
-    elif isinstance(tiling, grids.Wrs2) and all(stack.wrs for stack in stacks):
+    elif isinstance(tiling, grids.Wrs2) and _all_in_wrs2(stacks):
         places = {stack.wrs for stack in stacks if stack.wrs}
+    elif isinstance(tiling, Mgrs) and all(scene.mgrs for scene in scenes):
+        places = set(filter(None, map(tiling.place, {scene.mgrs for scene in scenes})))
     else:
         imaged = shapely.union_all(index.geometries)
         places = set()
@@ -195,7 +219,7 @@ def _surroundings(cell: grids.Cell, stacks: Sequence[_Stack]) -> BaseGeometry:
 
     With pixels that are kilometres wide it may reach beyond where its CRS holds, and is cut to the imagery.
     """
-    box = cell.box.pad(HALO)
+    box = cell.box.pad(HALO * coordinates.fineness(cell.box))
     if box.width * coordinates.pixel_metres(box) > _WIDEST_TILE:
         imaged = shapely.union_all([stack.shape(str(box.crs)) for stack in stacks])
         if not (part := Window.covering(box, imaged.bounds) & Window.whole(box)).empty:
@@ -212,7 +236,7 @@ def _cut(cell: grids.Cell, ground: BaseGeometry, clipped: bool) -> Tile | None:
     if wanted.area < abs(cell.box.affine.determinant) / 2:
         return None
     core = Window.covering(cell.box, wanted.bounds) & Window.whole(cell.box)
-    window = core.pad(HALO) & Window.covering(cell.box, ground.bounds)
+    window = core.pad(HALO * coordinates.fineness(cell.box)) & Window.covering(cell.box, ground.bounds)
     clip = wanted if clipped else limits
     if clip.buffer(abs(cell.box.affine.a) / 4).contains(shapely.box(*coordinates.bounds_of(core.of(cell.box)))):
         clip = None

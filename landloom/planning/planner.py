@@ -34,6 +34,7 @@ def make_plan(run: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scen
     run = run.model_copy(update={"change": run.change.model_copy(update={"method": found.change_method})})
     scenes = list({id(scene): scene for _, own in found.laid for scene in own}.values())
     tiles = tuple(tile for tile, _ in found.laid)
+    run = _for_fine_pixels(run, coordinates.fineness(tiles[0].box))
     scenes_by_tile = {tile.id: own for tile, own in found.laid}
     notes = found.notes + _season_notes(run, found.laid)
     with keep_open():
@@ -52,6 +53,16 @@ def make_plan(run: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scen
         plan = RECIPES[run.recipe].prepare(_with_ancillary(plan, scenes))
     notes = _change_notes(plan, scenes_by_tile, found.reason) + unread_notes(plan, scenes_by_tile)
     return plan.with_notes(notes), scenes_by_tile
+
+
+def _for_fine_pixels(run: RunFile, fineness: int) -> RunFile:
+    """Defaults are counted in pixels of 30 m. What a user gives is in the grid's own."""
+    masking, postprocessing = run.masking, run.postprocessing
+    if fineness > 1 and "masking.buffer" not in run.given:
+        masking = masking.model_copy(update={"buffer": masking.buffer * fineness})
+    if fineness > 1 and "postprocessing.mmu" not in run.given and RECIPES[run.recipe].unit_is_an_area:
+        postprocessing = postprocessing.model_copy(update={"mmu": postprocessing.mmu * fineness**2})
+    return run.model_copy(update={"masking": masking, "postprocessing": postprocessing})
 
 
 def _with_ancillary(plan: Plan, scenes: Sequence[Scene]) -> Plan:
@@ -89,6 +100,9 @@ def _imagery_notes(run: RunFile, scenes: Sequence[Scene]) -> list[str]:
         notes.append(
             f"{len(bare)} scene(s) have no quality layer, so cloud may remain in them; the first is {bare[0]}."
         )
+    unangled = [scene.id for scene in scenes if scene.sentinel and scene.level == "surface" and not scene.metadata]
+    if unangled and run.features.nbar:
+        notes.append(f"{len(unangled)} scene(s), such as {unangled[0]}, lack MTD_TL.xml and are not adjusted to nadir.")
     if len({scene.level == "digital" for scene in scenes}) > 1:
         notes.append("Top-of-atmosphere and surface reflectance are mixed. One kind alone gives a better map.")
     return notes

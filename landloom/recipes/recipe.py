@@ -54,5 +54,7 @@ class Recipe:
     """Whether `change.method` is `breaks` by default, where the series is dense."""
     maps_tree_cover: bool = False
     """Whether its labels are percentages, and not classes."""
+    unit_is_an_area: bool = False
+    """Whether its default mapping unit is a paper's, whose area holds on a finer grid than 30 m too."""
     rates: Rates = field(default_factory=Rates)
     demo: Demo = field(default_factory=Demo)

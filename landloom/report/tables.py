@@ -45,8 +45,8 @@ def _colors(legend: Legend) -> dict[str, str]:
 
 
 def hectares(store: Store, release: Release, layer: str, epoch: int) -> dict[int, float]:
-    """By value. WRS-2 scenes overlap, so theirs are counted on the mosaic."""
-    if release.tiles[0].tile.is_scene and len(release.tiles) > 1:
+    """By value. WRS-2 scenes and Sentinel-2's tiles overlap, so theirs are counted on the mosaic."""
+    if release.tiles[0].tile.overlaps and len(release.tiles) > 1:
         return from_release(store, release, layer, epoch, _OVERLAP_SIDE).areas()
     totals: dict[int, float] = defaultdict(float)
     for maps in release.tiles:

@@ -55,10 +55,12 @@ class Area(Section):
 
 
 class Grid(Section):
-    name: Annotated[Literal["custom", "wrs2", "gweld", "ard", "modis", "native"], BeforeValidator(_lower)] = Field(
-        "custom",
-        description="The tiling; `grid: wrs2` is short for `grid: {name: wrs2}`. `native` is `wrs2` or "
-        "`modis` where all the imagery comes in such tiles, and else `custom`.",
+    name: Annotated[Literal["custom", "wrs2", "gweld", "ard", "modis", "mgrs", "native"], BeforeValidator(_lower)] = (
+        Field(
+            "custom",
+            description="The tiling; `grid: wrs2` is short for `grid: {name: wrs2}`. `native` is `wrs2` or "
+            "`modis` where the imagery, but for Sentinel-2's, comes in such tiles, and else `custom`.",
+        )
     )
     crs: str | None = Field(
         None,
@@ -66,14 +68,17 @@ class Grid(Section):
         "`albers` is NLCD's projection for WRS-2 scenes in the conterminous United States, and the default elsewhere.",
     )
     resolution: float | None = Field(
-        None, gt=0, description="Pixel size in the CRS's units; for `custom`, by default the imagery's."
+        None,
+        gt=0,
+        description="Pixel size in the CRS's units; for `custom` and `mgrs`, by default the imagery's, "
+        "and Landsat's where there is Sentinel-2 too.",
     )
     tile_size: int = Field(5000, ge=16, le=20_000, description="Pixels along a side of a `custom` tile.")
 
 
 class Imagery(Section):
     path: Location | None = Field(None, description="A folder, glob, tar or URL. The format is recognised.")
-    manifest: Location | None = Field(None, description="A CSV of `path,date,band[,index,scale,offset,nodata]`.")
+    manifest: Location | None = Field(None, description="A CSV of `path,date,band[,index,scale,offset,nodata,sensor]`.")
     stac: Location | None = Field(None, description="A STAC API, catalogue, collection or item.")
     collections: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field((), description="For `stac`.")
     max_cloud: float = Field(100.0, ge=0, le=100, description="For `stac`: the most cloud cover in a scene, in %.")

@@ -16,7 +16,13 @@ FeatureSet = Literal[
 
 
 class Masking(MethodSettings):
-    buffer: int = Field(2, ge=0, le=30, description="Pixels by which cloud and shadow are grown.")
+    buffer: int = Field(
+        2,
+        ge=0,
+        le=90,
+        description="Pixels by which cloud and shadow are grown. "
+        "On a finer grid than 30 m, the default keeps its width.",
+    )
     outliers: bool = Field(True, description="Screen each pixel's series for cloud and shadow that QA missed.")
     two_date: bool = Field(False, description="Test each image for cloud and shadow against the nearest clear one.")
     detect: Literal["level1", "always", "never"] = Field(
@@ -65,6 +71,11 @@ class Features(MethodSettings):
     percentiles: tuple[Percentile, ...] = Field((20, 50, 80), min_length=1, description="For `percentiles`.")
     least: int = Field(
         5, ge=1, description="For the feature set `gweld`: the fewest clear months that a pixel is mapped from."
+    )
+    harmonise: Literal["msi", "rma", "ols", "none"] = Field(
+        "msi",
+        description="Which surface reflectance is [made like OLI's](data.md#sentinel-2-and-other-sensors): "
+        "Sentinel-2's alone; or TM's and ETM+'s too, by Roy's reduced major axis or his least squares.",
     )
     nbar: bool = Field(False, description="Adjust reflectance to a nadir view, unless the product already is.")
     topographic: bool = Field(False, description="Correct reflectance for the illumination of slopes; needs a DEM.")
@@ -172,8 +183,9 @@ class Postprocessing(MethodSettings):
     mmu: int = Field(
         4,
         ge=1,
-        le=32,
-        description="Minimum mapping unit in pixels, joined at sides or corners. None by default beyond 100 m.",
+        le=100,
+        description="Minimum mapping unit in pixels, joined at sides or corners. None by default beyond 100 m. "
+        "On a finer grid than 30 m, a published recipe's keeps its area.",
     )
     temporal: Literal["decode", "stabilise", "none"] = Field(
         "decode", description="`decode` takes each pixel's epochs as one series; `stabilise` is Friedl's rule."

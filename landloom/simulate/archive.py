@@ -13,6 +13,7 @@ from landloom.simulate import coarse, inputs, maps, sky, surface, viewing
 from landloom.simulate.files import write_raster
 from landloom.simulate.landscape import WATER, Landscape, make_landscape
 from landloom.simulate.scenes import Acquisition, acquisitions, write_scene
+from landloom.simulate.sentinel2 import Datatake, datatakes, write_products
 from landloom.store.store import Store
 
 GEORGIA = (-83.98, 33.2)
@@ -43,12 +44,14 @@ def simulate(
     label_error: float = 0.15,
     recipe: str = "auto",
     drift: float = 0.0,
+    sentinel2_per_year: int = 0,
 ) -> Simulation:
     """Write a seeded landscape as Collection 2 Level-2 scenes, with its truth and a run file that maps it.
 
     The landscape is `size` pixels square, round the longitude and latitude `centre`. `cloudiness` is the mean
     cloud cover. The label map is of the first year, in cells of `label_cell` pixels, of which the share
     `label_error` is wrong. Spring is `drift` days later in the north than in the south, and autumn as much sooner.
+    From 2016 on, each year has `sentinel2_per_year` Level-2A datatakes too. Each sensor has its own band responses.
 
     Another `recipe` gets the inputs of its paper instead. Those that learn from MODIS get a landscape of wider
     fields and higher hills, seen with the effects of view angle and slope.
@@ -66,7 +69,12 @@ def simulate(
     if recipe == "gweld":
         coarse.write_gweld(out, landscape, inputs.around(years), cloudiness)
     elif recipe != "modis":
-        write_imagery(out, landscape, inputs.around(years) if wide else years, scenes_per_year, cloudiness, wide)
+        imaged = inputs.around(years) if wide else years
+        passes: list[Acquisition | Datatake] = [
+            *acquisitions(landscape, imaged, scenes_per_year),
+            *datatakes(landscape, imaged, sentinel2_per_year),
+        ]
+        write_imagery(out, landscape, passes, cloudiness, wide)
     for year in years:
         cover = landscape.cover(year)
         write_raster(out, f"truth/landcover_{year}.tif", maps.as_igbp(cover) if wide else cover, landscape.box, 255)
@@ -79,15 +87,19 @@ def simulate(
 
 
 def write_imagery(
-    out: Store, landscape: Landscape, years: Sequence[int], per_year: int, cloudiness: float, angles: bool = False
+    out: Store, landscape: Landscape, passes: Sequence[Acquisition | Datatake], cloudiness: float, angles: bool = False
 ) -> None:
-    def write(acquisition: Acquisition) -> None:
-        rng = np.random.default_rng([landscape.seed, acquisition.day.toordinal(), acquisition.path])
-        ground = surface.reflectance(landscape, acquisition.day)
-        ground = viewing.as_seen(ground, landscape, acquisition) if angles else ground
-        water = landscape.cover_at(surface.time_of(acquisition.day)) == WATER
-        image, qa = sky.observed(ground, water, rng, cloudiness, acquisition.sun)
-        write_scene(Store(out.path("scenes")), acquisition, landscape.box, image, qa, rng)
+    def write(overpass: Acquisition | Datatake) -> None:
+        track = overpass.orbit if isinstance(overpass, Datatake) else overpass.path
+        rng = np.random.default_rng([landscape.seed, overpass.day.toordinal(), track])
+        ground = surface.reflectance(landscape, overpass.day, overpass.sensor)
+        ground = viewing.as_seen(ground, landscape, overpass) if angles else ground
+        water = landscape.cover_at(surface.time_of(overpass.day)) == WATER
+        image, qa = sky.observed(ground, water, rng, cloudiness, overpass.sun)
+        if isinstance(overpass, Datatake):
+            write_products(Store(out.path("scenes/sentinel2")), overpass, landscape.box, image, qa)
+        else:
+            write_scene(Store(out.path("scenes")), overpass, landscape.box, image, qa, rng)
 
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(write, acquisitions(landscape, years, per_year)))
+        list(pool.map(write, passes))

@@ -12,6 +12,7 @@ from landloom.geo.windows import Window
 from landloom.simulate import sky
 from landloom.simulate.files import write_raster
 from landloom.simulate.landscape import Landscape
+from landloom.sources.imagery.angles import modelled_view
 from landloom.store.store import Store
 
 _SLC_FAILURE = date(2003, 5, 31)
@@ -31,6 +32,15 @@ class Acquisition:
     swath: tuple[float, float]
     sun: tuple[float, float]
     """Azimuth and elevation in degrees."""
+
+    @property
+    def sensor(self) -> str:
+        return {5: "TM", 7: "ETM+", 8: "OLI"}[self.satellite]
+
+    def view(self, lonlat: tuple[float, float]) -> tuple[float, float]:
+        """The sensor's zenith and azimuth in degrees, from a place."""
+        zenith, azimuth = modelled_view(np.array([self.path]), *np.array(lonlat)[:, None])
+        return float(zenith[0]), float(azimuth[0])
 
     @property
     def id(self) -> str:

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from datetime import date
+from functools import cache
 
 import numpy as np
 
 from landloom.simulate import landscape as land
 from landloom.simulate.fields import blurred
 from landloom.simulate.landscape import Landscape
+from landloom.simulate.responses import seen_by
 
-# Blue, green, red, near infrared and the two shortwave infrared bands.
+# Blue, green, red, near infrared and the two shortwave infrared bands, as OLI sees them.
 _LEAF = (0.022, 0.052, 0.026, 0.44, 0.18, 0.07)
 _NEEDLE = (0.018, 0.036, 0.021, 0.27, 0.10, 0.04)
 _HERB = (0.035, 0.085, 0.045, 0.47, 0.23, 0.10)
@@ -38,17 +40,24 @@ _KINDS = {
     land.CROPS + 2: (_HERB, _SOIL, 0.10, 0.78, 60, 155),
     land.WETLAND: (_LEAF, _MUD, 0.14, 0.74, 112, 292),
 }
-_TABLE = np.zeros((256, 16), np.float32)
-for _code, (_foliage, _ground, *_season) in _KINDS.items():
-    _TABLE[_code] = (*_foliage, *_ground, *_season)
+
+
+@cache
+def _table(sensor: str) -> np.ndarray:
+    """(codes, 16): each kind's two spectra as a sensor sees them, and its season."""
+    table = np.zeros((256, 16), np.float32)
+    for code, (foliage, ground, *season) in _KINDS.items():
+        table[code] = (*seen_by(sensor, foliage, foliage=True), *seen_by(sensor, ground), *season)
+    return table
 
 
 def time_of(day: date) -> float:
     return day.year + (day.timetuple().tm_yday - 0.5) / 365.25
 
 
-def reflectance(landscape: Landscape, day: date) -> np.ndarray:
+def reflectance(landscape: Landscape, day: date, sensor: str = "OLI") -> np.ndarray:
     """(6, rows, columns) float32: each pixel's open ground, with two kinds of tree over a share of it."""
+    table = _table(sensor)
     time = time_of(day)
     cover = landscape.cover_at(time)
     weather = np.random.default_rng([landscape.seed, day.year, 1]).normal(0, (5, 0.025))
@@ -58,11 +67,11 @@ def reflectance(landscape: Landscape, day: date) -> np.ndarray:
     late = landscape.drift * north
 
     def spectra(kind: np.ndarray | int) -> Iterator[np.ndarray]:
-        low, high, greening, browning = (_TABLE[:, column][kind] for column in range(12, 16))
+        low, high, greening, browning = (table[:, column][kind] for column in range(12, 16))
         season = np.maximum(np.tanh((when - greening - late) / 16) - np.tanh((when - browning + late) / 20), 0) / 2
         green = np.clip((low + (high - low) * season) * (1 + landscape.vigour + float(weather[1])), 0, 1)
         for band in range(6):
-            yield green * _TABLE[:, band][kind] + (1 - green) * _TABLE[:, 6 + band][kind] * (1 + landscape.soil)
+            yield green * table[:, band][kind] + (1 - green) * table[:, 6 + band][kind] * (1 + landscape.soil)
 
     ground = np.where(cover == land.CROPS, cover + landscape.crop(day.year), cover)
     ground[np.isin(cover, land.FOREST)] = land.SHRUB

@@ -7,16 +7,16 @@ import numpy as np
 
 from landloom.simulate.landscape import Landscape
 from landloom.simulate.scenes import Acquisition
-from landloom.sources.imagery.angles import modelled_view
+from landloom.simulate.sentinel2 import Datatake
 
 _BACKSCATTER = np.array([0.5, 0.55, 0.55, 0.42, 0.42, 0.48], np.float32)[:, None, None]  # gain for a radian of view
 _MINNAERT = np.array([0.45, 0.5, 0.55, 0.7, 0.8, 0.8], np.float32)[:, None, None]  # skylight evens out the blue
 
 
-def as_seen(ground: np.ndarray, landscape: Landscape, acquisition: Acquisition) -> np.ndarray:
+def as_seen(ground: np.ndarray, landscape: Landscape, acquisition: Acquisition | Datatake) -> np.ndarray:
     """A view from the sun's side is brighter, most of all over trees; slopes follow Minnaert's law."""
     azimuth, elevation = np.radians(acquisition.sun)
-    view, bearing = np.radians(modelled_view(np.array([acquisition.path]), *np.array(landscape.lonlat)[:, None]))[:, 0]
+    view, bearing = np.radians(acquisition.view(landscape.lonlat))
     roughness = 0.7 + 0.6 * landscape.woody(acquisition.day.year + 0.5)
     directional = 1 + _BACKSCATTER * roughness * view * np.cos(azimuth - bearing)
     southward, eastward = np.gradient(landscape.elevation, 30.0)

@@ -22,6 +22,9 @@ from landloom.sources.imagery import collection2, exports, formats, gweld, manif
 from landloom.sources.imagery.products import Product, layer_name, parse_name
 from landloom.sources.imagery.scaling import as_stored
 from landloom.sources.imagery.scene import Scene, Skipped
+from landloom.sources.imagery.sentinel2 import collecting, names
+from landloom.sources.imagery.sentinel2.names import Granule
+from landloom.sources.imagery.sentinel2.scenes import scenes_of
 
 _SIDECARS = (".aux.xml", ".ovr", ".msk", ".tfw", ".prj", ".hdr", ".vat.dbf", ".vat.cpg")
 _UNFINISHED = (".part", ".crdownload", ".partial", ".download")
@@ -45,6 +48,18 @@ def _has_bands(product: Product) -> bool:
     return any(re.search(r"B(AND)?\d", name) for name in product.layers)
 
 
+def _with_paths(members: Sequence[File]) -> list[tuple[File, str]]:
+    """The members of an archive, each with its whole path if that may matter."""
+    if (
+        not members
+        or parse_name(members[0].outer.name)
+        or not any(names.may_be_named(file.url) or names.layer_of(file.name) for file in members)
+    ):
+        return [(file, file.url) for file in members]
+    within = archives.paths_within(members[0].outer)
+    return [(file, f"{file.outer.url}/{within[file.inner]}") for file in members]
+
+
 class _Search:
     def __init__(self, years: Collection[int], coarse: bool) -> None:
         self.years = years
@@ -52,6 +67,7 @@ class _Search:
         self.found = Inventory()
         self.granules: list[modis.Granule] = []
         self.products: dict[str, Product] = {}
+        self.sentinel: dict[str, Granule] = {}
         self.composites: dict[tuple[object, ...], Scene] = {}
         self.grids: dict[str, GeoBox] = {}
         self.damaged: list[tuple[File, Product | None, InputError]] = []
@@ -61,8 +77,8 @@ class _Search:
     def skip(self, what: object, reason: str) -> None:
         self.found.skipped.append(Skipped(str(what), reason))
 
-    def excluded(self, name: str, entry: Imagery) -> bool:
-        if any(fnmatch(name.upper(), pattern.upper()) for pattern in entry.exclude):
+    def excluded(self, name: str, entry: Imagery, *aliases: str) -> bool:
+        if any(fnmatch(each.upper(), pattern.upper()) for pattern in entry.exclude for each in (name, *aliases)):
             self.skip(name, "excluded by the run file")
             return True
         return False
@@ -75,16 +91,31 @@ class _Search:
             listing = stac.list_files(entry, self.years, area)
             self.grids |= listing.grids
             self.sort(listing.files, entry)
+            self.add_sentinel(listing.granules, entry)
         elif entry.path:
             files = find(entry.path, entry.access)
             packed = [file for file in files if archives.is_archive(file.url)]
-            self.sort((file for file in files if not archives.is_archive(file.url)), entry)
+            self.sort_with_paths([(file, file.url) for file in files if not archives.is_archive(file.url)], entry)
             with ThreadPoolExecutor(4) as pool:
-                for members in pool.map(lambda archive: self.unpack(archive, entry), packed):
-                    self.sort(members, entry)
+                for members in pool.map(lambda archive: _with_paths(self.unpack(archive, entry)), packed):
+                    self.sort_with_paths(members, entry)
+
+    def sort_with_paths(self, files: Sequence[tuple[File, str]], entry: Imagery) -> None:
+        """Sentinel-2's files are known by their folders."""
+        granules, rest = collecting.from_files(pair for pair in files if not pair[1].lower().endswith(_UNFINISHED))
+        self.add_sentinel(granules, entry)
+        self.sort([*rest, *(file for file, path in files if path.lower().endswith(_UNFINISHED))], entry)
+
+    def add_sentinel(self, granules: Iterable[Granule], entry: Imagery) -> None:
+        for granule in granules:
+            if not self.excluded(granule.id, entry, *granule.aliases):
+                # Earth Search's copy of a product has other numbers than ESA's, so their files must not mix.
+                known = self.sentinel.setdefault(f"{granule.id} {granule.doubted}", granule)
+                for layer, file in (*granule.layers.items(), *granule.spares) if known is not granule else ():
+                    collecting.add_layer(known, layer, file)
 
     def unpack(self, archive: File, entry: Imagery) -> list[File]:
-        named = parse_name(archive.name)
+        named = parse_name(archive.name) or names.product_in(archive.name)
         if named and named.date.year not in self.years:
             self.found.years.add(named.date.year)
             self.found.unwanted += 1
@@ -148,7 +179,7 @@ class _Search:
         stacked = {named.id for file in others if (named := parse_name(file.name))}
         self.products = {name: each for name, each in self.products.items() if _has_bands(each) or name not in stacked}
         for archive, named, fault in self.damaged:
-            if not named or named.id not in self.products:
+            if not named or named.id not in {*self.products, *(each.id for each in self.sentinel.values())}:
                 raise fault
             self.skip(archive, "the archive is damaged, and another copy is used")
 
@@ -186,6 +217,10 @@ def take_inventory(
         search.read_others()
     inventory.years |= {product.date.year for product in search.products.values() if product.sensor != "M"}
     inventory.years |= {scene.date.year for scene in inventory.scenes}
+    inventory.years |= {granule.date.year for granule in search.sentinel.values() if granule.level != "L1C"}
+    granules = [granule for granule in search.sentinel.values() if granule.date.year in years]
+    inventory.unwanted += len(search.sentinel) - len(granules)
+    inventory.scenes += scenes_of(granules, inventory.skipped, inventory.notes)
     products = [product for product in search.products.values() if product.date.year in years]
     found = [*inventory.scenes, *search.composites.values(), *formats.newest(products, inventory.skipped)]
     wanted = [scene for scene in found if scene.date.year in years]
@@ -216,6 +251,8 @@ def _believed(scene: Scene, notes: list[str]) -> Scene:
 def _located(scene: Scene, headers: Headers, stated: dict[str, GeoBox]) -> Scene | Skipped:
     scene = scene.with_files(lambda file: file if file.stamp else _stamped(file))
     files, faults = list(scene.files())[:3], []
+    if scene.sentinel:  # whose first bands are its finest
+        files = [band.file for band in scene.bands.values()][:3]
     for file in files:
         try:
             return replace(scene, grid=scene.grid or stated.get(file.url) or headers.grid(file))

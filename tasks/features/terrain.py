@@ -3,7 +3,7 @@
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.geo.coordinates import ground_axes
+from landloom.geo.coordinates import fineness, ground_axes
 from landloom.geo.windows import Window, trim
 from landloom.io.surfaces import Surface
 from landloom.kernels.compiler import NODATA
@@ -16,7 +16,7 @@ EARTHLY = (-500.0, 9000.0)
 """Other elevations are voids, whatever the nodata tag says."""
 
 NAMES = ("elevation", "slope", "northness", "eastness", "position")
-_POSITION = 10  # pixels over which a place is high or low
+_POSITION = 10  # pixels of 30 m over which a place is high or low
 
 
 def slope_aspect(elevation: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -29,12 +29,12 @@ def slope_aspect(elevation: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, n
     return np.arctan(np.hypot(east, north)), np.arctan2(-east, -north) % np.float32(2 * np.pi)
 
 
-def derivatives(elevation: np.ndarray, axes: np.ndarray) -> np.ndarray:
+def derivatives(elevation: np.ndarray, axes: np.ndarray, reach: int = _POSITION) -> np.ndarray:
     """NAMES as int16: metres, 0.01°, two sines × 10,000, and decimetres above the surroundings."""
-    slope, aspect = slope_aspect(trim(elevation, _POSITION - 1), axes)
+    slope, aspect = slope_aspect(trim(elevation, reach - 1), axes)
     known = np.isfinite(elevation)
-    own = trim(elevation, _POSITION)
-    around = box_sum(np.where(known, elevation, 0), _POSITION) / np.maximum(box_sum(known, _POSITION), 1)
+    own = trim(elevation, reach)
+    around = box_sum(np.where(known, elevation, 0), reach) / np.maximum(box_sum(known, reach), 1)
     facing = 10_000 * np.sin(slope)
     layers = np.stack(
         [own, 100 * np.degrees(slope), facing * np.cos(aspect), facing * np.sin(aspect), 10 * (own - around)]
@@ -45,9 +45,10 @@ def derivatives(elevation: np.ndarray, axes: np.ndarray) -> np.ndarray:
 @method("features", version=1)
 def terrain(work: Work, *, box: GeoBox, dem: Surface) -> None:
     axes = ground_axes(box)
+    reach = _POSITION * fineness(box)
 
     def block(window: Window) -> dict[str, np.ndarray]:
-        layers = derivatives(dem.bilinear(window.pad(_POSITION).of(box), EARTHLY), axes)
+        layers = derivatives(dem.bilinear(window.pad(reach).of(box), EARTHLY), axes, reach)
         aspect = np.rint(np.degrees(np.arctan2(layers[3], layers[2], dtype=np.float32))) % 360
         return {"terrain": layers, "topography": np.stack([*layers[:2], np.where(layers[1] == NODATA, NODATA, aspect)])}
 

@@ -137,6 +137,7 @@ def two_date_mask(work: Work, *, series: Series, other: Series | None) -> Info:
     spare = SeriesReader(work, other) if other and other.observations else None
     names = [name for name in ("blue", "nir", "swir1", "thermal") if name in series.bands]
     good = [date for date, share in enumerate(source.shares) if share > 0.6 * max(source.shares)]
+    reach = two_date.REACH * coordinates.fineness(series.box)
     tests = {}
 
     @lru_cache(maxsize=4)
@@ -163,7 +164,7 @@ def two_date_mask(work: Work, *, series: Series, other: Series | None) -> Info:
     def block(window: Window) -> np.ndarray:
         @lru_cache(maxsize=4)  # neighbouring dates are each other's references
         def image(reader: SeriesReader, date: int) -> np.ndarray:
-            return reader.read(window.pad(two_date.REACH), names, [date])[:, 0]
+            return reader.read(window.pad(reach), names, [date])[:, 0]
 
         clear = np.zeros((len(days), *window.shape), bool)
         for date in range(len(days)):
@@ -171,8 +172,8 @@ def two_date_mask(work: Work, *, series: Series, other: Series | None) -> Info:
             if date in tests and clear[date].any():
                 reader, reference, offsets, sunward = tests[date]
                 pair = dict(zip(names, np.stack([image(source, date), image(reader, reference)], axis=1)))
-                cloud = _masked_cloud(source, window.pad(two_date.REACH), date)
-                clear[date] &= ~two_date.spoiled(pair, offsets, sunward, cloud, clouds=reader is source)
+                cloud = _masked_cloud(source, window.pad(reach), date)
+                clear[date] &= ~two_date.spoiled(pair, offsets, sunward, cloud, reader is source, reach)
         return clear
 
     return _write(work, series.box, len(days), block, 2 * len(days))

@@ -13,7 +13,7 @@ from landloom.kernels.focal import grown
 
 MOST_DAYS = 70
 REACH = 64
-"""Pixels within which a shadow's cloud is looked for."""
+"""Pixels of 30 m within which a shadow's cloud is looked for."""
 
 _BRIGHTER, _COLDER, _DARKER = 450, 20, 0.62  # reflectance × 10,000; kelvin × 10; share of the infrared
 
@@ -27,9 +27,14 @@ def usual_differences(pair: Pair) -> dict[str, float]:
 
 
 def spoiled(
-    pair: Pair, usual: Mapping[str, float], sunward: np.ndarray, masked_cloud: np.ndarray, clouds: bool = True
+    pair: Pair,
+    usual: Mapping[str, float],
+    sunward: np.ndarray,
+    masked_cloud: np.ndarray,
+    clouds: bool = True,
+    reach: int = REACH,
 ) -> np.ndarray:
-    """Cloud and shadow in the target. The arrays have a halo of REACH. `sunward` is a unit step of (row, column).
+    """Cloud and shadow in the target. The arrays have a halo of `reach`. `sunward` is a unit step of (row, column).
 
     Shadows are cast by the cloud that is found here and by that which is already masked, not by any other gap.
     """
@@ -47,8 +52,8 @@ def spoiled(
     for name in pair.keys() & {"nir", "swir1"}:
         dark &= (pair[name][0] < _DARKER * expected[name]) & (expected[name] > 600)
     aloft = cloud | masked_cloud
-    caster = np.zeros_like(trim(dark, REACH - 1))
-    for distance in range(3, REACH - 1, 3):
-        row, col = np.rint(distance * sunward).astype(int) + REACH - 1
+    caster = np.zeros_like(trim(dark, reach - 1))
+    for distance in range(3, reach - 1, 3):
+        row, col = np.rint(distance * sunward).astype(int) + reach - 1
         caster |= aloft[row : row + caster.shape[0], col : col + caster.shape[1]]
-    return grown(trim(cloud, REACH - 1) | trim(dark, REACH - 1) & caster, 1)
+    return grown(trim(cloud, reach - 1) | trim(dark, reach - 1) & caster, 1)

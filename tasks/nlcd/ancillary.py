@@ -30,7 +30,7 @@ TWO_SOURCES = 4
 _RANKS = np.array([0, 1, 2, 4, 3, 5, 6, 7], np.uint8)  # by NWI × 4 + legacy × 2 + hydric
 _CDL = np.full(256, NONE, np.uint8)
 _CDL[list(CDL)] = list(CDL.values())
-_CATCHMENT = 64  # pixels beyond a cell from which water is followed
+_CATCHMENT = 64  # pixels of 30 m beyond a cell from which water is followed
 
 
 def wetland_potential(nwi: np.ndarray, legacy: np.ndarray, hydric: np.ndarray) -> np.ndarray:
@@ -134,14 +134,15 @@ def grid_ancillary(work: Work, *, box: GeoBox, epochs: tuple[int, ...], given: A
 def relief(work: Work, *, box: GeoBox, dem: Surface) -> None:
     """The smoothed DEM in metres, slope in 0.01°, aspect in degrees, and the compound topographic index × 100."""
     axes = ground_axes(box)
+    reach = _CATCHMENT * coordinates.fineness(box)
 
     def block(window: Window) -> dict[str, np.ndarray]:
-        raw = dem.bilinear(window.pad(_CATCHMENT).of(box), EARTHLY)
+        raw = dem.bilinear(window.pad(reach).of(box), EARTHLY)
         total, weight = (ndimage.gaussian_filter(a, 1.0) for a in (np.nan_to_num(raw), np.isfinite(raw) * 1.0))
         smooth = np.where(weight > 0.3, total / np.maximum(weight, 0.3), np.nan)
-        slope, aspect = slope_aspect(trim(smooth, _CATCHMENT - 1), axes)
-        index = topographic_index(trim(upslope_pixels(smooth), _CATCHMENT), slope, coordinates.pixel_metres(box))
-        layers = np.array([trim(smooth, _CATCHMENT), 100 * np.degrees(slope), np.degrees(aspect), 100 * index])
+        slope, aspect = slope_aspect(trim(smooth, reach - 1), axes)
+        index = topographic_index(trim(upslope_pixels(smooth), reach), slope, coordinates.pixel_metres(box))
+        layers = np.array([trim(smooth, reach), 100 * np.degrees(slope), np.degrees(aspect), 100 * index])
         return {"relief": np.nan_to_num(np.rint(layers), nan=NODATA)}
 
     work.write(box, {"relief": Bands(("elevation", "slope", "aspect", "cti"))}, block, fixed=512)

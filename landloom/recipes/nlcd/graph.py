@@ -72,7 +72,7 @@ class Chain:
         self.rounds = rounds(self.run.epochs, self.settings.anchors)
         self.given = self._ancillary_layers()
         dem = imagery.plan.layer("dem")
-        self.relief = ancillary.relief(box=self.box, dem=dem)["relief"] if dem else None
+        self.relief = imagery.by_distance(ancillary.relief(box=self.box, dem=dem))["relief"] if dem else None
         self.evidence = self._evidence()
         self.samples: dict[int, Step] = {}
         self.predicted: dict[int, Layer] = {}

@@ -19,10 +19,10 @@ _NONE = Legend.of([(0, "no break", "#f2f2f2")])
 
 
 def _new_sensors(scenes: Sequence[Scene]) -> list[date]:
-    """The date on which OLI is first seen after TM or ETM+, or the other way round."""
-    firsts: dict[bool, date] = {}
+    """The date on which each sensor but the first is first seen."""
+    firsts: dict[str, date] = {}
     for scene in scenes:
-        firsts.setdefault(scene.satellite >= 8, scene.date)
+        firsts.setdefault(scene.sensor or "TM", scene.date)
     return sorted(firsts.values())[1:]
 
 

@@ -6,12 +6,15 @@ from datetime import timedelta
 from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
 
+from landloom.geo import warp
+from landloom.geo.coordinates import fineness
 from landloom.geo.tiles import Tile
 from landloom.recipes.plan import Plan
 from landloom.recipes.wiring.breaks import followed, spans
 from landloom.recipes.wiring.features import PEAK, SERIES, YEAR, interpolation, summaries
 from landloom.settings.stages import Masking
 from landloom.sources import seasons
+from landloom.sources.imagery.harmonisation import harmonised
 from landloom.sources.imagery.observations import overpasses
 from landloom.sources.imagery.scene import Scene
 from landloom.store.references import Layer
@@ -68,7 +71,11 @@ class Imagery:
         self.run = plan.run
         self.tile = tile
         self.box = tile.box
-        self.scenes = scenes
+        self.scenes = [harmonised(scene, self.run.features.harmonise) if scene.sensor else scene for scene in scenes]
+
+    def by_distance(self, step: Step) -> Step:
+        """A step that looks as far on a fine grid as at 30 m, which those of release 1.0 did not."""
+        return step.keyed_by(fineness=fineness(self.box)) if fineness(self.box) > 1 else step
 
     def scenes_of(self, epoch: int) -> list[Scene]:
         return seasons.select(self.run, self.tile, self.scenes, epoch)[0]
@@ -111,6 +118,8 @@ class Imagery:
             corrected["screened_in"] = screened_in
         if any(scene.level == "stated" for scene in scenes):
             corrected["gaps"] = "zeros and masks"
+        if any(scene.grid and warp.footprint_size(self.box, scene.grid) for scene in scenes):
+            corrected["finer"] = "averaged"
         step = step.keyed_by(**corrected)
         return Series(self.box, observations, step.of(epoch))
 
@@ -122,7 +131,7 @@ class Imagery:
         if settings.two_date:
             reserves = self.reserves(epoch)
             other = self.screened(reserves[0]) if reserves else None
-            series = series.with_masks(two_date_mask(series=series, other=other).of(epoch))
+            series = series.with_masks(self.by_distance(two_date_mask(series=series, other=other)).of(epoch))
         if settings.leaf_on and {"red", "nir"} <= set(series.bands):
             series = series.with_masks(choose_leaf_on(series=series, most=settings.leaf_on).of(epoch))
         return series
@@ -150,7 +159,7 @@ class Imagery:
     @once
     def terrain(self) -> Layer | None:
         dem = self.plan.layer("dem")
-        return terrain(box=self.box, dem=dem)["terrain"] if dem else None
+        return self.by_distance(terrain(box=self.box, dem=dem))["terrain"] if dem else None
 
     @once
     def summaries(self, epoch: int) -> tuple[dict[str, Summary], list[str]]:

@@ -9,6 +9,7 @@ import pyproj
 
 from landloom.errors import InputError
 from landloom.geo import coordinates
+from landloom.geo.mgrs import Mgrs
 from landloom.geo.tiles import Tile
 from landloom.recipes.plan import Plan
 from landloom.store.references import Ref
@@ -70,7 +71,10 @@ def _distances(plan: Plan, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
         *np.broadcast_to(tile.lonlat, centres.shape).T.tolist(), *centres.T.tolist()
     )[2]
     rows, cols = np.abs(places - tile.place).T
-    across_the_seam = (cols > 20) & (np.array(metres) < 1.5 * max(tile.box.shape) * coordinates.pixel_metres(tile.box))
+    beyond_a_seam = places[:, 1] // 10 != tile.place[1] // 10 if Mgrs().place(tile.id) else cols > 20  # zones, or 180°
+    across_the_seam = beyond_a_seam & (
+        np.array(metres) < 1.5 * max(tile.box.shape) * coordinates.pixel_metres(tile.box)
+    )
     return np.maximum(rows, np.where(across_the_seam, 1, cols)), np.array(metres)
 
 

@@ -1,8 +1,8 @@
-"""STAC APIs and static catalogues. Items only lead to files, whose names say what they are."""
+"""STAC APIs and static catalogues. Landsat's items only lead to files, whose names say what they are."""
 
 import json
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import urljoin, urlsplit
@@ -16,9 +16,12 @@ from landloom.geo import coordinates
 from landloom.io.files import CATALOGUED, File, parent, resolve
 from landloom.io.remote import is_remote, redact
 from landloom.settings.runfile import Imagery
+from landloom.sources.imagery.sentinel2.collecting import from_item
+from landloom.sources.imagery.sentinel2.names import Granule
 
 MAX_ITEMS, MAX_ITEMS_ANYWHERE = 500_000, 5000
 MAX_DEPTH = 20
+_READ = re.compile(r"\.(tiff?|txt|xml|json|hdf)$", re.IGNORECASE)
 
 Document = dict[str, Any]
 
@@ -26,6 +29,7 @@ Document = dict[str, Any]
 @dataclass
 class Listing:
     files: list[File] = field(default_factory=list)
+    granules: list[Granule] = field(default_factory=list)
     grids: dict[str, GeoBox] = field(default_factory=dict)
     """What the items say of their files' pixels, by URL."""
 
@@ -43,12 +47,24 @@ def list_files(entry: Imagery, years: Collection[int], area: BaseGeometry | None
         properties = item.get("properties", {})
         wanted = not entry.collections or item.get("collection") in (None, *entry.collections)
         if wanted and (properties.get("eo:cloud_cover") or 0) <= entry.max_cloud:
-            for asset in item.get("assets", {}).values():
-                if file := _file(entry, base, asset, properties):
-                    listing.files.append(file)
-                    if grid := _grid(properties | asset):
-                        listing.grids[file.url] = grid
+            _add(listing, entry, base, item)
     return listing
+
+
+def _add(listing: Listing, entry: Imagery, base: str, item: Document) -> None:
+    properties = item.get("properties", {})
+
+    def file_of(asset: Mapping[str, Any]) -> File:
+        file = _file(entry, base, dict(asset), properties)
+        if grid := _grid(properties | asset):
+            listing.grids[file.url] = grid
+        return file
+
+    if granule := from_item(item, file_of):
+        listing.granules.append(granule)
+    else:
+        assets = item.get("assets", {}).values()
+        listing.files += [file_of(asset) for asset in assets if _READ.search(redact(asset.get("href", "")))]
 
 
 def _document(url: str) -> Document:
@@ -110,12 +126,10 @@ def _search(
         ) from None
 
 
-def _file(entry: Imagery, base: str, asset: Document, properties: Document) -> File | None:
+def _file(entry: Imagery, base: str, asset: Document, properties: Document) -> File:
     bucket = asset.get("alternate", {}).get("s3", {}).get("href")
     href = _join(base, bucket if bucket and entry.access == "requester_pays" else asset.get("href", ""))
     href = redact(href)  # a catalogue may hand out signed addresses; they would expire, and must not be stored
-    if not re.search(r"\.(tiff?|txt|xml|json|hdf)$", href, re.IGNORECASE):
-        return None
     costly = href.startswith("s3://usgs-landsat") or (properties | asset).get("storage:requester_pays")
     if costly and href.startswith("s3://") and entry.access != "requester_pays":
         raise InputError(

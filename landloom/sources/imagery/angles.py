@@ -6,18 +6,23 @@ import numpy as np
 import pyproj
 from odc.geo.geobox import GeoBox
 
-from landloom.geo import coordinates, sun, wrs2
+from landloom.geo import coordinates, sun, warp, wrs2
 from landloom.io.surfaces import Surface
 from landloom.sources.imagery.mtl import read_mtl
 from landloom.sources.imagery.observations import Observation
 from landloom.sources.imagery.scene import Scene
+from landloom.sources.imagery.sentinel2.metadata import read_angles
 
 _ALTITUDE, _RADIUS = 705_000.0, 6_371_000.0
+_SENTINEL_LATER = 0.32  # hours: it crosses the equator at 10:30
 _PATH_46 = date(2000, 4, 18)  # a day on which Landsat 7 flew it
 
 
 def sun_angles(scene: Scene, latitude: float) -> tuple[float, float]:
-    """Zenith and azimuth: from the MTL file, or else from the orbit."""
+    """Zenith and azimuth: from the product's metadata, or else from the orbit."""
+    if scene.sentinel:
+        hour = sun.overpass_hour(latitude) + _SENTINEL_LATER
+        return read_angles(scene.metadata).mean_sun if scene.metadata else sun.position(scene.date, latitude, hour)
     if scene.metadata:
         mtl = read_mtl(scene.metadata)
         elevation = mtl.find("SUN_ELEVATION")
@@ -57,6 +62,27 @@ def geometry(
     scene = observation.scenes[0]
     if scene.level in ("nadir", "stated", "modis"):
         return None
+    found = _of_sentinel(observation, box) if scene.sentinel else _of_landsat(observation, box, latitude)
+    if found is None:
+        return None
+    return np.minimum(found[0], 76.0), np.nan_to_num(found[2]), np.nan_to_num(found[1] - found[3])
+
+
+def _of_sentinel(observation: Observation, box: GeoBox) -> list[np.ndarray] | None:
+    """Solar zenith and azimuth, and the sensor's, each place from the tile whose centre is nearest."""
+    tiles = [read_angles(scene.metadata) for scene in observation.scenes if scene.metadata]
+    if not tiles:
+        return None
+    distances = []
+    for tile in tiles:
+        rows, cols = warp.source_positions(box, tile.nodes)
+        distances.append(np.maximum(abs(rows - tile.nodes.height / 2), abs(cols - tile.nodes.width / 2)))
+    nearest = np.argmin(distances, axis=0)
+    return list(np.take_along_axis(np.array([tile.on(box) for tile in tiles]), nearest[None, None], axis=0)[0])
+
+
+def _of_landsat(observation: Observation, box: GeoBox, latitude: float) -> list[np.ndarray]:
+    scene = observation.scenes[0]
     rows, cols = np.indices(box.shape) + 0.5
     lon, lat = coordinates.transform(str(box.crs), coordinates.LONLAT, *coordinates.apply(box.affine, cols, rows))
     view = modelled_view(np.array([scene.path]) if scene.path else paths_on(scene.date, scene.satellite), lon, lat)
@@ -65,4 +91,4 @@ def geometry(
         if len(each.angles) == 4:
             given = [Surface.of([band]).nearest(box) for band in each.angles]
             found = [np.where(given[0] > 0, own, modelled) for own, modelled in zip(given, found)]
-    return np.minimum(found[0], 76.0), np.nan_to_num(found[2]), np.nan_to_num(found[1] - found[3])
+    return found

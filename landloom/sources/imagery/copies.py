@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import shapely
@@ -14,6 +15,8 @@ from landloom.io.files import File
 from landloom.io.rasters import Band
 from landloom.sources.imagery.products import Product
 from landloom.sources.imagery.scene import Skipped
+
+P = TypeVar("P", bound=Product)
 
 
 def _sound_ground(file: File) -> shapely.Geometry:
@@ -28,13 +31,13 @@ def _holds(outer: shapely.Geometry, inner: shapely.Geometry) -> bool:
     return bool((outer & inner).area > 0.995 * inner.area)
 
 
-def pieces(product: Product, skipped: list[Skipped]) -> Iterator[Product]:
+def pieces(product: P, skipped: list[Skipped]) -> Iterator[P]:
     """The product once for each place that its files show. What adds nothing is `skipped`."""
     if not product.spares:
         yield product
         return
     files = sorted([*product.layers.items(), *product.spares], key=lambda pair: (len(pair[1].name), pair[1].url))
-    metadata = {name: file for name, file in reversed(files) if name.startswith("MTL")}
+    metadata = {name: file for name, file in reversed(files) if name.startswith(("MTL", "MTD"))}
     sound, faults = [], {}
     for name, file in (pair for pair in files if pair[0] not in metadata):
         try:

@@ -14,8 +14,6 @@ READERS: tuple[Callable[[Product], Scene | None], ...] = (collection2.read, espa
 def _objection(product: Product) -> str | None:
     if product.sensor == "M" or product.satellite < 4:
         return "MSS imagery is not supported"
-    if product.level == "S30":
-        return "Sentinel-2 imagery is not supported"
     return "a night-time scene" if 122 < product.row < 246 else None
 
 

@@ -1,12 +1,21 @@
-"""Harmonized Landsat Sentinel-2, the L30 product."""
+"""Harmonized Landsat Sentinel-2: the products L30 and S30."""
 
-from landloom.sources.imagery.products import Product
+from dataclasses import replace
+
+from landloom.sources.imagery.products import MSI_BANDS, Product
 from landloom.sources.imagery.scene import Scene
 
 
 def read(product: Product) -> Scene | None:
-    if product.level != "L30":
+    if product.level not in ("L30", "S30"):
         return None
-    bands = {name: product.band(f"B{number:02d}", scale=1e-4, nodata=-9999) for name, number in product.numbers.items()}
-    bands["thermal"] = product.band("B10", scale=0.01, offset=273.15, nodata=-9999)
-    return product.scene(bands, {"hls_fmask": product.band("FMASK", nodata=255)}, "nadir")
+    landsat = product.level == "L30"
+    layers = {name: f"B{number:02d}" for name, number in product.numbers.items()} if landsat else MSI_BANDS
+    bands = {name: product.band(layer, scale=1e-4, nodata=-9999) for name, layer in layers.items()}
+    if landsat:
+        bands["thermal"] = product.band("B10", scale=0.01, offset=273.15, nodata=-9999)
+    scene = product.scene(bands, {"hls_fmask": product.band("FMASK", nodata=255)}, "nadir")
+    if scene is None or landsat:
+        return scene
+    tile, time = product.tile[1:6], product.tile[6:]
+    return replace(scene, satellite=0, sentinel="S2", datatake=f"{product.date:%Y%m%d}T{time}", mgrs=tile)

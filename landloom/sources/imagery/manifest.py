@@ -1,4 +1,4 @@
-"""Any rasters, listed in a CSV of `path,date,band[,index,scale,offset,nodata]`."""
+"""Any rasters, listed in a CSV of `path,date,band[,index,scale,offset,nodata,sensor]`."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -12,11 +12,13 @@ from landloom.io.files import File, parent, resolve
 from landloom.io.rasters import Band
 from landloom.io.remote import redact
 from landloom.io.tables import Row, read_table
-from landloom.sources.imagery.band_names import MASKS, common_name, named
+from landloom.io.text import fold
+from landloom.sources.imagery.band_names import MASKS, Platform, common_name, named, platform_in
 from landloom.sources.imagery.exports import Layer, UnusableError, is_cube, layers_of
 from landloom.sources.imagery.scene import BANDS, INDEX_BANDS, REFLECTIVE, Scene
 
 _MAPPED = (*REFLECTIVE, *INDEX_BANDS)
+_SENSORS = {"tm": Platform(5), "etm": Platform(7), "oli": Platform(8), "msi": Platform(sentinel="S2")}
 _ALIASES = {"path": ("file", "filename", "url"), "date": ("year",)}
 
 
@@ -50,18 +52,18 @@ def read(file: File) -> list[Scene]:
 
 
 def _band(
-    row: Row, source: File, name: str, day: date | int, layers: Callable[[File], tuple[list[Layer], int]]
+    row: Row, source: File, name: str, day: date | int, layers: Callable[[File], tuple[list[Layer], Platform]]
 ) -> Band:
     """Without an `index`, the band that the file calls by the name, and of a cube the variable and date."""
     if row["index"] and not is_cube(source):
         return Band(source, row.integer("index"))
     try:
-        own, satellite = layers(source)
+        own, platform = layers(source)
     except (InputError, UnusableError):  # the tiles that need it will name the fault
         if is_cube(source):
             raise
         return Band(source)
-    matching = [each for each in own if named(each.label, satellite) == name]
+    matching = [each for each in own if named(each.label, platform) == name]
     if is_cube(source) and not matching:
         if len(own) == 1:
             return Band(own[0].band.file, row.integer("index", 1))
@@ -78,6 +80,11 @@ def _band(
     return matching[0].band if matching and len(own) > 1 else Band(source)
 
 
+def _platform(row: Row) -> Platform:
+    """Manifests may have had such a column for their own ends, so a name that is not known is no fault."""
+    return _SENSORS.get(fold(row["sensor"])) or platform_in(row["sensor"])
+
+
 def _scenes(day: date | int, entries: list[tuple[Row, str, Band]]) -> list[Scene]:
     several = len({(name, band) for _, name, band in entries}) > len({name for _, name, _ in entries})
     pieces: dict[object, dict[str, Band]] = defaultdict(dict)
@@ -85,6 +92,7 @@ def _scenes(day: date | int, entries: list[tuple[Row, str, Band]]) -> list[Scene
         piece = pieces[coordinates.bounds_of(band.grid()) if several else None]
         if piece.setdefault(name, band) != band:
             raise row.error(f"{name} is listed twice for {day} and the same place. Remove a row, or correct its date.")
+    platform = max(_platform(row) for row, _, _ in entries)
     scenes = []
     for number, piece in enumerate(pieces.values()):
         if not set(piece) & set(_MAPPED):
@@ -95,7 +103,9 @@ def _scenes(day: date | int, entries: list[tuple[Row, str, Band]]) -> list[Scene
                 date=day if isinstance(day, date) else date(day, 7, 1),
                 bands={name: piece[name] for name in BANDS if name in piece},
                 flags={name: piece[name] for name in MASKS if name in piece},
+                satellite=platform.landsat,
                 dated=isinstance(day, date),
+                sentinel=platform.sentinel,
             )
         )
     return scenes

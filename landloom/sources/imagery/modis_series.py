@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.geo import coordinates
+from landloom.geo import coordinates, warp
 from landloom.io.rasters import Band
 from landloom.sources.imagery.scene import Scene
 from landloom.sources.modis import Granule
@@ -47,11 +47,13 @@ def scenes_of(granules: Iterable[Granule]) -> list[Scene]:
 
 def weighted(scene: Scene, name: str, box: GeoBox) -> tuple[np.ndarray, np.ndarray]:
     """A variable's physical values on a grid, NaN for gaps, and their weights."""
-    stored, held, placement = scene.bands[name].patch(box)
+    placement = warp.place(box, scene.bands[name].grid())
+    stored, held = scene.bands[name].within(placement.window)
     values = placement.take(scene.bands[name].physical(stored), held, np.nan)
     layer = next(layer for layer, variable in _BANDS.items() if variable == name)
     choices = {"evi": ["vi_quality"], "lst": ["lst_quality"]}.get(layer, [f"quality{layer[-1]}", "state"])
     if (flag := next((choice for choice in choices if choice in scene.flags), None)) is None:
         return values, np.ones(box.shape, np.float32)
-    codes, held, placement = scene.flags[flag].patch(box)  # as stored: some files tag the best quality as nodata
+    placement = warp.place(box, scene.flags[flag].grid())
+    codes, held = scene.flags[flag].within(placement.window)  # as stored: some files tag the best quality as nodata
     return values, placement.take(_WEIGHTS[flag.rstrip("1234567")](codes.astype(np.int32)).astype(np.float32), held, 0)

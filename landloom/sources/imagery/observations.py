@@ -17,11 +17,8 @@ from landloom.kernels.resampling import rescale
 from landloom.sources.imagery import level1, quality
 from landloom.sources.imagery.scene import BANDS, INDEX_BANDS, REFLECTIVE, Scene
 
-_REFLECTANCE = (
-    10_000,
-    -2000,
-    15_999,
-)  # factor and valid range; older products mark saturation with 16,000 or 20,000
+# Factor and valid range. Older products mark saturation with 16,000 or 20,000.
+_REFLECTANCE = (10_000, -2000, 15_999)
 _INDEX = (10_000, -10_000, 12_000)
 _KELVIN = (10, 1000, 4000)
 
@@ -31,7 +28,7 @@ Adjust = Callable[[Scene, str, np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Observation:
-    """The scenes of one overpass. Adjacent rows overlap and hold the same pixels, so they count once."""
+    """The scenes of one overpass. Adjacent rows and tiles overlap and hold the same pixels, so they count once."""
 
     scenes: tuple[Scene, ...]
 
@@ -88,13 +85,29 @@ class Observation:
 
 
 def overpasses(scenes: Iterable[Scene]) -> tuple[Observation, ...]:
-    """Scenes grouped by satellite, day and path, in order of date."""
+    """In order of date: Landsat's scenes grouped by satellite, day and path, and Sentinel-2's by datatake."""
     groups: dict[tuple[date, int, int], list[Scene]] = defaultdict(list)
+    sentinel = []
     for scene in sorted(scenes, key=lambda scene: (scene.row, scene.id)):
+        if scene.sentinel:
+            sentinel.append(scene)
+            continue
         earlier = (date.fromordinal(scene.date.toordinal() + days) for days in (-1, 1) if scene.path)
         keys = ((day, scene.satellite, scene.path) for day in earlier)  # an overpass may cross midnight UTC
         groups[next((key for key in keys if key in groups), (scene.date, scene.satellite, scene.path))].append(scene)
-    return tuple(Observation(tuple(groups[key])) for key in sorted(groups))
+    ordered = [(key[0], groups[key]) for key in sorted(groups)] + _datatakes(sentinel[::-1])
+    return tuple(Observation(tuple(members)) for _, members in sorted(ordered, key=lambda pair: pair[0]))
+
+
+def _datatakes(scenes: Sequence[Scene]) -> list[tuple[date, list[Scene]]]:
+    """A scene that does not say when its datatake started joins the one that its satellite made that day."""
+    starts = {
+        (scene.date, name): scene.datatake for scene in scenes if scene.datatake for name in (scene.sentinel, "S2")
+    }
+    groups: dict[tuple[date, str], list[Scene]] = defaultdict(list)
+    for scene in scenes:
+        groups[scene.date, scene.datatake or starts.get((scene.date, scene.sentinel), scene.sentinel)].append(scene)
+    return [(key[0], groups[key]) for key in sorted(groups)]
 
 
 def _zero_in_all_bands(scene: Scene, box: GeoBox) -> np.ndarray | None:
@@ -104,20 +117,13 @@ def _zero_in_all_bands(scene: Scene, box: GeoBox) -> np.ndarray | None:
     for band in bands:
         if zeros.any():
             stored, held, placement = band.patch(box)
-            zeros &= placement.take((stored == 0).view(np.uint8), held, 0) > 0
+            zeros &= placement.states((stored == 0).view(np.uint8), held, 1) > 0
     return zeros if zeros.any() else None
 
 
 def _states(scene: Scene, box: GeoBox) -> np.ndarray:
     layers = []
-    if not scene.flags.keys() & {
-        "qa_pixel",
-        "pixel_qa",
-        "fmask",
-        "bqa",
-        "hls_fmask",
-        "force_qai",
-    }:  # no layer marks the fill
+    if quality.MARK_FILL.isdisjoint(scene.flags):
         gaps = _values(scene, next(iter(scene.bands)), box) == NODATA
         layers.append(np.where(gaps, np.uint8(quality.FILL), np.uint8(quality.CLEAR)))
     if scene.level == "stated" and (zeros := _zero_in_all_bands(scene, box)) is not None:
@@ -127,7 +133,7 @@ def _states(scene: Scene, box: GeoBox) -> np.ndarray:
         states = quality.decode(coding, stored)
         if band.nodata is not None:
             states[stored == band.nodata] = quality.FILL
-        layers.append(placement.take(states, held, quality.FILL))
+        layers.append(placement.states(states, held, quality.FILL))
     if scene.flags.keys() >= {"gweld_tree", "gweld_acca"}:  # cloud is what both masks call cloud (Zhang & Roy 2017)
         names = list(scene.flags)
         tree, acca = (layers[names.index(name) - len(names)] for name in ("gweld_tree", "gweld_acca"))
@@ -145,16 +151,21 @@ def _values(scene: Scene, name: str, box: GeoBox) -> np.ndarray:
     if scene.level == "digital" and name == "thermal":
         stored, held, placement = band.patch(box)
         tenths = np.nan_to_num(np.rint(10 * level1.kelvin(scene, band.physical(stored))), nan=NODATA)
-        return placement.take(tenths.astype(np.int16), held, NODATA)
+        return placement.means(tenths.astype(np.int16), held)
     if scene.level == "digital":
         band = level1.reflectance(scene, name)
     if name in INDEX_BANDS:
         return scaled(band, box, *_INDEX)
-    return scaled(band, box, *(_KELVIN if name == "thermal" else _REFLECTANCE))
+    if name == "thermal":
+        return scaled(band, box, *_KELVIN)
+    return scaled(band, box, *_REFLECTANCE, zero_is_gap=scene.level == "stated")
 
 
-def scaled(band: Band, box: GeoBox, factor: float, low: int, high: int) -> np.ndarray:
-    """A band's physical values times a factor, as int16 on a grid; NODATA outside low..high."""
+def scaled(band: Band, box: GeoBox, factor: float, low: int, high: int, zero_is_gap: bool = False) -> np.ndarray:
+    """A band's physical values times a factor, as int16 on a grid; NODATA outside low..high.
+
+    Finer pixels are averaged. Exports may have untagged gaps of 0, which `zero_is_gap` keeps out of those means.
+    """
     stored, held, placement = band.patch(box)
     if stored.dtype not in (np.uint16, np.int16):
         with np.errstate(over="ignore"):  # some files mark gaps with the least float64
@@ -168,4 +179,6 @@ def scaled(band: Band, box: GeoBox, factor: float, low: int, high: int) -> np.nd
         values[stored == other] = NODATA
     if band.valid:
         values[(stored < band.valid[0]) | (stored > band.valid[1])] = NODATA
-    return placement.take(values, held, NODATA)
+    if zero_is_gap and isinstance(placement, warp.Footprints):
+        values[stored == 0] = NODATA
+    return placement.means(values, held)

@@ -20,13 +20,16 @@ _ENGINE = r"L(?P<sensor>[COTE])(?P<satellite>0\d)_(?P<path>\d{3})(?P<row>\d{3})_
 _PATTERNS = [re.compile(f"(?<![A-Z]){pattern}") for pattern in (_COLLECTION, _PRE_COLLECTION, _HLS, _ENGINE)]
 _RASTER = re.compile(r"\.(TIFF?|GTIF|IMG|JP2|VRT)$")
 _LAYER = re.compile(
-    r"(?:^|[^A-Z0-9])(S[RT]_B\d+|(?:SR|BT|TOA)_BAND\d+|(?:SR|BT)B\d+|B\d+(?:_VCID_\d)?|QA_PIXEL|QA_RADSAT|PIXEL_?QA|"
+    r"(?:^|[^A-Z0-9])(S[RT]_B\d+|(?:SR|BT|TOA)_BAND\d+|(?:SR|BT)B\d+|B8A|B\d+(?:_VCID_\d)?|QA_PIXEL|QA_RADSAT|PIXEL_?QA|"
     r"RADSAT_?QA|BQA|CFMASK(?!_CONF)|FMASK|[SV][ZA]A)(?![A-Z0-9])"
 )
 _UNNEEDED = re.compile(
-    r"(S[RT]_(?!B\d|BAND)|QA_|CFMASK_CONF|GM_|GAP|TAB\d|TOA_|SE[AZ]\d|SO[AZ]\d|SENSOR_|SOLAR_|[SV][ZA]A_|B\dA|"
+    r"(S[RT]_(?!B\d|BAND)|QA_|CFMASK_CONF|GM_|GAP|TAB\d|TOA_|SE[AZ]\d|SO[AZ]\d|SENSOR_|SOLAR_|[SV][ZA]A_|"
     r"LINEAGE|SR(ATMOS|CLOUD|AEROSOL)|THUMB|TIR|QB|VER)"
 )
+
+MSI_BANDS = dict(zip(REFLECTIVE, ("B02", "B03", "B04", "B8A", "B11", "B12")))
+"""Sentinel-2's bands that are nearest OLI's. The broad near infrared, B08, stands in only where B8A is absent."""
 
 
 def band_numbers(satellite: int) -> dict[str, int]:

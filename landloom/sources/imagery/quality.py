@@ -24,6 +24,12 @@ def _fmask(values: np.ndarray) -> np.ndarray:
     return np.select([values <= 1, values == 2, values == 3, values == 4], [CLEAR, SHADOW, SNOW, CLOUD], FILL)
 
 
+def _scl(values: np.ndarray) -> np.ndarray:
+    """Sentinel-2's classes. "Dark feature" and "unclassified" are kept: burns, slopes and towns are among them."""
+    conditions = [np.isin(values, (2, 4, 5, 6, 7)), values == 11, values == 1, values == 3, np.isin(values, (8, 9, 10))]
+    return np.select(conditions, [CLEAR, SNOW, SATURATED, SHADOW, CLOUD], FILL)
+
+
 def _bqa(values: np.ndarray) -> np.ndarray:
     """Collection 1 Level-1, where shadow, snow and cirrus have only a confidence."""
     shadow, snow, cirrus = (values >> bit & 3 == 3 for bit in (7, 9, 11))
@@ -41,12 +47,16 @@ CODINGS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "radsat_qa_oli": _bits((SATURATED, (2, 3, 4, 5, 6, 7))),
     "fmask": _fmask,
     "bqa": _bqa,
+    "scl": _scl,
     "hls_fmask": _bits((CLOUD, (1, 2)), (SHADOW, (3,)), (SNOW, (4,))),
     "force_qai": _bits((FILL, (0,)), (CLOUD, (1, 2)), (SHADOW, (3,)), (SATURATED, (9,)), (SNOW, (4,))),
     "gweld_tree": lambda values: np.where(values == 1, CLOUD, CLEAR),
     "gweld_acca": lambda values: np.where(values == 1, CLOUD, CLEAR),
     "gweld_saturation": _bits((SATURATED, (0, 1, 2, 3, 4, 7))),
 }
+
+MARK_FILL = frozenset({"qa_pixel", "pixel_qa", "fmask", "bqa", "scl", "hls_fmask", "force_qai"})
+"""The codings that say where an image has no data."""
 
 
 @cache

@@ -42,6 +42,19 @@ class Scene:
     """Solar zenith and azimuth, and the sensor's, if the product has them."""
     grid: Box | None = field(default=None, compare=False, repr=False)
     """Set by planning."""
+    sentinel: str = ""
+    """`S2A` and so on for Sentinel-2's MSI, or `S2` if the satellite is unknown."""
+    datatake: str = ""
+    """When Sentinel-2's datatake started, as `20221005T115411`, if that is known."""
+    mgrs: str = ""
+    """Sentinel-2's tile, such as `29UNU`."""
+
+    @property
+    def sensor(self) -> str:
+        """`MSI`, `OLI`, or `TM` for TM and ETM+, whose bands are nearly the same; empty if unknown."""
+        if self.sentinel:
+            return "MSI"
+        return "OLI" if self.satellite >= 8 else "TM" if self.satellite else ""
 
     @cached_property
     def fingerprint(self) -> str:
