@@ -75,11 +75,11 @@ def workers() -> None:
 
 
 @app.command()
-def tiles(count: int = 511) -> None:
-    """Many small tiles through Prefect and Dask."""
-    from benchmarks import scale
+def national(tiles: int = 511, speed: float = 10) -> None:
+    """The driver, Prefect and Dask on a nation's tiles, with steps that sleep. It needs the sandbox's packages."""
+    from benchmarks import national
 
-    scale.tiles(count)
+    national.main(tiles, speed)
 
 
 @app.command()

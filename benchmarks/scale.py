@@ -1,7 +1,6 @@
 """Whole runs through a real Prefect server and Dask."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,6 @@ import numpy as np
 import psutil
 import yaml
 
-import landloom
 from benchmarks.archive import run_file
 from benchmarks.common import table
 
@@ -50,33 +48,3 @@ def workers() -> None:
         header,
         [[*(f"{each:.0f}" for each in times), f"{times[0] / times[1]:.2f} ×", "1.8 ×"]],
     )
-
-
-def tiles(count: int) -> None:
-    """As many tiles as Zhang & Roy's North America, by their recipe with one model, so that the steps are cheap."""
-    columns, side = int(np.ceil(count**0.5)), 46
-    names = [f"x{n % columns:03d}y{n // columns:03d}" for n in range(count)]
-    keys = {
-        "grid": {"tile_size": side},
-        "area": {"tiles": names},
-        "training": {"local": False},
-        "classification": {"trees": 10},
-    }
-    path = run_file("gweld", 21, 1059, features={"years": 1, "nbar": False, "least": 1}, **keys)
-    with tempfile.TemporaryDirectory() as folder:
-        wall, spent, memory = _watched(path, Path(folder), os.cpu_count() or 1)
-        assert [tile.state for tile in landloom.status(Path(folder, "store")).tiles] == ["done"] * count
-        steps = [json.loads(path.read_text())["seconds"] for path in Path(folder).glob("store/markers/*")]
-        report = Path(folder, "store/report.html").stat().st_size / 1e6
-    full = landloom.plan(run_file("gweld"), store=path.with_suffix("")).core_hours * 3600
-    rows = [
-        ["Tiles, steps and minutes", f"{count}, {len(steps)} and {wall / 60:.1f}"],
-        ["Processor seconds a tile: everything, steps included", f"{spent / count:.1f}"],
-        ["The same against a full-size tile's cost by `plan`", f"{spent / count / full:.1%}"],
-        [
-            "The driver's GB in each fifth of the run",
-            ", ".join(f"{part.max():.2f}" for part in np.array_split(memory, 5)),
-        ],
-        ["The report's MB", f"{report:.1f}"],
-    ]
-    table("Small tiles through Prefect and Dask", ["Measure", "Value"], rows)

@@ -15,7 +15,7 @@ import yaml
 import landloom
 from benchmarks.archive import archive, run_file
 from benchmarks.common import run_here, seconds, table
-from landloom.io.remote import filesystem
+from landloom.io.systems import filesystem
 from landloom.store.store import Store
 
 _SIDE = 1059

@@ -1,1 +1,1 @@
-"""What Prefect runs: the run, tile and update flows, the stage tasks, and the launchers of tiles."""
+"""What Prefect runs: the run, tile and update flows, the stage tasks, and the launcher of tiles."""

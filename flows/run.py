@@ -1,24 +1,21 @@
-"""The flow of a run: it starts the Dask cluster, drives the tiles and publishes a release."""
+"""The flow of a run: it drives the tiles and publishes a release."""
 
+from collections.abc import Callable
 from contextlib import closing
 from contextvars import ContextVar
 
-from prefect import flow
+from prefect import flow, tags
 from prefect.context import FlowRunContext
 from prefect.states import Completed, Failed, State
 
-from landloom.flows.deployed_tiles import DeployedTiles, served_deployment
-from landloom.flows.stage_tasks import Submitter
+from landloom.flows import flow_runs
 from landloom.flows.subflows import Subflows
-from landloom.infra.batch import clear_abandoned
-from landloom.infra.clusters import Cluster, start_cluster
-from landloom.infra.profiles import Profile
+from landloom.infra.clusters import Cluster
 from landloom.infra.server import Api
-from landloom.operations.release import release
-from landloom.scheduling.driver import drive
+from landloom.operations.release import drive_and_release
 from landloom.scheduling.records import Run
 
-_CURRENT: ContextVar[tuple[Run, Cluster, list[bool]]] = ContextVar("current")
+_BODY: ContextVar[Callable[[], State[None]]] = ContextVar("body")
 
 
 def outcome(run: Run) -> State[None]:
@@ -29,38 +26,33 @@ def outcome(run: Run) -> State[None]:
     return Completed(message=f"{states.count('done')} of {len(states)} tiles are done")
 
 
-def _drive() -> State[None]:
-    run, cluster, finished = _CURRENT.get()
-    submitter = Submitter(cluster, run.store, run.plan.run.block_size)
-    deployment = served_deployment()
-    launcher = DeployedTiles(run, submitter, deployment) if deployment else Subflows(run, submitter)
-    with closing(launcher):
-        drive(run, launcher)
-        release(run)
-    finished.append(True)
-    return outcome(run)
-
-
 @flow(name="landloom-run", flow_run_name="{name}")
 def _command_flow(name: str, store: str) -> State[None]:
     """A run that was started by a command or a program."""
-    return _drive()
+    return _BODY.get()()
 
 
-def drive_with_prefect(run: Run, profile: Profile, api: Api, abandoned: str | None) -> None:
-    clear_abandoned(abandoned)
-    settings = run.plan.run
-    demand = len(run.record.targets) * len(settings.epochs)
-    finished: list[bool] = []
-    with start_cluster(profile, api, settings.name, demand) as cluster, api.connected():
-        run.update(connection=str(cluster.keys.folder))
-        token = _CURRENT.set((run, cluster, finished))
+def drive_with_prefect(run: Run, cluster: Cluster, api: Api, own_tile: str | None) -> None:
+    finished = []
+
+    def body() -> State[None]:
+        with closing(Subflows(run, cluster, not api.private, own_tile)) as launcher:
+            drive_and_release(run, launcher)
+        finished.append(True)
+        return outcome(run)
+
+    with api.connected():
+        if not api.private:
+            flow_runs.end_abandoned(run)
+        if FlowRunContext.get():  # already within a deployment's run
+            body()
+            return
+        token = _BODY.set(body)
         try:
-            if FlowRunContext.get():  # already within the run or update deployment
-                _drive()
-                return
-            state = _command_flow(settings.name, run.store.url, return_state=True)
-            if not finished:
-                state.result()  # raises what stopped the driver
+            with tags(run.plan.run.name):
+                _command_flow(run.plan.run.name, run.store.address)
+        except Exception:
+            if not finished:  # else tiles failed, which the store says, or Prefect did not hear of the end
+                raise
         finally:
-            _CURRENT.reset(token)
+            _BODY.reset(token)

@@ -1,132 +1,47 @@
-"""Steps as Prefect tasks on Dask workers. Each stage is a task, and each step a run of it."""
+"""A tile's stages as Prefect tasks. Each follows its steps, which Dask's workers carry out as soon as they can.
 
-import os
-import threading
-import time
-import uuid
+Workers know nothing of Prefect. So a step costs a few milliseconds, and no node needs to reach Prefect's server.
+"""
+
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
 from functools import cache, partial
-from queue import Empty, SimpleQueue
+from statistics import mean
 from typing import Any
 
-from distributed import Future, KilledWorker
-from httpx import HTTPError
-from prefect import Task
+from prefect import Task, get_run_logger
 from prefect.cache_policies import NO_CACHE
-from prefect.client.schemas.objects import TaskRunResult
-from prefect.context import SettingsContext, get_settings_context
+from prefect.states import State
 
-from landloom.errors import ClusterError
-from landloom.infra.clusters import Cluster
-from landloom.store.artifacts import folder_name
-from landloom.store.jobs import Job
+from landloom.scheduling.pool import Batch
 from landloom.store.steps import Step
-from landloom.store.store import Store
-
-_MOST_PREFECT_ERRORS = 4
 
 
-def _with_prefect_retries(submit: Callable[[], Future]) -> Future:
-    """A busy Prefect server refuses now and then. That is no fault of the tile's."""
-    for attempt in range(_MOST_PREFECT_ERRORS):
-        try:
-            return submit()
-        except HTTPError:
-            time.sleep(attempt)
-    return submit()
+def by_stage(steps: Sequence[Step]) -> dict[str, list[Step]]:
+    """The stages in the order in which their steps mostly come."""
+    depths: dict[str, int] = {}
+    stages = defaultdict(list)
+    for step in steps:
+        depths[step.key] = 1 + max((depths.get(ref.key, 0) for ref in step.upstream), default=0)
+        stages[step.method.stage].append(step)
+    return dict(sorted(stages.items(), key=lambda item: mean(depths[step.key] for step in item[1])))
 
 
-def _make(job: Job) -> None:
-    job.run(int(os.environ.get("LANDLOOM_THREADS", "1")))
+def _follow(steps: str, wait: Callable[[], None]) -> None:
+    get_run_logger().info("Computing %s", steps)
+    wait()
 
 
 @cache
 def _task(stage: str) -> Task[..., None]:
-    return Task(_make, name=stage, task_run_name="{job.label}", cache_policy=NO_CACHE, persist_result=False)
+    return Task(_follow, name=stage, task_run_name=stage, cache_policy=NO_CACHE, persist_result=False)
 
 
-class _Unsent(SettingsContext):
-    """Keeps Prefect's settings out of a task. Workers have their own, and copying them costs more than most tasks."""
-
-    def serialize(self, include_secrets: bool = True) -> dict[str, Any]:
-        return {}
-
-
-class Submitter:
-    """Submits each step once those it needs are done."""
-
-    def __init__(self, cluster: Cluster, store: Store, block_size: int) -> None:
-        self.cluster = cluster
-        self.store = store
-        self.block_size = block_size
-        self.stopped = threading.Event()
-
-    def compute(self, steps: Sequence[Step]) -> None:
-        """After a failure nothing more is started, and the first error is raised once running steps end."""
-        waiting = {step.key: step for step in steps}
-        unfinished = set(waiting)
-        running: dict[str, tuple[Step, Future]] = {}
-        runs: dict[str, uuid.UUID] = {}
-        blocks: dict[str, int] = {}
-        ended: SimpleQueue[Future] = SimpleQueue()
-        errors: list[BaseException] = []
-        prefect_errors = 0
-        try:
-            while running or (waiting and not errors):
-                for step in list(waiting.values()):
-                    if not errors and unfinished.isdisjoint(ref.key for ref in step.upstream):
-                        with _Unsent.model_construct(**dict(get_settings_context())):
-                            future = _with_prefect_retries(partial(self._submit, waiting.pop(step.key), runs))
-                        running[str(future.key)] = step, future
-                        future.add_done_callback(ended.put)
-                step, future = running.pop(str(self._next(ended).key))
-                try:
-                    future.result().result()
-                    unfinished.remove(step.key)
-                except KilledWorker:  # workers expire; carry on as long as each round leaves new blocks
-                    written = len(self.store.sizes(folder_name(step.key)))
-                    if written > blocks.get(step.key, 0):
-                        blocks[step.key], waiting[step.key] = written, step
-                    else:
-                        errors.append(ClusterError(
-                            f"workers keep dying in the step '{step.label}'. Give them more `memory` or `walltime`, "
-                            "or lower `block_size`."
-                        ))  # fmt: skip
-                except HTTPError as error:  # only Prefect's client raises these
-                    prefect_errors += 1
-                    if prefect_errors > _MOST_PREFECT_ERRORS:
-                        errors.append(error)
-                    else:
-                        waiting[step.key] = step
-                except CancelledError:
-                    errors.append(ClusterError("the run's cluster has gone. Run again, or retry the tile."))
-                except Exception as error:
-                    errors.append(error)
-                future.release()
-        finally:
-            for _, future in running.values():
-                future.release()
-        if errors:
-            raise errors[0]
-
-    def _submit(self, step: Step, runs: dict[str, uuid.UUID]) -> Future:
-        before = {TaskRunResult(id=runs[ref.key]) for ref in step.upstream if ref.key in runs}
-        future: Any = self.cluster.client.submit(
-            _task(step.method.stage),
-            parameters={"job": Job(self.store, step, self.block_size)},
-            dependencies={"job": before},
-            return_type="state",
-            key=f"{step.method.name}-{uuid.uuid4().hex}",
-            pure=False,
-        )
-        runs[step.key] = future.task_run_id
-        return future
-
-    def _next(self, ended: SimpleQueue[Future]) -> Future:
-        while not self.stopped.is_set():
-            try:
-                return ended.get(timeout=0.5)
-            except Empty:
-                self.cluster.check()
-        raise KeyboardInterrupt
+def follow_stages(batch: Batch) -> None:
+    """Within a tile's flow run. Raises the error of the first step that fails."""
+    before: list[State[None]] = []
+    for stage, steps in by_stage(batch.steps).items():
+        labels = ", ".join(step.label for step in steps)
+        task: Any = _task(stage)
+        before = [task(labels, partial(batch.wait_for, steps), wait_for=before, return_state=True)]
+        batch.wait_for(steps)

@@ -1,50 +1,84 @@
-"""Starting a run: the store's lease, then a Prefect server, then the run flow."""
+"""Starting a run: the store's lease, then a Prefect server and a Dask cluster, then the run flow."""
 
 import logging
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 from landloom.infra.profiles import load_profile
+from landloom.infra.queues import clear_abandoned, require_scheduler
 from landloom.infra.server import prefect_api
-from landloom.operations.release import release
+from landloom.infra.submission import current_submission
+from landloom.operations.release import drive_and_release
 from landloom.recipes.plan import Plan, Scenes, targets_of
-from landloom.scheduling.driver import Inline, drive
+from landloom.scheduling.driver import Inline
 from landloom.scheduling.forecast import forecast
 from landloom.scheduling.records import Run, store_of
-from landloom.store import leases
+from landloom.store import leases, verifying
+from landloom.store.store import Store
 
 log = logging.getLogger(__name__)
 
+_LOOKED_THROUGH = 2000  # artifacts. In a larger store, damage is found when it is read.
 
-def execute(plan: Plan, scenes: Scenes, tiles: Sequence[str] | None = None, inline: bool = False) -> Run:
-    """Compute what is missing. If nothing is, or with `inline`, no server or cluster is started."""
+
+def execute(
+    plan: Plan, scenes: Scenes, tiles: Sequence[str] | None = None, inline: bool = False, command: str | None = None
+) -> Run:
+    """Compute what is missing. If nothing is, or with `inline`, no server or cluster is started.
+
+    `command` is what `status` will say to type if the run stops.
+    """
     store = store_of(plan)
     targets = targets_of(plan, tiles)
-    profile = load_profile(plan.run.cluster)
-    if profile.scheduler != "local":
-        from landloom.infra.schedulers import SCHEDULERS
-
-        SCHEDULERS[profile.scheduler].require()
+    require_scheduler(load_profile(plan.run.cluster))
     for note in plan.notes:
         log.warning("%s", note)
     store.create()
     with leases.exclusive(store, "run") as lease:
         assert lease is not None
-        if inline or forecast(store, plan, scenes).unfinished.keys().isdisjoint(targets):
-            run = Run.begin(store, plan, scenes, targets, lease)
-            drive(run, Inline(run))
-            release(run)
-            return run
-        log.info(
-            "%s: %d scenes, %d tile(s), %d epoch(s)",
-            plan.run.name,
-            plan.scenes,
-            len(targets),
-            len(plan.run.epochs),
-        )
-        with prefect_api(profile.host()) as api:
-            from landloom.flows.run import drive_with_prefect  # Prefect and Dask are slow to import
-
-            abandoned = Run.abandoned_cluster(store)
-            run = Run.begin(store, plan, scenes, targets, lease)
-            drive_with_prefect(run, profile, api, abandoned)
+        _clear_last_cluster(store)
+        run = Run.begin(store, plan, scenes, targets, lease, command=command, submission=current_submission())
+        _carry_out(run, inline)
         return run
+
+
+def resume(store: Store, lease: leases.Lease, tile: str | None = None) -> Run:
+    """Go on with the store's latest run, as it was planned: with all its tiles, or with the one of the current flow."""
+    _clear_last_cluster(store)
+    run = Run.latest(store)
+    targets = run.record.targets
+    run.update(lease=lease.id, ended=None, ending=None, targets=(tile,) if tile else targets)
+    try:
+        _carry_out(run, own_tile=tile)
+    finally:
+        if tile and run.record.ended:
+            run.update(targets=targets)
+    return run
+
+
+def _clear_last_cluster(store: Store) -> None:
+    if record := Run.latest_record(store):
+        clear_abandoned(record.connection)
+
+
+def _carry_out(run: Run, inline: bool = False, own_tile: str | None = None) -> None:
+    settings = run.plan.run
+    with run.driving():
+        if len(keys := verifying.marked(run.store)) <= _LOOKED_THROUGH:
+            verifying.find_damage(run.store, keys, reading=False)
+        unfinished = forecast(run.store, run.plan, run.scenes).unfinished.keys() & set(run.record.targets)
+        with ThreadPoolExecutor(8) as pool:
+            list(pool.map(run.reopen, unfinished))
+        if inline or not unfinished:
+            drive_and_release(run, Inline(run))
+            return
+        count = len(run.record.targets)
+        log.info("%s: %d scenes, %d tile(s), %d epoch(s)", settings.name, run.plan.scenes, count, len(settings.epochs))
+        with prefect_api() as api:
+            from landloom.infra.clusters import start_cluster  # Dask and Prefect are slow to import
+
+            with start_cluster(load_profile(settings.cluster), settings.name, count, len(settings.epochs)) as cluster:
+                from landloom.flows.run import drive_with_prefect
+
+                run.update(connection=str(cluster.keys.folder))
+                drive_with_prefect(run, cluster, api, own_tile)

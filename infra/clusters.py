@@ -1,34 +1,29 @@
-"""Starting or joining the Dask cluster of a run."""
+"""Starting the Dask cluster of a run. Its scheduler is in the driver's process."""
 
 import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
 import dask
-from prefect_dask.client import PrefectDaskClient
+from distributed import Client, Scheduler, SpecCluster
 
-from landloom.infra.batch import batch_cluster, worker_script
+from landloom.infra.batch import batch_workers, worker_script
 from landloom.infra.connection import Keys, temporary_keys
-from landloom.infra.local import local_cluster
-from landloom.infra.processes import NO_TELEMETRY, cores, site_environment
+from landloom.infra.local import local_workers
+from landloom.infra.processes import cores, site_environment
 from landloom.infra.profiles import Profile
-from landloom.infra.server import Api
+from landloom.infra.queues import Queue
+from landloom.infra.worker import Environment
 
 _DASK = {
     "distributed.scheduler.allowed-failures": 5,
-    "distributed.scheduler.unknown-task-duration": "60s",  # so that each waiting task asks for a worker
-    "distributed.adaptive.target-duration": "1s",
-    "distributed.deploy.lost-worker-timeout": "2s",
     "distributed.scheduler.worker-saturation": 1.0,
     "distributed.scheduler.http.routes": ["distributed.http.health"],  # the others would answer anyone
     "distributed.worker.profile.enabled": False,
 }
-_WORKER = NO_TELEMETRY | {
-    "PREFECT_LOGGING_TO_API_BATCH_INTERVAL": "1",
-    "PREFECT_SERVER_ALLOW_EPHEMERAL_MODE": "false",
+_WORKER = {
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "['distributed.http.health']",
     # Tasks leave no results to spill, and a paused worker would never resume.
@@ -39,53 +34,49 @@ _WORKER = NO_TELEMETRY | {
 
 @dataclass(frozen=True)
 class Cluster:
-    client: PrefectDaskClient
+    client: Client
+    scheduler: Scheduler
     keys: Keys
     tiles: int
     """How many tiles to keep open at once."""
-    check: Callable[[], None] = lambda: None
+    check: Callable[[], None]
     """Raises if waiting for a task has become hopeless."""
-
-
-def _client(keys: Keys, timeout: float = 60) -> PrefectDaskClient:
-    return PrefectDaskClient(keys.address(), security=keys.security(), set_as_default=False, timeout=timeout)
+    want: Callable[[int], None]
+    """Says for how many tasks there is work."""
 
 
 @contextmanager
-def start_cluster(profile: Profile, api: Api, name: str, demand: int) -> Iterator[Cluster]:
-    """`demand` is how many tasks could run at once."""
+def start_cluster(profile: Profile, name: str, tiles: int, epochs: int) -> Iterator[Cluster]:
+    """For a run of so many tiles and epochs."""
+    local = profile.scheduler == "local"
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_DASK))
         stack.enter_context(_quiet())
-        if profile.scheduler == "local":
-            keys = stack.enter_context(temporary_keys())
+        keys = stack.enter_context(temporary_keys(None if local else profile.shared_folder()))
+        options = {"host": profile.host(), "port": 0, "protocol": "tls", "security": keys.security()}
+        options |= {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        own = stack.enter_context(
+            SpecCluster(scheduler={"cls": Scheduler, "options": options}, security=keys.security())
+        )
+        client = stack.enter_context(Client(own, set_as_default=False))
+        if local:
             total = profile.cores or cores()
-            slots = profile.tasks or max(n for n in range(1, min(total, demand) + 1) if total % n <= total // 8)
-            workers = local_cluster(keys, slots, max(1, total // slots), _WORKER | api.environment)
+            slots = profile.tasks or max(n for n in range(1, min(total, tiles * epochs) + 1) if total % n <= total // 8)
+            workers = local_workers(keys, own.scheduler_address, slots, max(1, total // slots), _WORKER)
+            check, want = stack.enter_context(workers), lambda slots: None
         else:
-            keys = stack.enter_context(temporary_keys(profile.shared_folder()))
             slots = profile.max_jobs * (profile.tasks or 1)
-            workers = batch_cluster(profile, keys, name, _WORKER, site_environment() | api.environment)
-        check = stack.enter_context(workers)
-        tiles = profile.tiles or min(8 if api.private else 64, slots + 2)  # SQLite locks up under more
-        yield Cluster(stack.enter_context(_client(keys)), keys, tiles, check)
+            client.register_plugin(Environment(site_environment()))  # secrets cross only the encrypted connection
+            keeper = stack.enter_context(batch_workers(profile, keys, own.scheduler, name, _WORKER))
+            check, want = keeper.check, keeper.want
+        # A tile of several epochs has work for several slots.
+        yield Cluster(client, own.scheduler, keys, profile.tiles or slots // (2 if epochs > 2 else 1) + 2, check, want)
 
 
 def describe_worker(profile: Profile, name: str) -> str:
-    return worker_script(profile, name, _WORKER)
-
-
-@contextmanager
-def join_cluster(folder: str | None) -> Iterator[Cluster | None]:
-    """Another process's cluster, or None if it cannot be reached."""
-    with ExitStack() as stack:
-        cluster = None
-        if folder and os.path.isdir(folder):
-            try:
-                cluster = Cluster(stack.enter_context(_client(Keys(Path(folder)), 15)), Keys(Path(folder)), 1)
-            except OSError:
-                cluster = None
-        yield cluster
+    """What a worker's job looks like, with stand-ins for what is only known when a run starts."""
+    keys = Keys(profile.shared_folder() / "CLUSTER")
+    return worker_script(profile, Queue.of(profile, name, "work").name, _WORKER, keys, "tls://SCHEDULER:PORT")
 
 
 @contextmanager

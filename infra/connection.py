@@ -1,6 +1,5 @@
 """How to reach a Dask cluster. All traffic is authenticated with a key that is made for the one cluster."""
 
-import json
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from distributed.security import Security
 
 @dataclass(frozen=True)
 class Keys:
-    """A folder, readable by its owner alone, with the cluster's key and, once known, its address."""
+    """A folder, readable by its owner alone, with the cluster's key."""
 
     folder: Path
 
@@ -43,12 +42,6 @@ class Keys:
             "--tls-key",
             self.key,
         ]
-
-    def announce(self, address: str) -> None:
-        (self.folder / "cluster.json").write_text(json.dumps({"address": address}))
-
-    def address(self) -> str:
-        return str(json.loads((self.folder / "cluster.json").read_text())["address"])
 
 
 @contextmanager

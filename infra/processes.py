@@ -1,6 +1,7 @@
 """Helper processes that never outlive their parent."""
 
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -16,14 +17,40 @@ NO_TELEMETRY = {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
 }
+_INHERITED = re.compile(
+    r"PATH|HOME|USER|LOGNAME|SHELL|LANG|LC_\w+|TZ|LD_LIBRARY_PATH|PYTHON(PATH|HOME|USERBASE)|VIRTUAL_ENV|CONDA_PREFIX|"
+    r"XDG_CACHE_HOME|NUMBA_CACHE_DIR|PROJ_(DATA|LIB)|GDAL_DATA|KRB5CCNAME|MODULE\w+|LMOD_\w+|LOADEDMODULES|_LMFILES_|"
+    r"BASH_FUNC_(module|ml)%%|SBATCH_\w+|SLURM_(CONF|CONF_SERVER|CLUSTERS)|PBS_(CONF_FILE|DEFAULT|SERVER|EXEC)"
+)
 
 
 def site_environment() -> dict[str, str]:
     """This process's settings for storage and networks, which jobs need too. They hold secrets."""
-    starts = ("AWS_", "LANDLOOM_", "PC_SDK_", "CPL_", "PROJ_", "SLURM_CONF", "NUMBA_CACHE_DIR", "PREFECT_HOME")
-    others = ("HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "SSL_CERT_FILE", "REQUESTS_CA_BUNDLE")
+    starts = (
+        "AWS_",
+        "LANDLOOM_",
+        "PC_SDK_",
+        "EARTHDATA_",
+        "GDAL_",
+        "CPL_",
+        "PROJ_",
+        "SLURM_CONF",
+        "NUMBA_CACHE_DIR",
+        "PREFECT_HOME",
+    )
+    others = ("HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "NETRC", "SSL_CERT_FILE", "REQUESTS_CA_BUNDLE")
     chosen = {name: value for name, value in os.environ.items() if name.startswith(starts) or name.upper() in others}
     return {name: value for name, value in chosen.items() if name.isidentifier() and name != "LANDLOOM_THREADS"}
+
+
+def job_environment() -> dict[str, str]:
+    """What a batch job may inherit: how to find programs and the scheduler. The rest may hold secrets."""
+    return {name: value for name, value in os.environ.items() if _INHERITED.fullmatch(name)}
+
+
+def umask() -> str:
+    """This process's, in octal. Asking `os.umask` would change it for a moment."""
+    return Path("/proc/self/status").read_text().partition("Umask:")[2].split()[0]
 
 
 def cores() -> int:

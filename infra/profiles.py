@@ -10,6 +10,7 @@ import psutil
 from pydantic import AfterValidator, Field, model_validator
 
 from landloom.errors import ClusterError
+from landloom.infra.processes import umask
 from landloom.io.files import File
 from landloom.settings.documents import read_document, validated
 from landloom.settings.sections import Section
@@ -96,6 +97,10 @@ class Profile(Section):
         folder = Path(os.path.expandvars(self.workdir)).expanduser()
         if not re.fullmatch(rf"/{_PLAIN}*", str(folder)):
             raise ClusterError(f"{folder}: batch schedulers cannot be given this path. Set another `workdir`.")
+        # Whoever retries a colleague's run, as the service does, cannot use the colleague's folder.
+        nearest = next(each for each in (folder, *folder.parents) if os.path.exists(each))
+        if not os.access(nearest, os.W_OK) and nearest != Path("/"):
+            folder = Path("~/.landloom").expanduser()
         try:
             folder.mkdir(0o700, parents=True, exist_ok=True)
         except OSError as error:
@@ -115,9 +120,13 @@ class Profile(Section):
                 return address.address
         raise ClusterError(f"this node has no interface '{self.interface}'. Set one of: {', '.join(interfaces)}.")
 
+    @property
+    def shebang(self) -> str:
+        return "#!/bin/bash -l" if self.modules else "#!/bin/bash"  # `module` is a login shell's function
+
     def prologue(self) -> list[str]:
-        """The first lines of every job."""
-        lines = [f"module load {module}" for module in self.modules]
+        """The first lines of every job. PBS would start it with a umask that shuts colleagues out of the store."""
+        lines = [f"umask {umask()}", *(f"module load {module}" for module in self.modules)]
         if self.scratch:
             lines += [f"export TMPDIR={self.scratch}", 'mkdir -p "$TMPDIR"']
         return lines

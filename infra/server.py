@@ -9,17 +9,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import requests
 
 from landloom.errors import ClusterError
 from landloom.infra.processes import NO_TELEMETRY, Tethered, free_port
-from landloom.io.remote import redact
+from landloom.io.addresses import redact
 
 _UNUSED_SERVICES = (
     "SCHEDULER", "LATE_RUNS", "FOREMAN", "TRIGGERS", "PAUSE_EXPIRATIONS", "CANCELLATION_CLEANUP", "REPOSSESSOR",
     "EVENT_PERSISTER", "TASK_RUN_RECORDER",
 )  # fmt: skip
+
+
+def _bypass_proxy(host: str) -> None:
+    """For this process and those that it starts."""
+    if any(name.lower() in ("http_proxy", "https_proxy", "all_proxy", "ws_proxy") for name in os.environ):
+        listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+        if listed != "*" and host not in listed.split(","):
+            os.environ["no_proxy"] = os.environ["NO_PROXY"] = f"{listed},{host}".strip(",")
 
 
 @dataclass
@@ -29,9 +38,14 @@ class Api:
     key: str | None = None
     private: Tethered | None = None
 
+    def __post_init__(self) -> None:
+        """A proxy would see the password of plain HTTP. It sees nothing of HTTPS, and may be the only way out."""
+        if self.url.startswith("http://"):
+            _bypass_proxy(urlsplit(self.url).netloc.rpartition("@")[2])
+
     @property
     def environment(self) -> dict[str, str]:
-        """What a worker needs to report here. It holds secrets."""
+        """What a submitted driver needs to report here. It holds secrets."""
         values = {
             "PREFECT_API_URL": self.url,
             "PREFECT_API_AUTH_STRING": self.auth,
@@ -100,8 +114,8 @@ def configured_api() -> Api | None:
 
 
 @contextmanager
-def prefect_api(host: str = "127.0.0.1") -> Iterator[Api]:
-    """A private server listens on `host`. It is given while still starting, so that workers can start beside it."""
+def prefect_api() -> Iterator[Api]:
+    """A private server is given while still starting, so that workers can start beside it."""
     if api := configured_api():
         if problem := api.problem():
             raise ClusterError(problem)
@@ -120,8 +134,10 @@ def prefect_api(host: str = "127.0.0.1") -> Iterator[Api]:
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     }
     command = [sys.executable, "-P", "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
-    server = Tethered([*command, "--host", host, "--port", str(port), "--no-access-log"], home / "log", env, home)
+    server = Tethered(
+        [*command, "--host", "127.0.0.1", "--port", str(port), "--no-access-log"], home / "log", env, home
+    )
     try:
-        yield Api(f"http://{host}:{port}/api", auth, private=server)
+        yield Api(f"http://127.0.0.1:{port}/api", auth, private=server)
     finally:
         server.stop()

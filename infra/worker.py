@@ -1,4 +1,4 @@
-"""What a batch worker is given when it connects. This must not import Prefect, which reads its settings once."""
+"""What a batch worker is given when it connects."""
 
 import os
 from dataclasses import dataclass, field

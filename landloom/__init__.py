@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from landloom.api.analysing import Comparison, Trial, Zone, compare, fragmentation, study, summarise, zones
     from landloom.api.assessing import assess, report, sample
     from landloom.api.mapping import demo, export, plan, run, status
-    from landloom.api.operating import clean, doctor, retry, serve, submit, update
+    from landloom.api.operating import cancel, clean, doctor, retry, serve, submit, update
     from landloom.api.results import (
         Cleaning,
         Finding,
@@ -31,7 +31,7 @@ _MODULES = {
     "analysing": ("Comparison", "Trial", "Zone", "compare", "fragmentation", "study", "summarise", "zones"),
     "assessing": ("assess", "report", "sample"),
     "mapping": ("demo", "export", "plan", "run", "status"),
-    "operating": ("clean", "doctor", "retry", "serve", "submit", "update"),
+    "operating": ("cancel", "clean", "doctor", "retry", "serve", "submit", "update"),
     "results": (
         "Cleaning",
         "Finding",
@@ -65,6 +65,7 @@ __all__ = [
     "Update",
     "Zone",
     "assess",
+    "cancel",
     "clean",
     "compare",
     "demo",

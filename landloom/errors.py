@@ -24,6 +24,18 @@ class StoreError(LandloomError):
     """The store, or the service that holds a file, cannot be used."""
 
 
+class LoginError(StoreError):
+    """A web server wants a login."""
+
+
+class DamagedError(StoreError):
+    """A part of an artifact is missing or damaged. The store has a note of it, so a run computes it again."""
+
+    def __init__(self, message: str, key: str = "") -> None:
+        super().__init__(message)
+        self.key = key
+
+
 class ClusterError(LandloomError):
     """A Dask cluster, batch scheduler or Prefect server cannot be used."""
 

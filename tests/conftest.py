@@ -1,5 +1,6 @@
 import os
 import tempfile
+from functools import partial
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -55,4 +56,4 @@ def mapped(small, tmp_path_factory):
 @pytest.fixture
 def in_process(monkeypatch):
     """The verbs, with their work done here and not on a cluster."""
-    monkeypatch.setattr("landloom.api.operating.execute", lambda *arguments: start.execute(*arguments, inline=True))
+    monkeypatch.setattr("landloom.api.operating.execute", partial(start.execute, inline=True))

@@ -152,5 +152,5 @@ def report(
     if out is None:
         return run.store.path(reporting.REPORT)
     folder, _, name = absolute(out).rpartition("/")
-    Store(folder).write(name, run.store.read(reporting.REPORT))
+    Store.at(folder).write(name, run.store.read(reporting.REPORT))
     return absolute(out)

@@ -1,5 +1,8 @@
 """Planning a run, making its maps, and getting them out."""
 
+import json
+import os
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -7,15 +10,19 @@ from typing import Any
 
 from landloom.api.results import PlanSummary, Status, TileStatus
 from landloom.errors import InputError, StoreError
-from landloom.flows.start import execute
+from landloom.flows.start import execute, resume
 from landloom.infra.profiles import load_profile
+from landloom.infra.submission import Submitted, current_submission
+from landloom.io.files import resolve
 from landloom.operations.demo import demo_run_file
+from landloom.operations.driver_state import driver_state
 from landloom.operations.update import with_added_epochs
 from landloom.planning.cost import expected_cost
 from landloom.planning.loading import PathLike, load_run
 from landloom.planning.planner import make_plan
 from landloom.scheduling.forecast import forecast
 from landloom.scheduling.records import Run, store_of
+from landloom.settings.runfile import RunFile
 from landloom.store import leases
 from landloom.store.store import Store
 from landloom.tasks.publishing.gfcc_files import ENDINGS, write_gfcc
@@ -68,29 +75,60 @@ def run(
     `overrides` maps dotted run-file keys to values. With `frozen`, the scenes are those of the store's last run.
     Tiles that fail do not raise: see `Status.failed`.
     """
+    if store and (continued := _continued(Store.at(store))):
+        return continued
     settings = with_added_epochs(load_run(run_file, overrides, store, cluster))
     made, scenes = make_plan(settings, Run.latest(Store.open(str(settings.store))).inventory() if frozen else None)
-    return status(execute(made, scenes, [tiles] if isinstance(tiles, str) else tiles).store.url)
+    tiles = [tiles] if isinstance(tiles, str) else tiles
+    command = shlex.join(["landloom", "run", *run_arguments(run_file, settings, tiles, overrides)])
+    return status(execute(made, scenes, tiles, command=command).store.address)
+
+
+def _continued(store: Store) -> Status | None:
+    """A submitted driver's later jobs go on with the plan of its first, whatever has become of the run file since."""
+    record = Run.latest_record(store) if current_submission() else None
+    if record is None or record.submission != current_submission():
+        return None
+    with leases.exclusive(store, "run") as lease:
+        assert lease is not None
+        resume(store, lease)
+    return status(store.address)
+
+
+def run_arguments(
+    run_file: PathLike, settings: RunFile, tiles: Sequence[str] | None, overrides: Mapping[str, Any] | None
+) -> list[str]:
+    """Those of `landloom run` and `submit`, as they hold in any folder."""
+    arguments = [
+        resolve(os.fspath(run_file), os.getcwd()),
+        f"--store={settings.store}",
+        f"--cluster={settings.cluster}",
+    ]
+    arguments += [f"--set={key}={json.dumps(value, default=str)}" for key, value in (overrides or {}).items()]
+    return arguments + [f"--tiles={name}" for name in tiles or ()]
 
 
 def status(store: PathLike) -> Status:
-    """Each tile's state in a store's latest run."""
-    latest = Run.latest(Store.open(store))
-    running = latest.driven or bool(leases.visitors(latest.store))
+    """Each tile's state in a store's latest run, and what has become of its driver."""
+    source = Store.open(store)
+    if Run.latest_record(source) is None and (submitted := Submitted.of(source)):
+        driver = driver_state(source, None, set())
+        return Status(submitted.queue.name, source.url, [], 0, 0, driver.running, 0, [], driver.account, driver.command)
+    latest = Run.latest(source)
+    record, records = latest.record, latest.tiles()
+    driver = driver_state(source, record, {records[name].state for name in record.targets})
     tiles = [
         TileStatus(
-            name,
-            "pending" if record.state in ("running", "waiting") and not running else record.state,
-            record.error,
+            name, "pending" if own.state in ("running", "waiting") and not driver.running else own.state, own.error
         )
-        for name, record in latest.tiles().items()
+        for name, own in records.items()
     ]
-    number = current_number(latest.store)
-    epochs = load_release(latest.store).epochs if number else []
-    record = latest.record
+    number = current_number(source)
+    epochs = load_release(source).epochs if number else []
     return Status(
-        latest.plan.run.name, latest.store.url, tiles, record.computed, record.reused, running, number, epochs
-    )
+        latest.plan.run.name, source.url, tiles, record.computed, record.reused, driver.running, number, epochs,
+        driver.account, driver.command,
+    )  # fmt: skip
 
 
 def export(

@@ -1,21 +1,24 @@
 """Operating a run on a cluster."""
 
-import json
 import os
+import shlex
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
-from landloom.api.mapping import status
+from landloom.api.mapping import run_arguments, status
 from landloom.api.results import Cleaning, Finding, Status, Submission, Update
-from landloom.errors import InputError
+from landloom.errors import InputError, StoreError
 from landloom.flows.start import execute
 from landloom.infra.profiles import load_profile
+from landloom.infra.queues import require_scheduler
 from landloom.infra.server import configured_api
 from landloom.infra.submission import driver_job
 from landloom.io.files import resolve
 from landloom.operations import clean as cleaning
+from landloom.operations import driver_state
 from landloom.operations import update as updating
-from landloom.operations.doctor import examine
+from landloom.operations.doctor import examine, input_samples, verified
 from landloom.planning.loading import PathLike, cluster_path, load_run
 from landloom.planning.planner import make_plan
 from landloom.recipes.plan import targets_of
@@ -30,7 +33,8 @@ def retry(store: PathLike, *, cluster: PathLike | None = None) -> Status:
     latest = Run.latest(Store.open(store))
     if failed := [name for name, record in latest.tiles().items() if record.state == "failed"]:
         scenes = {name: restamped(own) if name in failed else own for name, own in latest.scenes.items()}
-        execute(latest.plan.moved(latest.store.url, cluster_path(cluster) if cluster else None), scenes, failed)
+        plan = latest.plan.moved(latest.store.address, cluster_path(cluster) if cluster else None)
+        execute(plan, scenes, failed, command=latest.record.command)
     return status(store)
 
 
@@ -65,17 +69,22 @@ def submit(
     if profile.scheduler == "local":
         raise InputError(f"{run_file}: submitting needs a SLURM or PBS profile. Give one with --cluster.")
     targets_of(make_plan(settings)[0], tiles)
-    arguments = [
-        "run",
-        resolve(os.fspath(run_file), os.getcwd()),
-        f"--store={settings.store}",
-        f"--cluster={settings.cluster}",
-    ]
-    arguments += [f"--set={key}={json.dumps(value)}" for key, value in (overrides or {}).items()]
-    job = driver_job(profile, settings.name, arguments + [f"--tiles={name}" for name in tiles or ()])
-    api = configured_api()
-    number = None if dry_run else job.submit(api.environment if api else {})
+    arguments = run_arguments(run_file, settings, tiles, overrides)
+    target = Store.at(str(settings.store))
+    job = driver_job(profile, settings.name, target, ["run", *arguments])
+    number = None
+    if not dry_run:
+        require_scheduler(profile)
+        api, latest = configured_api(), Run.latest_record(target)
+        command = shlex.join(["landloom", "submit", *arguments])
+        number = job.submit(target, api.environment if api else {}, command, latest.id if latest else None)
     return Submission(number, str(settings.store), str(job.log), job.script, describe_worker(profile, settings.name))
+
+
+def cancel(store: PathLike) -> Status:
+    """Stop a store's run, submitted or not, and cancel its jobs. What is finished is kept."""
+    driver_state.cancel(Store.open(store))
+    return status(store)
 
 
 def serve(
@@ -111,17 +120,26 @@ def doctor(
     store: PathLike | None = None,
     cluster: PathLike | None = None,
     wait: float = 300,
+    verify: bool = False,
 ) -> list[Finding]:
-    """Check the scheduler, the store and the Prefect API, from here and from a worker."""
-    sample = None
-    profile = cluster_path(cluster or "local")
-    if run_file:
-        settings = load_run(run_file, None, store, cluster)
-        store = settings.store
-        profile = settings.cluster
-        sample = next(next(iter(make_plan(settings)[1].values()))[0].files())
-    configured_api()
-    checks = examine(load_profile(profile), Store.at(store) if store else None, sample, wait)
+    """Check the scheduler, the store, the inputs and the Prefect API, from here and from a worker.
+
+    With `verify`, read every artifact of a store instead. `run_file` may then be the store itself.
+    """
+    if run_file and not store and not os.fspath(run_file).lower().endswith((".yaml", ".yml", ".json")):
+        with suppress(StoreError):  # a run file under another name
+            if Store.at(run_file).exists():
+                run_file, store = None, run_file
+    settings = load_run(run_file, None, store, cluster) if run_file else None
+    store = settings.store if settings else store
+    if verify:
+        if store is None:
+            raise InputError("--verify: name the store to check.")
+        checks = verified(Store.open(store))
+    else:
+        inputs = input_samples(make_plan(settings)[0]) if settings else {}
+        profile = load_profile(settings.cluster if settings else cluster_path(cluster or "local"))
+        checks = examine(profile, Store.at(store) if store else None, inputs, wait)
     return [Finding(check.name, check.ok, check.detail) for check in checks]
 
 
@@ -141,5 +159,6 @@ def clean(
         found = Cleaning(kinds, sum(unneeded.sizes.values()), removed=False, busy=False)
         if not unneeded.sizes or not (confirm(found) if callable(confirm) else confirm):
             return found
+        leases.confirm(source, lease.id)  # the question may have stood for long
         cleaning.remove(source, unneeded)
         return Cleaning(kinds, found.bytes, removed=True, busy=False)

@@ -25,6 +25,8 @@ class PlanSummary:
     storage_gb: float
     labels: list[str] = field(default_factory=list)
     """For each source, its classes with their shares, and what is taken as no data."""
+    files: int = 0
+    """About how many the run adds to the store."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,10 @@ class Status:
     """The current release, or 0 if there is none."""
     epochs: list[int]
     """Those of the current release."""
+    driver: str = ""
+    """Where the driver is, or why the last one ended with work left."""
+    next_command: str = ""
+    """What to type to go on, if anything."""
 
     @property
     def failed(self) -> list[TileStatus]:

@@ -31,9 +31,8 @@ def conclude(status: "Status") -> None:
 
 def _tally(status: "Status") -> str:
     return (
-        ", ".join(f"{count} {state}" for state, count in Counter(tile.state for tile in status.tiles).items())
-        + " tile(s)"
-    )
+        ", ".join(f"{count} {state}" for state, count in Counter(tile.state for tile in status.tiles).items()) or "no"
+    ) + " tile(s)"
 
 
 @app.command()
@@ -78,7 +77,7 @@ def plan(
     print(f"Store:    {summary.store}; {summary.reusable} artifacts reusable, {summary.unfinished} tile(s) to work on")
     print(
         f"Expect:   {summary.core_hours:.3g} core-hours, {summary.memory_gb:.2g} GB a worker, "
-        f"{summary.storage_gb:.3g} GB stored"
+        f"{summary.storage_gb:.3g} GB stored in {summary.files:,} files"
     )
     for skipped in summary.skipped[:_LISTED]:
         print(f"Skipped:  {skipped['path']}: {skipped['reason']}")
@@ -123,6 +122,10 @@ def status(store: cli.StoreArgument, json: cli.Json = False) -> None:
         "running" if result.running else f"the last run computed {result.computed} artifacts and reused {result.reused}"
     )
     print(f"{result.name}: {_tally(result)}; {release}; {work}.")
+    if result.driver:
+        print(result.driver)
+    if result.next_command:
+        print(f"To go on: {result.next_command}")
 
 
 @app.command()

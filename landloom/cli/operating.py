@@ -1,5 +1,6 @@
 """The commands that operate a cluster run."""
 
+import shlex
 import sys
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,7 +54,17 @@ def submit(
     if dry_run:
         print(f"# The driver's job\n{job.driver_script}\n# Each worker's job\n{job.worker_script}")
     else:
-        print(f"Submitted job {job.id}. Its log will be {job.log}\nFollow it with: landloom status {job.store}")
+        print(f"Submitted job {job.id}. Its log will be {job.log}")
+        print(f"Follow it with: landloom status {shlex.quote(job.store)}")
+
+
+@app.command()
+def cancel(store: cli.StoreArgument) -> None:
+    """Stop a run, and cancel its jobs."""
+    result = landloom.cancel(store)
+    print(f"No driver is at work on {result.store}, and none is queued. What was finished is kept.")
+    if result.next_command:
+        print(f"To go on: {result.next_command}")
 
 
 @app.command()
@@ -70,13 +81,14 @@ def serve(
 
 @app.command()
 def doctor(
-    run_file: OptionalRunFile = None,
+    run_file: Annotated[str | None, typer.Argument(metavar="[RUN or STORE]", help="A run file, or a store.")] = None,
     store: cli.StoreOption = None,
     cluster: cli.Cluster = None,
     wait: Annotated[float, typer.Option(help="Seconds to wait for a worker.")] = 300,
+    verify: Annotated[bool, typer.Option("--verify", help="Read a whole store, and find what is damaged.")] = False,
 ) -> None:
     """Check the scheduler, the store and Prefect, from a worker too."""
-    findings = landloom.doctor(run_file, store=store, cluster=cluster, wait=wait)
+    findings = landloom.doctor(run_file, store=store, cluster=cluster, wait=wait, verify=verify)
     for finding in findings:
         print(f"{'ok' if finding.ok else 'FAILED':<7} {finding.name}: {finding.detail}")
     if not all(finding.ok for finding in findings):

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import IO
 
 from landloom.errors import InputError, MissingFileError
-from landloom.io.files import File
-from landloom.io.remote import is_remote
+from landloom.io.addresses import is_remote
+from landloom.io.files import File, refuse_web_page
 from landloom.io.scratch import cached_folder
 
 MAX_MEMBERS = 20_000
@@ -77,6 +77,7 @@ def _opened(archive: File, buffer: int) -> Iterator[Iterator[tuple[str, tarfile.
         with stream(archive, buffer) as source, tarfile.open(fileobj=source) as tar:
             yield members(tar)
     except (tarfile.TarError, EOFError, gzip.BadGzipFile, zlib.error) as error:
+        refuse_web_page(archive)
         cause = str(error).splitlines()[0].rstrip(":")
         raise InputError(f"{archive}: the archive is damaged ({cause}). It may be cut short: fetch it again.") from None
 
@@ -99,6 +100,7 @@ def _opened_zip(archive: File) -> Iterator[tuple[dict[str, zipfile.ZipInfo], zip
                     members[f"{len(members)}_{name}"] = entry  # of another folder
             yield members, packed
     except (zipfile.BadZipFile, EOFError, zlib.error) as error:
+        refuse_web_page(archive)
         raise InputError(f"{archive}: the archive is damaged ({error}). It may be cut short: fetch it again.") from None
     except (NotImplementedError, RuntimeError) as error:
         raise InputError(f"{archive}: it is encrypted, or packed in a rare way ({error}). Unpack it.") from None

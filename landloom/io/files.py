@@ -13,8 +13,10 @@ from typing import Any
 from xml.etree import ElementTree
 
 from landloom.errors import InputError, MissingFileError
-from landloom.io import web
-from landloom.io.remote import Access, filesystem, is_remote, redact, with_retries
+from landloom.io import buckets, web
+from landloom.io.addresses import is_remote, redact, routed, split_route
+from landloom.io.remote import with_retries
+from landloom.io.systems import filesystem
 
 CATALOGUED = "catalogue:"
 _INSIDE = "!/"
@@ -28,7 +30,18 @@ class File:
 
     url: str
     stamp: str = ""
-    access: Access = "default"
+    access: str = "default"
+
+    def __post_init__(self) -> None:
+        if "?" in self.url:
+            url, route = split_route(self.url)
+            object.__setattr__(self, "url", url)
+            object.__setattr__(self, "access", routed(self.access, route))
+
+    @property
+    def folder(self) -> str:
+        """The address, with its route, that paths in this file are relative to."""
+        return parent(self.url) + ("".join(self.access.partition("?")[1:]) if self.url.startswith("s3://") else "")
 
     @property
     def name(self) -> str:
@@ -73,18 +86,24 @@ class File:
     def read(self, start: int | None = None, end: int | None = None) -> bytes:
         """The file's bytes, or those of a range."""
         if self.url.startswith("http"):
-            return with_retries(self.url, lambda: web.read(self.url, self.access == "planetary_computer", start, end))
+            return with_retries(self.url, lambda: web.read(self.url, self.access, start, end))
         fs = filesystem(self.url, self.access)
         return bytes(with_retries(self.url, lambda: fs.cat_file(self.url, start=start, end=end)))
 
     def _info(self) -> dict[str, Any]:
         if self.url.startswith("http"):
-            return with_retries(self.url, lambda: web.info(self.url, self.access == "planetary_computer"))
+            return with_retries(self.url, lambda: web.info(self.url, self.access))
         if is_remote(self.url):
             return with_retries(self.url, lambda: filesystem(self.url, self.access).info(self.url))
         found = with_retries(self.url, lambda: os.stat(self.url))
         kind = "directory" if stat.S_ISDIR(found.st_mode) else "file"
         return {"size": found.st_size, "mtime": found.st_mtime_ns, "type": kind}
+
+
+def refuse_web_page(file: File) -> None:
+    """For a file that does not open: downloaders save a login page under the name that they were asked for."""
+    if not file.inner and not os.path.isdir(file.url) and web.is_web_page(file.read(0, 1024)):
+        raise InputError(f"{file}: this is a web page, probably one that asks for a login. Log in, and fetch it again.")
 
 
 def _stamp(info: dict[str, Any]) -> str:
@@ -128,10 +147,11 @@ def resolve(path: str, base: str) -> str:
     path = path.strip().removeprefix("file://")
     if is_remote(path):
         return path
+    base, route = split_route(base)
     path = os.path.expanduser(path.replace("\\", "/"))
     if is_remote(base) and not os.path.isabs(path):
         scheme, rest = base.split("://", 1)
-        return f"{scheme}://{posixpath.normpath(posixpath.join(rest, path))}"
+        return f"{scheme}://{posixpath.normpath(posixpath.join(rest, path))}{route}"
     return os.path.abspath(os.path.join(base, path))
 
 
@@ -139,8 +159,10 @@ def parent(url: str) -> str:
     return url.rsplit("/", 1)[0] or "/"
 
 
-def find(pattern: str, access: Access = "default") -> list[File]:
+def find(pattern: str, access: str = "default") -> list[File]:
     """Every file at or below a path, URL or glob, in order. Local ones have no stamp. A Zarr folder is one file."""
+    pattern, route = split_route(pattern)
+    access = routed(access, route)
     found = list(_find_remote(pattern, access) if is_remote(pattern) else _find_local(pattern))
     if not found:
         empty = not is_remote(pattern) and os.path.isdir(pattern)
@@ -178,9 +200,13 @@ def _find_local(pattern: str) -> Iterator[File]:
             yield from (File(f"{folder}/{name}") for name in names if not name.startswith("."))
 
 
-def _find_remote(pattern: str, access: Access) -> Iterator[File]:
+def _find_remote(pattern: str, access: str) -> Iterator[File]:
+    if pattern.startswith("s3://"):
+        for url, size, etag in buckets.matching(pattern, access):
+            yield File(url, "" if url.lower().endswith(".vrt") else _stamp({"size": size, "ETag": etag}), access)
+        return
     fs = filesystem(pattern, access)
-    if pattern.startswith("http") and re.search(r"\.[A-Za-z]\w*$", pattern.split("/", 3)[-1]) and "*" not in pattern:
+    if re.search(r"\.[A-Za-z]\w*$", pattern.split("/", 3)[-1]) and "*" not in pattern:
         yield File(pattern, access=access).stamped()
         return
     if any(sign in pattern for sign in "*["):
@@ -188,9 +214,9 @@ def _find_remote(pattern: str, access: Access) -> Iterator[File]:
     else:
         tops = {pattern: {"type": "directory"}}
     for top, info in tops.items():
+        web.refuse_login(top, access)
         below = {top: info} if info["type"] == "file" else with_retries(pattern, _lister(fs, top))
-        for path, entry in below.items():
-            url = path if is_remote(path) else f"s3://{path}"
+        for url, entry in below.items():
             yield File(url, _stamp(entry) if entry.get("size") and not url.lower().endswith(".vrt") else "", access)
 
 

@@ -7,9 +7,9 @@ import tifffile
 from odc.geo.geobox import GeoBox
 
 from landloom.geo import coordinates
+from landloom.io.addresses import is_remote
 from landloom.io.files import File
 from landloom.io.rasters import Band
-from landloom.io.remote import is_remote
 
 logging.getLogger("tifffile").setLevel(logging.CRITICAL)
 

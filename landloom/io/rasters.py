@@ -20,9 +20,9 @@ from landloom.geo import coordinates, warp
 from landloom.geo.gdal import gdal_settings
 from landloom.geo.windows import Window
 from landloom.io import archives, hdf4, zarr_cubes
-from landloom.io.files import File
+from landloom.io.addresses import is_remote
+from landloom.io.files import File, refuse_web_page
 from landloom.io.ranges import RemoteSource
-from landloom.io.remote import is_remote
 
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
 
@@ -119,7 +119,7 @@ class Dataset:
         except RasterioError as error:
             if self._remote and self._remote.fault:
                 raise self._remote.fault from None
-            self.file.stamped()  # raises if the file is absent
+            refuse_web_page(self.file.stamped())  # which raises if the file is absent
             cause = str(error.__cause__ or error).replace(self.file.url, self.file.name).rstrip(". ")
             if "not recognized as" in cause and not self.file.url.lower().endswith(_FORMATS):
                 raise InputError(

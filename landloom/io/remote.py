@@ -1,53 +1,24 @@
-"""File systems for local paths, S3 and HTTPS, with one policy for retries."""
+"""One policy for retries and refusals, on local paths, S3 and HTTPS."""
 
 import errno
-import os
-import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Literal, TypeVar
+from typing import TypeVar
 
-import fsspec
-
-from landloom.errors import MissingFileError, StoreError
+from landloom.errors import LandloomError, MissingFileError, StoreError
+from landloom.io.addresses import is_remote, redact
 
 T = TypeVar("T")
-Access = Literal["default", "anonymous", "requester_pays", "planetary_computer"]
 
 _retry_seconds = ContextVar("seconds for which a passing fault is retried", default=120.0)
 
+LOGIN = (
+    "If it needs a login, put that in ~/.netrc, or for NASA's servers set EARTHDATA_TOKEN. "
+    "USGS's scenes are read from its bucket, with `access: requester_pays`."
+)
 _REFUSALS = {"NoCredentialsError", "PartialCredentialsError", "ProfileNotFound", "ParamValidationError"}
-
-
-def is_remote(url: str) -> bool:
-    return "://" in url
-
-
-def redact(text: str) -> str:
-    """Remove passwords and query strings, which may hold tokens, from every URL in the text."""
-    text = re.sub(r"(?<=://)[^/\s@]+@", "", text)
-    return re.sub(r"((?:://|url: )[^\s?'\"]+)\?[^\s'\"]+", r"\1", text)
-
-
-def filesystem(url: str, access: Access = "default") -> fsspec.AbstractFileSystem:
-    """The file system of a path or URL. S3 follows AWS_ENDPOINT_URL and caches no listings."""
-    scheme = url.split("://")[0] if is_remote(url) else "file"
-    if scheme == "s3":
-        s3 = fsspec.filesystem(
-            "s3",
-            endpoint_url=os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL") or None,
-            anon=access == "anonymous",
-            requester_pays=access == "requester_pays",
-            use_listings_cache=False,
-            config_kwargs={"retries": {"total_max_attempts": 1}, "max_pool_connections": 32},
-        )
-        s3.retries = 1  # `with_retries` does the retrying, so that its time limit holds
-        return s3
-    if scheme in ("file", "http", "https"):
-        return fsspec.filesystem(scheme)
-    raise StoreError(f"{redact(url)}: '{scheme}://' is not supported. Use a local path, s3:// or https://.")
 
 
 @contextmanager
@@ -61,12 +32,12 @@ def retrying_for(seconds: float) -> Iterator[None]:
 
 def with_retries(url: str, action: Callable[[], T]) -> T:
     """Run an action on a file. Passing faults are retried with back-off; a refusal fails at once."""
-    deadline = time.monotonic() + _retry_seconds.get()
+    deadline = None
     delay = 0.25
     while True:
         try:
             return action()
-        except FileExistsError:
+        except (FileExistsError, LandloomError):
             raise
         except Exception as error:
             cause = redact(str(error)) or type(error).__name__
@@ -76,6 +47,7 @@ def with_retries(url: str, action: Callable[[], T]) -> T:
                 raise StoreError(f"{url}: {cause}. Check the path, its permissions and free space.") from None
             if _is_refusal(error):
                 raise StoreError(f"{redact(url)}: access refused ({cause}). {_mend(url)}") from None
+            deadline = deadline or time.monotonic() + _retry_seconds.get()  # however long the action took to fail
             if time.monotonic() + delay > deadline:
                 raise StoreError(
                     f"{redact(url)}: no answer after retries ({cause}). Check that the service is up "
@@ -116,8 +88,9 @@ def _is_refusal(error: Exception) -> bool:
 
 def _mend(url: str) -> str:
     if not url.startswith("s3://"):
-        return "Check that the address needs no login. USGS's do: read its bucket with `access: requester_pays`."
+        return LOGIN
     return (
         "Check AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL. For imagery in a public or "
-        "requester-pays bucket, set `access: anonymous` or `access: requester_pays` on its entry."
+        "requester-pays bucket, set `access: anonymous` or `access: requester_pays` on its entry; for "
+        "one on another service, its `endpoint` and `profile`."
     )

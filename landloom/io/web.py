@@ -1,28 +1,46 @@
-"""Files on web servers, and the tokens that Planetary Computer's need.
+"""Files on web servers, with the logins of ~/.netrc and the tokens of Earthdata and Planetary Computer.
 
 A token is added just before each request and is never kept in an address, so none is stored and none goes stale.
 """
 
 import os
+import re
 import threading
 import time
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 from urllib.parse import urlsplit
 
 import requests
 
+from landloom.errors import LoginError
+from landloom.io.addresses import redact
+from landloom.io.remote import LOGIN
+
 _TOKENS = "https://planetarycomputer.microsoft.com/api/sas/v1/token"
+_EARTHDATA_HOSTS = (".nasa.gov", ".cr.usgs.gov")
 _MARGIN = 60  # seconds of a token's life that are not used
 
 _local = threading.local()
 _tokens: dict[str, tuple[str, float]] = {}
 
 
-def _request(method: str, url: str, headers: dict[str, str]) -> requests.Response:
+def is_web_page(start: bytes) -> bool:
+    return re.match(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body)", start[:1024], re.IGNORECASE) is not None
+
+
+def _request(method: str, url: str, headers: dict[str, str], token: str | None = None) -> requests.Response:
+    """The session keeps a login's cookies. It drops a token when it is sent on to another host."""
     if not hasattr(_local, "session"):
         _local.session = requests.Session()
-    return _local.session.request(method, url, headers=headers, timeout=(15, 120))  # type: ignore[no-any-return]
+
+    def bearer(request: requests.PreparedRequest) -> requests.PreparedRequest:
+        request.headers["Authorization"] = f"Bearer {token}"
+        return request
+
+    session: requests.Session = _local.session
+    return session.request(method, url, headers=headers, auth=bearer if token else None, timeout=(15, 120))
 
 
 def _token(url: str, renew: bool) -> str:
@@ -37,30 +55,55 @@ def _token(url: str, renew: bool) -> str:
     return _tokens[place][0]
 
 
-def _fetch(method: str, url: str, signed: bool, headers: dict[str, str]) -> requests.Response:
+def _fetch(method: str, url: str, access: str, headers: dict[str, str]) -> requests.Response:
+    signed = access.startswith("planetary_computer")
+    nasa = url.startswith("https://") and str(urlsplit(url).hostname).endswith(_EARTHDATA_HOSTS)
+    token = os.environ.get("EARTHDATA_TOKEN") if nasa or access.startswith("earthdata") else None
     for renew in (False, True):
-        answer = _request(method, f"{url}?{_token(url, renew)}" if signed else url, headers)
+        answer = _request(method, f"{url}?{_token(url, renew)}" if signed else url, headers, token)
         if not signed or answer.status_code not in (401, 403):
             break
     return answer
 
 
-def read(url: str, signed: bool, start: int | None, end: int | None) -> bytes:
+def _login_needed(url: str, answer: requests.Response) -> LoginError:
+    host = urlsplit(answer.url).hostname
+    return LoginError(f"{redact(url)}: a login is needed, for {host} asks for one or sends a web page instead. {LOGIN}")
+
+
+def _checked(url: str, answer: requests.Response) -> requests.Response:
+    page = answer.status_code == 200 and is_web_page(answer.content) and not url.lower().endswith((".html", ".htm"))
+    if page or answer.status_code == 401:
+        raise _login_needed(url, answer)
+    answer.raise_for_status()
+    return answer
+
+
+def refuse_login(folder: str, access: str) -> None:
+    """A folder's listing is a web page too, but asks for no password."""
+    with suppress(requests.RequestException):  # listing it will retry, or say why it cannot
+        answer = _fetch("GET", folder, access, {})
+        if answer.status_code == 401 or re.search(rb"type=.?password", answer.content, re.IGNORECASE):
+            raise _login_needed(folder, answer)
+
+
+def read(url: str, access: str, start: int | None, end: int | None) -> bytes:
     ranged = start is not None and end is not None
     headers = {"Range": f"bytes={start}-{(end or 0) - 1}", "Accept-Encoding": "identity"} if ranged else {}
-    answer = _fetch("GET", url, signed, headers)
+    answer = _fetch("GET", url, access, headers)
     if answer.status_code == 416:  # past the end
         return b""
-    answer.raise_for_status()
+    _checked(url, answer)
     return answer.content[start:end] if answer.status_code == 200 else answer.content  # some servers ignore ranges
 
 
-def info(url: str, signed: bool) -> dict[str, Any]:
-    answer = _fetch("HEAD", url, signed, {"Accept-Encoding": "identity"})
+def info(url: str, access: str) -> dict[str, Any]:
+    answer = _fetch("HEAD", url, access, {"Accept-Encoding": "identity"})
     size = answer.headers.get("Content-Length")
-    if not answer.ok or size is None:  # not every server answers HEAD
-        answer = _fetch("GET", url, signed, {"Range": "bytes=0-0", "Accept-Encoding": "identity"})
-        answer.raise_for_status()
+    page = "html" in answer.headers.get("Content-Type", "")
+    if not answer.ok or size is None or page:  # not every server answers HEAD
+        answer = _fetch("GET", url, access, {"Range": "bytes=0-0", "Accept-Encoding": "identity"})
+        _checked(url, answer)
         size = answer.headers.get("Content-Range", "").rpartition("/")[2] or str(len(answer.content))
     return {
         "type": "file",

@@ -16,8 +16,9 @@ from odc.geo.geobox import GeoBox
 from landloom.errors import InputError
 from landloom.geo import coordinates
 from landloom.geo.windows import Window
+from landloom.io.addresses import is_remote
 from landloom.io.files import File
-from landloom.io.remote import filesystem, is_remote
+from landloom.io.systems import filesystem
 from landloom.io.text import dates_since
 
 _X, _Y = re.compile("x|lon(gitude)?", re.IGNORECASE), re.compile("y|lat(itude)?", re.IGNORECASE)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from landloom.errors import InputError
 from landloom.recipes.wiring.neighbours import Gate
+from landloom.scheduling.forecast import forecast
 from landloom.scheduling.records import Run
 from landloom.scheduling.waves import wave_after
-from landloom.store import artifacts
+from landloom.store import artifacts, verifying
 from landloom.store.artifacts import Marker
 from landloom.store.references import Ref
 from landloom.store.steps import ordered
@@ -37,6 +38,7 @@ def _wanted_by(run: Run, intermediates: bool) -> set[str]:
     gates: list[Gate] = []
     while (gate := run.gate(len(gates))) is not None:
         gates.append(gate)
+    gates = gates or forecast(run.store, run.plan, run.scenes).gates  # a driver that was stopped recorded none
     keys: set[str] = set()
     for name, record in run.tiles().items():
         scenes = run.scenes[name]
@@ -53,7 +55,7 @@ def _upstream(store: Store, keys: set[str]) -> set[str]:
     found, frontier = set(keys), set(keys)
     with ThreadPoolExecutor(8) as pool:
         while frontier:
-            markers = pool.map(lambda key: store.load(artifacts.marker_name(key), Marker), frontier)
+            markers = pool.map(lambda key: store.load_sound(artifacts.marker_name(key), Marker), frontier)
             frontier = {key for marker in markers if marker for key in marker.upstream} - found
             found |= frontier
     return found
@@ -70,9 +72,9 @@ def find_unneeded(store: Store, keep_intermediates: bool) -> Unneeded:
             findings: list[Ref] = [ref for maps in tiles for ref in maps.findings.values()]
             own |= {ref.key for ref in findings}
         keep |= _upstream(store, own) if number == latest and keep_intermediates else own
-    sizes = dict.fromkeys(artifacts.existing(store) - keep, 0)
+    sizes = dict.fromkeys(set(verifying.marked(store)) - keep, 0)
     for folder in ("artifacts", "products"):
-        for name, size in store.sizes(folder).items():
+        for name, size in store.walk(folder):
             if (key := name.split("/")[0]) not in keep and artifacts.is_key(key):
                 sizes[key] = sizes.get(key, 0) + size
     return Unneeded(sizes)
@@ -80,9 +82,8 @@ def find_unneeded(store: Store, keep_intermediates: bool) -> Unneeded:
 
 def remove(store: Store, unneeded: Unneeded) -> None:
     """The caller holds the store's lease. Markers go first, so that no artifact exists in part."""
+    keys = list(unneeded.sizes)
+    store.remove(*map(artifacts.marker_name, keys))
+    store.remove(*map(artifacts.damage_name, artifacts.known_damaged(store) & set(keys)))
     with ThreadPoolExecutor(8) as pool:
-        list(
-            pool.map(
-                lambda key: store.remove(artifacts.marker_name(key), artifacts.folder_name(key) + "/"), unneeded.sizes
-            )
-        )
+        list(pool.map(lambda n: store.remove(*(f"{artifacts.folder_name(key)}/" for key in keys[n::8])), range(8)))

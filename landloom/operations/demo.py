@@ -18,13 +18,13 @@ def demo_run_file(store: Store, recipe: str) -> str:
     """Simulate a recipe's inputs inside the store, unless they are there already."""
     if recipe not in RECIPES:
         raise InputError(f"--recipe: there is no recipe '{recipe}'. {suggestion(recipe, RECIPES)}")
-    folder = Store(store.path(f"simulated/{recipe}"))
+    folder = store.within(f"simulated/{recipe}")
     demo = RECIPES[recipe].demo
     store.create()
     if "demo.yaml" not in folder.sizes(""):
         log.info("Simulating an archive in %s", folder.url)
-        simulate(folder.url, **demo.simulation)
+        simulate(folder.address, **demo.simulation)
         run = normalised(merged(yaml.safe_load(folder.read("run.yaml")), demo.run_file))
         run = relocated(run) | {"name": "demo", "recipe": recipe, "store": "../.."}
         folder.write("demo.yaml", yaml.safe_dump(run, sort_keys=False).encode())
-    return folder.path("demo.yaml")
+    return folder.address_of("demo.yaml")

@@ -3,7 +3,7 @@
 import os
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -11,10 +11,14 @@ from importlib.metadata import version
 
 from landloom.errors import ClusterError, LandloomError, StoreError, describe
 from landloom.infra.profiles import Profile
-from landloom.infra.schedulers import SCHEDULERS
+from landloom.infra.queues import COMMANDS, Queue, require_scheduler
 from landloom.infra.server import Api, prefect_api
+from landloom.io.addresses import redact
 from landloom.io.files import File
-from landloom.io.remote import redact, retrying_for
+from landloom.io.remote import retrying_for
+from landloom.recipes.plan import Plan
+from landloom.sources.labels.sources import LabelMap
+from landloom.store import verifying
 from landloom.store.store import Store
 
 
@@ -35,11 +39,10 @@ def _check(name: str, action: Callable[[], str]) -> Check:
 
 
 def _scheduler(profile: Profile) -> str:
-    scheduler = SCHEDULERS[profile.scheduler]
-    scheduler.require()
-    if scheduler.alive() is None:
-        raise ClusterError(f"`{scheduler.queue}` fails. Run it to see why.")
-    return f"{scheduler.name} answers; workers will connect to {profile.host()}"
+    require_scheduler(profile)
+    if Queue.of(profile, "doctor", "work").alive() is None:
+        raise ClusterError(f"`{COMMANDS[profile.scheduler][2]}` fails. Run it to see why.")
+    return f"{profile.scheduler.upper()} answers; workers will connect to {profile.host()}"
 
 
 def _store(store: Store, probe: str) -> str:
@@ -62,27 +65,46 @@ def _api(api: Api) -> str:
     return f"{redact(api.url)} answers"
 
 
-def _readable(file: File) -> str:
-    file.read(0, 1)
-    return f"{file} is readable"
+def input_samples(plan: Plan) -> dict[str, list[File]]:
+    """A file of every source, by its kind."""
+    surfaces = [*plan.ancillary.values(), *(next(iter(own.values())) for own in plan.yearly.values() if own)]
+    labels = [each.own.classes.pieces[0][0].file if isinstance(each, LabelMap) else each.file for each in plan.labels]
+    found = {"imagery": list(plan.samples), "labels": labels, "layers": [each.pieces[0][0].file for each in surfaces]}
+    return {kind: list(dict.fromkeys(file.outer for file in files)) for kind, files in found.items() if files}
 
 
-def _on_worker(store: Store | None, probe: str, sample: File | None, release: str) -> list[Check]:
+def _readable(files: Sequence[File]) -> str:
+    for file in files:
+        if file.url.lower().endswith((".zarr", ".gdb")):
+            file.stamped()
+        else:
+            file.read(0, 16)
+    return f"{', '.join(map(str, files))} can be read"
+
+
+def _on_worker(store: Store | None, probe: str, inputs: Mapping[str, Sequence[File]], release: str) -> list[Check]:
     def software() -> str:
         if version("landloom") != release:
             raise ClusterError(f"Landloom is {version('landloom')} there and {release} here. Install the same.")
         return f"Landloom {release} on {os.uname().nodename}, {os.environ['LANDLOOM_THREADS']} thread(s) for a task"
 
-    api = Api(*(os.environ.get(f"PREFECT_API_{part}", "") for part in ("URL", "AUTH_STRING", "KEY")))  # type: ignore[arg-type]
-    checks = [_check("worker", software), _check("Prefect from a worker", lambda: _api(api))]
+    checks = [_check("worker", software)]
     if store:
         checks.append(_check("store from a worker", lambda: _store(store, probe)))
-    if sample:
-        checks.append(_check("imagery from a worker", lambda: _readable(sample)))
-    return checks
+    return checks + [_check(f"{kind} from a worker", partial(_readable, files)) for kind, files in inputs.items()]
 
 
-def examine(profile: Profile, store: Store | None, sample: File | None, wait: float) -> Iterator[Check]:
+def verified(store: Store) -> Iterator[Check]:
+    """Every byte of every artifact is read."""
+    keys = verifying.marked(store)
+    faults = verifying.find_damage(store, keys, reading=True)
+    yield from (Check(fault.key, False, str(fault)) for fault in faults)
+    yield Check("artifacts", not faults, f"{len(keys) - len(faults)} of {len(keys)} in {store.url} are whole")
+
+
+def examine(
+    profile: Profile, store: Store | None, inputs: Mapping[str, Sequence[File]], wait: float
+) -> Iterator[Check]:
     """Each check as it is made. A worker is started only if the scheduler and Prefect answer."""
     from landloom.infra.clusters import start_cluster
 
@@ -95,7 +117,7 @@ def examine(profile: Profile, store: Store | None, sample: File | None, wait: fl
         store = store if check.ok else None
     with ExitStack() as stack:
         try:
-            api = stack.enter_context(prefect_api(profile.host() if ready else "127.0.0.1"))
+            api = stack.enter_context(prefect_api())
             stack.enter_context(api.connected())
             yield Check("Prefect", True, "none is configured; a private server starts" if api.private else _api(api))
         except LandloomError as error:
@@ -109,8 +131,9 @@ def examine(profile: Profile, store: Store | None, sample: File | None, wait: fl
             stack.callback(store.remove, probe)
         try:
             one = profile.model_copy(update={"min_jobs": 0, "max_jobs": 1})
-            cluster = stack.enter_context(start_cluster(one, api, "doctor", 1))
-            future = cluster.client.submit(_on_worker, store, probe, sample, version("landloom"))
+            cluster = stack.enter_context(start_cluster(one, "doctor", 1, 1))
+            cluster.want(1)
+            future = cluster.client.submit(_on_worker, store, probe, inputs, version("landloom"))
             deadline = time.monotonic() + wait
             while not future.done():
                 cluster.check()

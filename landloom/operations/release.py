@@ -1,9 +1,12 @@
 """Making a release of the tiles that are finished."""
 
+from contextlib import suppress
 from importlib.metadata import version
 
+from landloom.errors import DamagedError
 from landloom.operations.reporting import refresh_report
 from landloom.recipes.registry import RECIPES
+from landloom.scheduling.driver import Launcher, drive
 from landloom.scheduling.records import Run, now
 from landloom.tasks.publishing import pictures
 from landloom.tasks.publishing.catalogue import write_catalogue
@@ -11,6 +14,16 @@ from landloom.tasks.publishing.mosaic import Mosaic, common_grid
 from landloom.tasks.publishing.release import Release, current_number, load_release, release_folder
 
 _QUICKLOOK_SIDE = 1200
+_MOST_MENDS = 5
+
+
+def drive_and_release(run: Run, launcher: Launcher) -> None:
+    """What the report finds damaged is computed again, and the report then made."""
+    for _ in range(_MOST_MENDS):
+        drive(run, launcher)
+        with suppress(DamagedError):
+            return release(run)
+    return release(run)
 
 
 def release(run: Run) -> None:

@@ -1,5 +1,6 @@
 """What a run is expected to cost."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -23,6 +24,7 @@ class Cost:
     core_hours: float
     memory_gb: float
     storage_gb: float
+    files: int = 0
 
 
 def expected_cost(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) -> Cost:
@@ -30,6 +32,7 @@ def expected_cost(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) -
     rates = RECIPES[plan.run.recipe].rates
     seconds = 0.0
     stored = 0.0
+    files = 0.0
     memory = _WORKER_GB
     corrected: set[str] = set()
     for name, share in unfinished.items():
@@ -43,13 +46,17 @@ def expected_cost(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) -
                 pixels * (rates.pixel_us + observations * rates.observation_us) / 1e6 + rates.model_seconds
             )
             stored += share * pixels * rates.pixel_bytes
+            files += share * (rates.files + rates.rasters * math.ceil(pixels**0.5 / plan.run.block_size) ** 2)
             memory = max(
                 memory, _WORKER_GB + rates.tile_gb * pixels / _FULL_SIZE + _OBSERVATIONS_GB * min(observations / 200, 1)
             )
     seconds += _SIXS_SECONDS * len(corrected) + _larger_forests(plan, unfinished)
     breaks = cost_of_breaks(plan, scenes, unfinished)
     return Cost(
-        round(seconds / 3600 + breaks.core_hours, 4), round(memory, 2), round(stored / 1e9 + breaks.storage_gb, 4)
+        round(seconds / 3600 + breaks.core_hours, 4),
+        round(memory, 2),
+        round(stored / 1e9 + breaks.storage_gb, 4),
+        round(files),
     )
 
 

@@ -15,9 +15,9 @@ import shapely
 from landloom.errors import InputError
 from landloom.geo import coordinates
 from landloom.io import archives
+from landloom.io.addresses import is_remote
 from landloom.io.files import File, find, parent
 from landloom.io.rasters import Band, keep_open, opened
-from landloom.io.remote import is_remote
 from landloom.io.text import year_in
 from landloom.settings.builtin import LEGENDS
 from landloom.settings.legends import read_legend

@@ -7,6 +7,7 @@ from statistics import median
 
 from landloom.errors import InputError
 from landloom.geo.tiles import Tile
+from landloom.io.files import File
 from landloom.planning.layout import lay_out, search_area
 from landloom.recipes.plan import usual_bands
 from landloom.recipes.registry import RECIPES
@@ -34,6 +35,7 @@ class FoundImagery:
     reason: str
     """Why that method was taken, if there was a choice."""
     notes: list[str]
+    samples: list[File]
 
 
 def find_imagery(run: RunFile, frozen: Inventory | None) -> FoundImagery:
@@ -64,7 +66,7 @@ def find_imagery(run: RunFile, frozen: Inventory | None) -> FoundImagery:
     notes = inventory.notes + _band_notes(bands, by_epoch)
     if unused := inventory.unwanted + len(inventory.scenes) - len({id(scene) for _, own in needed for scene in own}):
         notes.append(f"{unused} scene(s) are of other years or places, and are not used.")
-    return FoundImagery(needed, bands, inventory.skipped, method, reason, notes)
+    return FoundImagery(needed, bands, inventory.skipped, method, reason, notes, inventory.samples)
 
 
 def _band_notes(bands: dict[int, tuple[str, ...]], scenes: dict[int, dict[int, Scene]]) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from landloom.errors import RunFileError, suggestion
-from landloom.io.files import File, parent, resolve
+from landloom.io.files import File, resolve
 from landloom.planning import schema
 from landloom.recipes.registry import RECIPES
 from landloom.settings import documents
@@ -35,7 +35,7 @@ def load_run(
     defaults = dict(RECIPES[name].defaults)
     if "grid" in document:
         defaults.pop("grid", None)
-    folder = parent(file.url)
+    folder = file.folder
     run = documents.validated(schema.WholeRunFile, documents.merged(defaults, document), str(file), folder).model_dump()
     _resolve_names(run, folder, str(file))
     here = os.getcwd()

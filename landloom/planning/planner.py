@@ -49,7 +49,7 @@ def make_plan(run: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scen
         plan = Plan(
             run, legend, labels, tiles, found.bands, len(scenes), skipped=tuple(found.skipped), notes=tuple(notes)
         )
-        plan = replace(plan, census=tuple(census))
+        plan = replace(plan, census=tuple(census), samples=tuple(found.samples))
         plan = RECIPES[run.recipe].prepare(_with_ancillary(plan, scenes))
     notes = _change_notes(plan, scenes_by_tile, found.reason) + unread_notes(plan, scenes_by_tile)
     return plan.with_notes(notes), scenes_by_tile

@@ -10,6 +10,7 @@ from pydantic import SerializeAsAny
 
 from landloom.errors import InputError, suggestion
 from landloom.geo.tiles import Tile
+from landloom.io.files import File
 from landloom.io.surfaces import Surface
 from landloom.settings.legends import Legend
 from landloom.settings.runfile import RunFile
@@ -46,6 +47,8 @@ class Plan:
     notes: tuple[str, ...] = ()
     census: tuple[str, ...] = ()
     """What each source of labels holds, in words."""
+    samples: tuple[File, ...] = ()
+    """A file of each source of imagery."""
 
     def earlier_map(self, epoch: int) -> LabelMap | None:
         """`ancillary.prior`, or else the label map nearest in time."""

@@ -27,6 +27,9 @@ class Rates(NamedTuple):
     pixel_bytes: float = 100
     tile_gb: float = 0.3
     """Memory that a full-size tile adds."""
+    files: float = 35
+    rasters: float = 15
+    """Files whatever the tile's size, and for each block."""
 
 
 @dataclass(frozen=True)

@@ -1,35 +1,57 @@
-"""Driving a run: waves of tiles, and the gates between them."""
+"""Driving a run: which tiles are open, and which may go on."""
 
+import contextvars
 import logging
-from collections import Counter
-from collections.abc import Iterator, Sequence
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from landloom.errors import ClusterError, InputError, describe
-from landloom.recipes.wiring.neighbours import Gate, neighbours
+from landloom.errors import ClusterError, describe
+from landloom.io.addresses import redact
+from landloom.recipes.wiring.neighbours import neighbours
+from landloom.scheduling.board import Board
+from landloom.scheduling.pool import StoppedError
 from landloom.scheduling.progress import showing_progress
-from landloom.scheduling.records import Run, now
-from landloom.scheduling.tile_work import advance_tile, finish
-from landloom.scheduling.waves import gather, wave_after
-from landloom.store.artifacts import existing
+from landloom.scheduling.records import Run
+from landloom.scheduling.requests import Requests
+from landloom.scheduling.tile_work import Compute, Outcome, TileWork, restamped
+from landloom.store import leases
 from landloom.store.jobs import Job
-from landloom.store.steps import Step, ordered
+from landloom.store.steps import Step
 
 log = logging.getLogger(__name__)
+
+Advance = Callable[[Compute], Outcome]
+
+_TICK, _REQUEST_SECONDS = 0.2, 2.0
 
 
 class Launcher(Protocol):
     """Where the work is done."""
 
-    def compute(self, steps: Sequence[Step]) -> None:
-        """Make artifacts that belong to no one tile."""
+    @property
+    def tiles(self) -> int:
+        """How many may be open at once, each in a thread; 0 for one at a time in the caller's."""
 
-    def advance(self, tiles: Sequence[str]) -> Iterator[tuple[str, str | None]]:
-        """Take tiles through their wave, giving each with its error, if any, as it ends."""
+    @property
+    def made(self) -> Collection[str]:
+        """The keys of the steps that it has carried out."""
+
+    def launch(self, tile: str, advance: Advance) -> Outcome:
+        """Call `advance` with a way to compute."""
 
     def suspended(self, tile: str) -> bool:
         """Whether a tile's flow run waits to be resumed."""
+
+    def check(self) -> None:
+        """Raises if waiting has become hopeless."""
+
+    def stop(self) -> None:
+        """Make every open tile end with `StoppedError`."""
 
 
 @dataclass
@@ -38,111 +60,150 @@ class Inline:
 
     run: Run
     threads: int = 1
+    tiles: int = 0
+    made: set[str] = field(default_factory=set)
 
     def compute(self, steps: Sequence[Step]) -> None:
         for step in steps:
             Job(self.run.store, step, self.run.plan.run.block_size).run(self.threads)
+            self.made.add(step.key)
 
-    def advance(self, tiles: Sequence[str]) -> Iterator[tuple[str, str | None]]:
-        for name in tiles:
-            try:
-                advance_tile(self.run, name, self.compute, driven=True)
-                yield name, None
-            except Exception as error:
-                log.debug("%s failed", name, exc_info=True)
-                yield name, describe(error)
+    def launch(self, tile: str, advance: Advance) -> Outcome:
+        return advance(self.compute)
 
     def suspended(self, tile: str) -> bool:
         return False
 
+    def check(self) -> None:
+        """Nothing can fail but a step."""
 
-@dataclass
-class _WaveWork:
-    """What one wave has to do."""
-
-    launch: list[str] = field(default_factory=list)
-    going_on: list[str] = field(default_factory=list)
-    """Tiles that have another wave after this."""
-    wanted: Counter[str] = field(default_factory=Counter)
-    """How many tiles need each missing artifact."""
-    common: dict[str, Step] = field(default_factory=dict)
+    def stop(self) -> None:
+        """No tile is open when the driver can stop."""
 
 
 def drive(run: Run, launcher: Launcher) -> None:
     """Bring the run's target tiles up to date. The caller holds the store's lease."""
-    store = run.store
-    plan = run.plan
-    targets = set(run.record.targets)
-    working = set(targets)
-    if len(targets) < len(plan.tiles):
-        working |= {other.id for name in targets for other in neighbours(plan, plan.by_id[name])}
-    before = existing(store)
-    seen: set[str] = set()
-    gates: list[Gate] = []
-    active = list(plan.by_id)
-    try:
-        while active:
-            work = _work_of_wave(run, launcher, active, working, gates, seen)
-            if work.launch:
-                title = "Mapping"
-                if work.going_on:
-                    title = "Classifying" if gates else "Preparing"
-                _launch(run, launcher, work, f"{title} {len(work.launch)} tile(s)")
-            if not work.going_on:
-                break
-            gate = gather(store, plan, run.scenes, gates, work.going_on)
-            run.open_gate(len(gates), gate)
-            gates.append(gate)
-            active = [name for name in active if name in gate]
-            working = targets
-    finally:
-        run.update(computed=len((existing(store) - before) & seen), reused=len(before & seen), ended=now())
-
-
-def _work_of_wave(
-    run: Run, launcher: Launcher, active: list[str], working: set[str], gates: list[Gate], seen: set[str]
-) -> _WaveWork:
-    work = _WaveWork()
-    present = existing(run.store)
-    for name in active:
+    driver = _Driver(run, launcher)
+    title = f"Mapping {len(run.record.targets)} tile(s)"
+    with showing_progress(title, driver.share_done), ThreadPoolExecutor(launcher.tiles or 1) as threads:
         try:
-            wave = wave_after(run.plan, run.plan.by_id[name], run.scenes[name], gates)
-        except InputError as error:
-            if launcher.suspended(name):
-                work.launch.append(name)  # so that its flow run fails with the reason
-            elif name in working:
-                _fail(run, name, describe(error))
-            continue
-        missing = ordered(wave.roots, skip=present.__contains__)
-        if wave.outputs is None:
-            work.going_on.append(name)
-        if name in working:
-            seen.update(step.key for step in ordered(wave.roots))
-        if name in working and (missing or launcher.suspended(name)):
-            work.launch.append(name)
-            work.wanted.update(step.key for step in missing)
-            work.common |= {step.key: step for step in missing if work.wanted[step.key] == 2}
-            if name in run.record.targets and not gates:
-                run.mark(name, "pending")
-        elif not missing and wave.outputs is not None:
-            finish(run, wave)
-    return work
-
-
-def _launch(run: Run, launcher: Launcher, work: _WaveWork, title: str) -> None:
-    with showing_progress(run.store, title, work.wanted.keys()):
-        try:  # tiles with the same neighbourhood have the same model, which is trained once
-            launcher.compute(ordered(work.common.values(), skip=lambda key: key not in work.common))
-        except ClusterError:
+            driver.work(threads)
+        except BaseException:
+            launcher.stop()
             raise
-        except Exception:  # each tile that needs it will try, and report the cause
-            log.debug("a common step failed", exc_info=True)
-        for name, error in launcher.advance(work.launch):
-            if error is not None:
-                record = run.tile(name)
-                _fail(run, name, record.error if record.state == "failed" and record.error else error)
+    leases.confirm(run.store, run.record.lease)
+    driver.board.close()
 
 
-def _fail(run: Run, name: str, error: str) -> None:
-    run.mark(name, "failed", error)
-    log.error("Tile %s failed: %s", name, error)
+class _Driver:
+    def __init__(self, run: Run, launcher: Launcher) -> None:
+        self.run = run
+        self.launcher = launcher
+        self.board = Board(run)
+        self.requests = Requests(run.store, run.record.lease)
+        plan = run.plan
+        waves = dict.fromkeys(plan.by_id, 0.0)
+        if len(run.record.targets) < len(plan.tiles):  # their neighbours go as far as their samples
+            waves |= {other.id: 1.0 for name in run.record.targets for other in neighbours(plan, plan.by_id[name])}
+        waves |= dict.fromkeys(run.record.targets, math.inf)
+        self.works = {name: TileWork(self.board, name, count) for name, count in waves.items()}
+        self.meant = sum(count > 0 for count in waves.values())
+        self.failed_before = {name for name, record in run.tiles().items() if record.state == "failed"}
+        self.unstarted = deque(sorted(self.works.values(), key=lambda work: work.name not in self.failed_before))
+        self.waiting: list[TileWork] = []
+        self.resumable: deque[TileWork] = deque()
+        self.open: dict[Future[Outcome | None], TileWork] = {}
+        self._looked = self._confirmed = time.monotonic()
+
+    def work(self, threads: ThreadPoolExecutor) -> None:
+        while self.works:
+            while len(self.open) < max(self.launcher.tiles, 1) and (work := self._next()):
+                self.open[self._start(work, threads)] = work
+            for future in wait(self.open, _TICK, FIRST_COMPLETED).done:
+                self._settle(self.open.pop(future), future.result())
+            self.launcher.check()
+            self._wake()
+            self._attend()
+
+    def share_done(self) -> float:
+        """A tile's two waves count alike."""
+        left = 0.0
+        for work in (work for work in list(self.works.values()) if work.waves):
+            steps = work.computing
+            share = sum(step.key in self.launcher.made for step in steps) / max(len(steps), 1)
+            left += max(1 - (work.passed + share) / min(work.waves, 2), 0)
+        return max(1 - left / max(self.meant, 1), 0)
+
+    def _next(self) -> TileWork | None:
+        """Tiles that can go on come first, so that maps appear early; but not at the end, which they would prolong."""
+        plenty = len(self.unstarted) > 2 * self.launcher.tiles
+        first, second = (self.resumable, self.unstarted) if plenty else (self.unstarted, self.resumable)
+        return (first or second).popleft() if first or second else None
+
+    def _start(self, work: TileWork, threads: ThreadPoolExecutor) -> Future[Outcome | None]:
+        if self.launcher.tiles:
+            return threads.submit(contextvars.copy_context().run, self._take_on, work)
+        future: Future[Outcome | None] = Future()
+        future.set_result(self._take_on(work))
+        return future
+
+    def _take_on(self, work: TileWork) -> Outcome | None:
+        """None if the tile failed. One that needs no computing gets no flow run."""
+        name = work.name
+        target = work.waves == math.inf
+
+        def advance(compute: Compute) -> Outcome:
+            if target:
+                self.run.mark(name, "running")
+            return work.advance(compute)
+
+        try:
+            if name in self.failed_before and work.waves and not work.passed:
+                self.run.scenes.save(name, restamped(self.run.scenes[name]))
+            found = [] if self.launcher.suspended(name) else work.look()
+            outcome = found if isinstance(found, str) else self.launcher.launch(name, advance)
+            if outcome == "waiting" and target and not isinstance(found, str):
+                self.run.mark(name, "waiting")
+            return outcome
+        except StoppedError:
+            raise
+        except Exception as error:
+            log.debug("%s failed", name, exc_info=True)
+            if work.passed < work.waves:
+                self.run.mark(name, "failed", redact(describe(error)))
+                log.error("Tile %s failed: %s", name, redact(describe(error)))
+            return None
+
+    def _settle(self, work: TileWork, outcome: Outcome | None) -> None:
+        if outcome == "waiting":
+            self.waiting.append(work)
+        else:
+            self.board.at_work.discard(work.name)
+            del self.works[work.name]
+
+    def _wake(self) -> None:
+        for work in self.waiting:
+            while work.awaited and not self.board.awaits(work.awaited[-1], work.passed - 1):
+                work.awaited.pop()
+        self.resumable += [work for work in self.waiting if not work.awaited]
+        self.waiting = [work for work in self.waiting if work.awaited]
+
+    def _attend(self) -> None:
+        """Now and then: is the store still ours, and has anybody asked for something?"""
+        now = time.monotonic()
+        if now - self._confirmed > leases.RENEW:
+            leases.confirm(self.run.store, self.run.record.lease)
+            self._confirmed = now
+        if now - self._looked < _REQUEST_SECONDS:
+            return
+        self._looked = now
+        cancel, retried = self.requests.read()
+        if cancel:
+            raise ClusterError("the run was cancelled by `landloom cancel`.")
+        for name in (name for name in retried if name not in self.works and name in self.run.plan.by_id):
+            self.run.mark(name, "pending")
+            self.failed_before.add(name)
+            self.board.at_work.add(name)
+            self.works[name] = TileWork(self.board, name, math.inf)
+            self.resumable.appendleft(self.works[name])
+            self.requests.taken_up(name)

@@ -1,12 +1,12 @@
 """What a run would do, without doing it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from landloom.errors import InputError
+from landloom.errors import DamagedError, InputError
 from landloom.recipes.plan import Plan, Scenes
 from landloom.recipes.wiring.neighbours import Gate
-from landloom.scheduling.waves import gather, wave_after
-from landloom.store.artifacts import existing
+from landloom.scheduling.waves import missing_steps, wave_after
+from landloom.store.artifacts import existing, known_damaged
 from landloom.store.steps import ordered
 from landloom.store.store import Store
 
@@ -17,18 +17,20 @@ class Forecast:
     """Artifacts that the store already has."""
     unfinished: dict[str, float]
     """The tiles with work to do, and the share of their steps that is left."""
+    gates: list[Gate] = field(default_factory=list)
 
 
 def forecast(store: Store, plan: Plan, scenes: Scenes) -> Forecast:
     present = existing(store) if store.exists() else set()
     if not present:
         return Forecast(0, dict.fromkeys(plan.by_id, 1.0))
+    damaged = known_damaged(store)
     reusable: set[str] = set()
     unfinished: dict[str, float] = {}
     gates: list[Gate] = []
     active = list(plan.by_id)
     while active:
-        going_on = []
+        gate: Gate = {}
         for name in active:
             try:
                 wave = wave_after(plan, plan.by_id[name], scenes[name], gates)
@@ -37,11 +39,14 @@ def forecast(store: Store, plan: Plan, scenes: Scenes) -> Forecast:
                 continue
             steps = ordered(wave.roots)
             reusable |= present.intersection(step.key for step in steps)
-            missing = ordered(wave.roots, skip=present.__contains__)
+            missing = missing_steps(wave.roots, present, damaged)
             if missing or wave.lacking:
                 unfinished[name] = max(len(missing) / len(steps), 0.3)
             elif wave.outputs is None:
-                going_on.append(name)
-        gates.append(gather(store, plan, scenes, gates, going_on))
-        active = going_on
-    return Forecast(len(reusable), unfinished)
+                try:
+                    gate[name] = wave.offers(store)
+                except DamagedError:
+                    unfinished[name] = 0.3
+        gates.append(gate)
+        active = list(gate)
+    return Forecast(len(reusable), unfinished, gates)

@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -11,7 +11,9 @@ from typing import Literal
 
 from pydantic import SerializeAsAny
 
-from landloom.errors import StoreError
+from landloom.errors import StoreError, describe
+from landloom.io.addresses import redact
+from landloom.io.remote import retrying_for
 from landloom.planning.schema import WholeRunFile
 from landloom.recipes.plan import Plan, Scenes
 from landloom.recipes.wiring.neighbours import Gate
@@ -54,7 +56,13 @@ class RunRecord:
     computed: int = 0
     reused: int = 0
     connection: str | None = None
-    """A private file that tells a tile's own process how to reach the run's cluster."""
+    """The private folder of the run's cluster, which says what jobs it has."""
+    command: str | None = None
+    """What goes on with the run."""
+    submission: str | None = None
+    """The submitted driver that began it."""
+    ending: str | None = None
+    """Why the driver stopped before it had finished."""
 
 
 class Run:
@@ -66,13 +74,15 @@ class Run:
         self.scenes = FrozenScenes(store, record.id, self.plan)
 
     @classmethod
-    def begin(cls, store: Store, plan: Plan, scenes: Scenes, targets: Sequence[str], lease: leases.Lease) -> "Run":
+    def begin(
+        cls, store: Store, plan: Plan, scenes: Scenes, targets: Sequence[str], lease: leases.Lease, **facts: str | None
+    ) -> "Run":
         name = f"{now().replace(':', '').replace('-', '')}-{uuid.uuid4().hex[:6]}"
         store.save(f"runs/{name}/plan.json", plan)
         run = cls(store, RunRecord(name, lease.id, now(), tuple(targets), _settings_hash(store, plan)))
         with ThreadPoolExecutor(8) as pool:
             list(pool.map(lambda tile: run.scenes.save(tile, scenes[tile]), plan.by_id))
-        run.update()
+        run.update(**facts)
         return run
 
     @classmethod
@@ -83,24 +93,28 @@ class Run:
         return cls(store, record)
 
     @staticmethod
-    def abandoned_cluster(store: Store) -> str | None:
-        record = store.load(_LATEST, RunRecord)
-        return record.connection if record else None
+    def latest_record(store: Store) -> RunRecord | None:
+        return store.load_sound(_LATEST, RunRecord)
 
-    @property
-    def superseded(self) -> bool:
-        return self.store.require(_LATEST, RunRecord).id != self.record.id
+    @contextmanager
+    def driving(self) -> Iterator[None]:
+        """Record when the driver ended, and why, unless the store has passed to another."""
+        ending = None
+        try:
+            yield
+        except BaseException as error:
+            stopped = "it was interrupted" if isinstance(error, KeyboardInterrupt) else "it was stopped by a signal"
+            ending = redact(describe(error)).rstrip(".") if isinstance(error, Exception) else stopped
+            raise
+        finally:
+            with suppress(StoreError), retrying_for(20):
+                leases.confirm(self.store, self.record.lease)
+                self.update(ended=now(), ending=ending)
 
     def update(self, **changes: object) -> None:
         self.record = replace(self.record, **changes)  # type: ignore[arg-type]
         self.store.save(f"runs/{self.record.id}/run.json", self.record)
         self.store.save(_LATEST, self.record)
-
-    @property
-    def driven(self) -> bool:
-        """Whether the run's driver is still at work."""
-        holder = leases.holder(self.store)
-        return holder is not None and holder.id == self.record.lease
 
     def inventory(self) -> Inventory:
         scenes = {scene.fingerprint: scene for own in self.scenes.values() for scene in own}.values()
@@ -108,14 +122,14 @@ class Run:
         return Inventory(ordered, list(self.plan.skipped), {scene.date.year for scene in ordered})
 
     def gate(self, number: int) -> Gate | None:
-        return self.store.load(f"runs/{self.record.id}/gate-{number}.json", Gate)
+        return self.store.load_sound(f"runs/{self.record.id}/gate-{number}.json", Gate)
 
     def open_gate(self, number: int, gate: Gate) -> None:
         self.store.save(f"runs/{self.record.id}/gate-{number}.json", gate, Gate)
 
     def tile(self, name: str) -> TileRecord:
         """A tile's record. One made under other settings counts for nothing."""
-        record = self.store.load(f"tiles/{name}.json", TileRecord)
+        record = self.store.load_sound(f"tiles/{name}.json", TileRecord)
         return record if record and record.settings == self.record.settings else TileRecord(self.record.settings)
 
     def tiles(self) -> dict[str, TileRecord]:
@@ -124,6 +138,11 @@ class Run:
 
     def mark(self, name: str, state: State, error: str | None = None) -> None:
         self.store.save(f"tiles/{name}.json", TileRecord(self.record.settings, state, error))
+
+    def reopen(self, name: str) -> None:
+        """A failed tile keeps its error until it is taken on."""
+        if self.tile(name).state not in ("failed", "pending"):
+            self.mark(name, "pending")
 
     def mark_finished(self, maps: TileMaps, seconds: dict[str, float], clear: float) -> None:
         state: State = "provisional" if maps.lacking else "done"

@@ -1,57 +1,113 @@
 """Taking one tile as far as it can go."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
-from landloom.errors import InputError, describe
+from landloom.errors import DamagedError, InputError, StoreError
 from landloom.io.files import File
-from landloom.io.remote import redact
-from landloom.recipes.wiring.neighbours import Gate
+from landloom.recipes.wiring.neighbours import NotReadyError
+from landloom.scheduling.board import Board
 from landloom.scheduling.records import Run
-from landloom.scheduling.waves import Wave, gather, wave_after
+from landloom.scheduling.waves import Wave, wave_after
 from landloom.sources.imagery.scene import Scene
-from landloom.store.artifacts import Marker, marker_name
+from landloom.store.artifacts import Marker, folder_name, marker_name
 from landloom.store.steps import Step, ordered
+
+log = logging.getLogger(__name__)
 
 Compute = Callable[[Sequence[Step]], None]
 """Makes the artifacts of steps, which come each after those it needs."""
 
-Outcome = Literal["waiting", "prepared", "finished"]
+
+Outcome = Literal["waiting", "left", "finished"]
+"""A tile is `left` when it lacks steps that it is not meant to compute."""
+
+_MOST_MENDS = 3  # of one artifact
 
 
-def advance_tile(run: Run, name: str, compute: Compute, driven: bool) -> Outcome:
-    """Compute what a tile lacks. While the run is `driven`, it stops at a gate that is not yet open."""
-    store = run.store
-    plan = run.plan
-    tile = run.plan.by_id[name]
-    helper = driven and name not in run.record.targets
-    gates: list[Gate] = []
-    try:
-        if run.tile(name).state == "failed":
-            run.scenes.save(name, restamped(run.scenes[name]))
-        scenes = run.scenes[name]
-        if not helper:
-            run.mark(name, "running")
+class TileWork:
+    """One tile's way through its waves. It may compute the first `waves` of them, and otherwise only looks."""
+
+    def __init__(self, board: Board, name: str, waves: float) -> None:
+        self.board = board
+        self.run = board.run
+        self.name = name
+        self.waves = waves
+        self.passed = 0
+        """Gates."""
+        self.awaited: list[str] = []
+        self.computing: list[Step] = []
+        self._scenes: Sequence[Scene] | None = None
+        self._wave: Wave | None = None
+        self._to_mend: list[Step] = []
+        self._mends: Counter[str] = Counter()
+
+    def look(self) -> Outcome | list[Step]:
+        """Go as far as takes no computing, and give the steps that must come next, or how the tile stands."""
         while True:
-            wave = wave_after(plan, tile, scenes, gates)
-            compute(ordered(wave.roots, skip=lambda key: store.load(marker_name(key), Marker) is not None))
-            if wave.outputs is not None:
-                finish(run, wave)
-                return "finished"
-            if helper:
-                return "prepared"
-            gate = run.gate(len(gates))
-            if gate is None and driven:
-                run.mark(name, "waiting")
+            try:
+                wave = self._wave = self._wave or self._next_wave()
+            except NotReadyError as others:
+                self.awaited, self._scenes = others.tiles, None  # hundreds of tiles may wait at once
                 return "waiting"
-            if gate is None or name not in gate:  # a retry: take in whatever has been done since
-                gate = (gate or {}) | gather(store, plan, run.scenes, gates, plan.by_id.keys() - (gate or {}).keys())
-            gates.append(gate)
-    except Exception as error:
-        if not run.superseded:
-            run.mark(name, "failed", redact(describe(error)))
-        raise
+            missing = self.board.missing([*self._to_mend, *wave.roots])
+            if missing:
+                return missing if self.passed < self.waves else "left"
+            try:
+                if wave.outputs is not None:
+                    finish(self.run, wave)
+                    return "finished"
+                self.board.gate(self.passed)[self.name] = wave.offers(self.run.store)
+            except DamagedError as fault:
+                self._mend(fault)
+                continue
+            self.passed += 1
+            self._wave = None
+
+    def advance(self, compute: Compute) -> Outcome:
+        """Compute what the tile lacks, and whatever turns out to be damaged."""
+        while not isinstance(found := self.look(), str):
+            self.computing = found
+            try:
+                compute(found)
+                self.board.made([step.key for step in found])
+            except DamagedError as fault:
+                self._mend(fault)
+            self.computing = []
+        return found
+
+    def _next_wave(self) -> Wave:
+        if self._scenes is None:
+            self._scenes = self.run.scenes[self.name]
+        plan = self.run.plan
+        wave = wave_after(plan, plan.by_id[self.name], self._scenes, self.board.gates(self.passed), self.board.at_work)
+        if self.passed < self.waves:
+            self.board.need(ordered(wave.roots))
+        return wave
+
+    def _mend(self, fault: DamagedError) -> None:
+        self._mends[fault.key] += 1
+        step = next((step for step in self._steps_behind(fault.key) if step.key == fault.key), None)
+        if step is None or self._mends[fault.key] > _MOST_MENDS:
+            raise StoreError(f"{str(fault).partition(' `')[0]} Computing it again did not help. Check the storage.")
+        log.warning("%s is damaged, and is computed again.", self.run.store.path(folder_name(fault.key)))
+        self.board.lost(fault.key)
+        self.board.need([step])
+        self._to_mend.append(step)
+
+    def _steps_behind(self, key: str) -> Iterator[Step]:
+        """The tile's own steps, and those of any tile that offered the artifact."""
+        assert self._wave is not None
+        yield from ordered([*self._to_mend, *self._wave.roots])
+        plan = self.run.plan
+        for number, gate in enumerate(self.board.gates(self.passed)):
+            for name, offers in list(gate.items()):
+                if name == self.name or any(offer.key == key for offer in offers.values()):
+                    yield from ordered(
+                        wave_after(plan, plan.by_id[name], self.run.scenes[name], self.board.gates(number)).roots
+                    )
 
 
 def finish(run: Run, wave: Wave) -> None:
@@ -61,7 +117,7 @@ def finish(run: Run, wave: Wave) -> None:
     seconds: dict[str, float] = defaultdict(float)
     clear = []
     for step in ordered(wave.roots):
-        if marker := run.store.load(marker_name(step.key), Marker):
+        if marker := run.store.load_sound(marker_name(step.key), Marker):
             seconds[marker.stage] += marker.seconds
             clear += [marker.info["median_clear"]] if "median_clear" in marker.info else []
     run.mark_finished(maps, dict(seconds), min(clear, default=0.0))

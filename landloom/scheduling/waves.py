@@ -1,19 +1,16 @@
 """A tile's graph, a wave at a time. A wave ends where the recipe needs something from other tiles."""
 
-from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection, Container, Sequence
 from dataclasses import dataclass, field
 
-from landloom.errors import InputError
 from landloom.geo.tiles import Tile
-from landloom.recipes.plan import Plan, Scenes
+from landloom.recipes.plan import Plan
 from landloom.recipes.registry import RECIPES
 from landloom.recipes.wiring.neighbours import Gate, Neighbours, SharedArtifact
 from landloom.recipes.wiring.products import Outputs
 from landloom.sources.imagery.scene import Scene
-from landloom.store.artifacts import Marker, marker_name
 from landloom.store.references import Ref
-from landloom.store.steps import Step
+from landloom.store.steps import Step, ordered
 from landloom.store.store import Store
 from landloom.store.work import Reader
 from landloom.tasks.publishing.products import publish
@@ -35,6 +32,11 @@ class Wave:
             return list(self.shared.values())
         return [*self.published.values(), *self.outputs.findings.values()]
 
+    def offers(self, store: Store) -> dict[str, SharedArtifact]:
+        """What an earlier wave whose steps are done brings to its gate."""
+        reader = Reader(store)
+        return {name: SharedArtifact(step.key, reader.info(step)) for name, step in self.shared.items()}
+
     def maps(self, store: Store) -> TileMaps:
         """The record of a last wave whose steps are done."""
         assert self.outputs is not None
@@ -54,10 +56,12 @@ class Wave:
         return TileMaps(self.tile, editions, styles, findings, self.lacking)
 
 
-def wave_after(plan: Plan, tile: Tile, scenes: Sequence[Scene], gates: Sequence[Gate]) -> Wave:
-    """The wave that a tile is in once it has passed the given gates."""
+def wave_after(
+    plan: Plan, tile: Tile, scenes: Sequence[Scene], gates: Sequence[Gate], at_work: Container[str] = ()
+) -> Wave:
+    """The wave that a tile is in once it has passed the given gates, to which the tiles `at_work` may yet come."""
     graph = RECIPES[plan.run.recipe].graph(plan, tile, scenes)
-    views = [Neighbours(plan, tile, gate) for gate in gates]
+    views = [Neighbours(plan, tile, gate, at_work) for gate in gates]
     try:
         shared = next(graph)
         for neighbours in views:
@@ -72,24 +76,7 @@ def wave_after(plan: Plan, tile: Tile, scenes: Sequence[Scene], gates: Sequence[
     return Wave(tile, {}, outputs, published, tuple(sorted(set().union(*(neighbours.lacking for neighbours in views)))))
 
 
-def gather(store: Store, plan: Plan, scenes: Scenes, gates: Sequence[Gate], tiles: Iterable[str]) -> Gate:
-    """The next gate, from those of the tiles that have finished their wave."""
-
-    def offer(name: str) -> dict[str, SharedArtifact] | None:
-        if any(name not in gate for gate in gates):
-            return None
-        try:
-            wave = wave_after(plan, plan.by_id[name], scenes[name], gates)
-        except InputError:
-            return None
-        markers = {step.key: store.load(marker_name(step.key), Marker) for step in wave.shared.values()}
-        done = {
-            name: SharedArtifact(step.key, marker.info)
-            for name, step in wave.shared.items()
-            if (marker := markers[step.key])
-        }
-        return done if wave.outputs is None and len(done) == len(wave.shared) else None
-
-    names = list(tiles)
-    with ThreadPoolExecutor(8) as pool:
-        return {name: shared for name, shared in zip(names, pool.map(offer, names)) if shared is not None}
+def missing_steps(roots: Sequence[Ref], present: Container[str], damaged: Collection[str]) -> list[Step]:
+    """What must be made for some artifacts, each after those it needs; and whatever behind them is damaged."""
+    mended = [step for step in ordered(roots) if step.key in damaged] if damaged else []
+    return ordered([*mended, *roots], skip=present.__contains__)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from landloom.io.remote import Access
+from landloom.io.addresses import Access, route_of, routed, split_route
 from landloom.settings import stages
 from landloom.settings.sections import Location, MethodSettings, Section
 from landloom.settings.years import YearStart
@@ -76,7 +76,23 @@ class Grid(Section):
     tile_size: int = Field(5000, ge=16, le=20_000, description="Pixels along a side of a `custom` tile.")
 
 
-class Imagery(Section):
+class Source(Section):
+    endpoint: str | None = Field(
+        None,
+        pattern=r"^(aws|https?://[^\s@?&'\"]+)$",
+        description="For files on S3: the service's URL, or `aws` for Amazon's. By default the profile's, or else "
+        "`AWS_ENDPOINT_URL`.",
+    )
+    profile: str | None = Field(
+        None, pattern=r"^[\w.@+-]+$", description="For files on S3: a profile of `~/.aws/credentials`."
+    )
+
+    @property
+    def route(self) -> str:
+        return route_of(self.endpoint, self.profile)
+
+
+class Imagery(Source):
     path: Location | None = Field(None, description="A folder, glob, tar or URL. The format is recognised.")
     manifest: Location | None = Field(None, description="A CSV of `path,date,band[,index,scale,offset,nodata,sensor]`.")
     stac: Location | None = Field(None, description="A STAC API, catalogue, collection or item.")
@@ -84,7 +100,8 @@ class Imagery(Section):
     max_cloud: float = Field(100.0, ge=0, le=100, description="For `stac`: the most cloud cover in a scene, in %.")
     access: Access = Field(
         "default",
-        description="How to read the files. With `requester_pays`, you pay. Planetary Computer's are recognised.",
+        description="How to read the files. With `requester_pays`, you pay. Planetary Computer's and "
+        "NASA's are recognised; `earthdata` sends `EARTHDATA_TOKEN` to another server.",
     )
     exclude: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
         (), description="Names of scenes to leave out; `*` matches anything."
@@ -95,8 +112,13 @@ class Imagery(Section):
         _exactly_one(self, "path", "manifest", "stac")
         return self
 
+    @property
+    def reached_by(self) -> str:
+        """The `access` of its files."""
+        return routed(self.access, self.route)
 
-class Labels(Section):
+
+class Labels(Source):
     path: Location = Field(
         description="A map of any resolution, a folder or glob of its tiles and years, or a file of points or polygons."
     )
@@ -116,6 +138,11 @@ class Labels(Section):
     band: int | None = Field(None, ge=1, description="The band of a raster whose bands are not named by year.")
     nodata: int | None = Field(None, description="A value that is no label, whatever the file's tag says.")
     crs: str | None = Field(None, description="The CRS of a CSV's `x` and `y`; by default longitude and latitude.")
+
+    @property
+    def address(self) -> str:
+        """The path, with its route."""
+        return split_route(self.path)[0] + self.route if self.route and self.path.startswith("s3://") else self.path
 
 
 class Ancillary(MethodSettings):
@@ -167,7 +194,11 @@ class RunFile(Section):
 
     name: str = Field(description="The run's name: letters, digits, spaces, `-`, `_` and `.`.")
     recipe: str = Field("auto", description="The method.")
-    store: Location | None = Field(None, description="A folder or `s3://` prefix; by default `./<name>`.")
+    store: Location | None = Field(
+        None,
+        description="A folder or `s3://` prefix, which may [name its service](cluster.md#several-s3-services); "
+        "by default `./<name>`.",
+    )
     epochs: Annotated[tuple[Year, ...], BeforeValidator(_listed)] = Field(
         min_length=1, max_length=200, description="The years to map."
     )

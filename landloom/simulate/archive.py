@@ -83,7 +83,9 @@ def simulate(
     run: inputs.Keys = {"name": "simulated", "recipe": recipe, "epochs": years, "imagery": [{"path": "scenes"}]} | keys
     run["ancillary"] = {"dem": "dem.tif", **keys.get("ancillary", {})}
     out.write("run.yaml", yaml.safe_dump(run, sort_keys=False).encode())
-    return Simulation(out.url, out.path("run.yaml"), {year: out.path(f"truth/landcover_{year}.tif") for year in years})
+    return Simulation(
+        out.address, out.address_of("run.yaml"), {year: out.address_of(f"truth/landcover_{year}.tif") for year in years}
+    )
 
 
 def write_imagery(
@@ -97,9 +99,9 @@ def write_imagery(
         water = landscape.cover_at(surface.time_of(overpass.day)) == WATER
         image, qa = sky.observed(ground, water, rng, cloudiness, overpass.sun)
         if isinstance(overpass, Datatake):
-            write_products(Store(out.path("scenes/sentinel2")), overpass, landscape.box, image, qa)
+            write_products(out.within("scenes/sentinel2"), overpass, landscape.box, image, qa)
         else:
-            write_scene(Store(out.path("scenes")), overpass, landscape.box, image, qa, rng)
+            write_scene(out.within("scenes"), overpass, landscape.box, image, qa, rng)
 
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(write, passes))

@@ -5,16 +5,17 @@ from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatch
+from functools import partial
 
 from odc.geo.geobox import GeoBox
 from shapely.geometry.base import BaseGeometry
 
 from landloom.errors import InputError, MissingFileError
 from landloom.io import archives
+from landloom.io.addresses import is_remote
 from landloom.io.files import CATALOGUED, File, find
 from landloom.io.headers import Headers, holds_floats
 from landloom.io.rasters import keep_open
-from landloom.io.remote import is_remote
 from landloom.settings.runfile import Imagery
 from landloom.sources import modis
 from landloom.sources.catalogues import stac
@@ -29,6 +30,8 @@ from landloom.sources.imagery.sentinel2.scenes import scenes_of
 _SIDECARS = (".aux.xml", ".ovr", ".msk", ".tfw", ".prj", ".hdr", ".vat.dbf", ".vat.cpg")
 _UNFINISHED = (".part", ".crdownload", ".partial", ".download")
 _RESCALED = "holds floats that have been scaled already, and is read as reflectance"
+_IMAGE = re.compile(r"\.(tiff?|jp2|img|hdf|nc4?|tar|t?gz|zip)$", re.IGNORECASE)
+_TRIED = 4  # files of a source, of which one must open
 _OPENED = 2000  # beyond so many scenes, only a few of each year are looked into
 _PROBED = 500  # beyond so many scenes, a catalogue's word for their grids is taken
 
@@ -42,6 +45,8 @@ class Inventory:
     notes: list[str] = field(default_factory=list)
     unwanted: int = 0
     """The scenes of other years."""
+    samples: list[File] = field(default_factory=list)
+    """A file of each source, which has been opened."""
 
 
 def _has_bands(product: Product) -> bool:
@@ -70,6 +75,7 @@ class _Search:
         self.sentinel: dict[str, Granule] = {}
         self.composites: dict[tuple[object, ...], Scene] = {}
         self.grids: dict[str, GeoBox] = {}
+        """What a catalogue says of products, by their id."""
         self.damaged: list[tuple[File, Product | None, InputError]] = []
         self.others: list[File] = []
         """Rasters that are no band of a product."""
@@ -83,22 +89,31 @@ class _Search:
             return True
         return False
 
-    def add(self, entry: Imagery, area: BaseGeometry | None) -> None:
+    def add(self, entry: Imagery, area: BaseGeometry | None) -> list[File]:
+        """Gives a few of the source's files."""
+        files: list[File] = []
         if entry.manifest:
-            listed = manifest.read(File(entry.manifest, access=entry.access))
+            listed = manifest.read(File(entry.manifest, access=entry.reached_by))
             self.found.scenes += [scene for scene in listed if not self.excluded(scene.id, entry)]
+            files = [next(scene.files()) for scene in listed]
         elif entry.stac:
-            listing = stac.list_files(entry, self.years, area)
-            self.grids |= listing.grids
-            self.sort(listing.files, entry)
-            self.add_sentinel(listing.granules, entry)
+            for listing in stac.list_items(entry, self.years, area):
+                self.sort(listing.files, entry)
+                self.add_sentinel([listing.granule] if listing.granule else [], entry)
+                own = list(listing.granule.layers.values()) if listing.granule else listing.files
+                named = listing.granule or next(filter(None, (parse_name(file.name) for file in own)), None)
+                if named and listing.grid:
+                    self.grids[named.id] = listing.grid
+                files += [file for file in own if _IMAGE.search(file.name)][:1]
         elif entry.path:
-            files = find(entry.path, entry.access)
+            files = find(entry.path, entry.reached_by)
             packed = [file for file in files if archives.is_archive(file.url)]
             self.sort_with_paths([(file, file.url) for file in files if not archives.is_archive(file.url)], entry)
             with ThreadPoolExecutor(4) as pool:
                 for members in pool.map(lambda archive: _with_paths(self.unpack(archive, entry)), packed):
                     self.sort_with_paths(members, entry)
+        images = [file for file in files if _IMAGE.search(file.name)]
+        return images[:: -(-len(images) // _TRIED) or 1]
 
     def sort_with_paths(self, files: Sequence[tuple[File, str]], entry: Imagery) -> None:
         """Sentinel-2's files are known by their folders."""
@@ -207,13 +222,13 @@ def take_inventory(
     search = _Search(years, coarse)
     with keep_open():
         for entry in entries:
-            search.add(entry, area)
+            search.found.samples += _first_that_opens(search.add(entry, area))
         inventory = search.found
         if coarse:
             scenes = modis_series.scenes_of(search.granules)
             kept = sorted((scene for scene in scenes if scene.date.year in years), key=lambda s: (s.date, s.id))
             inventory.skipped += [Skipped(str(file), "not a MODIS product") for file in search.others]
-            return Inventory(kept, inventory.skipped, {scene.date.year for scene in scenes})
+            return Inventory(kept, inventory.skipped, {scene.date.year for scene in scenes}, samples=inventory.samples)
         search.read_others()
     inventory.years |= {product.date.year for product in search.products.values() if product.sensor != "M"}
     inventory.years |= {scene.date.year for scene in inventory.scenes}
@@ -222,19 +237,33 @@ def take_inventory(
     inventory.unwanted += len(search.sentinel) - len(granules)
     inventory.scenes += scenes_of(granules, inventory.skipped, inventory.notes)
     products = [product for product in search.products.values() if product.date.year in years]
+    inventory.unwanted += len(search.products) - len(products)
     found = [*inventory.scenes, *search.composites.values(), *formats.newest(products, inventory.skipped)]
     wanted = [scene for scene in found if scene.date.year in years]
-    inventory.unwanted += len(search.products) - len(products) + len(found) - len(wanted)
-    headers = Headers()
+    inventory.unwanted += len(found) - len(wanted)
     stated = search.grids if len(wanted) > _PROBED else {}
-    with ThreadPoolExecutor(16) as pool:
-        each = pool.map if any(is_remote(next(scene.files()).url) for scene in wanted) else map
-        located = list(each(lambda scene: _located(scene, headers, stated), wanted))
+    del search, products, granules, found  # a nation's products take as much memory as its scenes
+    inventory.scenes = []
+    located = _all_located(wanted, stated)
     if len(located) <= _OPENED:
         located = [_believed(each, inventory.notes) if isinstance(each, Scene) else each for each in located]
     inventory.skipped += [entry for entry in located if isinstance(entry, Skipped)]
     inventory.scenes = sorted((scene for scene in located if isinstance(scene, Scene)), key=lambda s: (s.date, s.id))
     return inventory
+
+
+def _first_that_opens(files: Sequence[File]) -> list[File]:
+    """A refusal or a login page raises here, and not in every tile. So do remote files that are all gone."""
+    faults = []
+    for file in files:
+        try:
+            file.outer.read(0, 16)
+            return [file.outer]
+        except MissingFileError as fault:
+            faults.append(fault)
+    if len(faults) == _TRIED and is_remote(files[0].url):
+        raise MissingFileError(f"{faults[0]} Nor are others of its source there. Check `endpoint` and `access` too.")
+    return []
 
 
 def _believed(scene: Scene, notes: list[str]) -> Scene:
@@ -248,6 +277,18 @@ def _believed(scene: Scene, notes: list[str]) -> Scene:
     return believed
 
 
+def _all_located(scenes: list[Scene], stated: dict[str, GeoBox]) -> list[Scene | Skipped]:
+    """Empties `scenes`, a part at a time."""
+    locate = partial(_located, headers=Headers(), stated=stated)
+    located: list[Scene | Skipped] = []
+    with ThreadPoolExecutor(16) as pool:
+        while part := scenes[:1000]:
+            del scenes[:1000]
+            opens_remote = any(is_remote(next(scene.files()).url) and scene.id not in stated for scene in part)
+            located += pool.map(locate, part) if opens_remote else map(locate, part)
+    return located
+
+
 def _located(scene: Scene, headers: Headers, stated: dict[str, GeoBox]) -> Scene | Skipped:
     scene = scene.with_files(lambda file: file if file.stamp else _stamped(file))
     files, faults = list(scene.files())[:3], []
@@ -255,7 +296,7 @@ def _located(scene: Scene, headers: Headers, stated: dict[str, GeoBox]) -> Scene
         files = [band.file for band in scene.bands.values()][:3]
     for file in files:
         try:
-            return replace(scene, grid=scene.grid or stated.get(file.url) or headers.grid(file))
+            return replace(scene, grid=scene.grid or stated.get(scene.id) or headers.grid(file))
         except InputError as fault:
             faults.append(fault)
     if files[0].stamp.startswith(CATALOGUED) and all(isinstance(fault, MissingFileError) for fault in faults):

@@ -2,15 +2,17 @@
 
 import re
 import threading
+import zlib
 from collections import OrderedDict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numcodecs import blosc
 
-from landloom.errors import MissingFileError, StoreError
+from landloom.errors import DamagedError, MissingFileError, StoreError
 from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
 from landloom.store.store import Store
@@ -45,6 +47,8 @@ class Marker:
     seconds: float
     layers: dict[str, Layout] = field(default_factory=dict)
     info: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, int] = field(default_factory=dict)
+    """The CRC-32 of each file that is no block. Release 1.0 kept none."""
 
 
 def is_key(name: str) -> bool:
@@ -60,8 +64,23 @@ def folder_name(key: str) -> str:
 
 
 def existing(store: Store) -> set[str]:
-    """The keys of all finished artifacts."""
-    return {name.removesuffix(".json") for name in store.sizes("markers")}
+    """The keys of all finished artifacts, but for those that are known to be damaged."""
+    return {name.removesuffix(".json") for name, size in store.walk("markers") if size} - known_damaged(store)
+
+
+def known_damaged(store: Store) -> set[str]:
+    return set(store.sizes("damaged"))
+
+
+def damage_name(key: str) -> str:
+    return f"damaged/{key}"
+
+
+def damaged(store: Store, key: str, name: str) -> DamagedError:
+    """Note in the store that a blob of an artifact is missing or damaged, and give the error to raise."""
+    with suppress(StoreError):  # whoever found it may only be allowed to read
+        store.write(damage_name(key), name.encode())
+    return DamagedError(f"{store.path(name)} is missing or damaged. `landloom run` computes it again.", key)
 
 
 def block_name(layer: str, window: Window) -> str:
@@ -69,8 +88,29 @@ def block_name(layer: str, window: Window) -> str:
 
 
 def encode(values: np.ndarray) -> bytes:
+    """Blosc's frame, and its CRC-32."""
     codec = b"zstd" if values.itemsize == 1 else b"lz4"  # reflectance is too noisy to repay a slower one
-    return bytes(blosc.compress(np.ascontiguousarray(values), codec, 1, blosc.SHUFFLE))
+    frame = bytes(blosc.compress(np.ascontiguousarray(values), codec, 1, blosc.SHUFFLE))
+    return frame + zlib.crc32(frame).to_bytes(4, "little")
+
+
+def decode(data: bytes) -> bytes | None:
+    """None if the block is damaged. Those of release 1.0 have no checksum, and are judged by their length."""
+    length = int.from_bytes(data[12:16], "little")  # the frame's, by its header
+    frame, checksum = memoryview(data)[:length], data[length:]
+    if not 16 <= length <= len(data) or checksum not in (b"", zlib.crc32(frame).to_bytes(4, "little")):
+        return None
+    try:
+        return bytes(blosc.decompress(frame))
+    except (RuntimeError, ValueError):
+        return None
+
+
+def read_block(store: Store, name: str) -> bytes | None:
+    try:
+        return decode(store.read(name))
+    except MissingFileError:
+        return None
 
 
 class BlockCache:
@@ -85,11 +125,9 @@ class BlockCache:
             if name in self._blocks:
                 self._blocks.move_to_end(name)
                 return self._blocks[name]
-        try:
-            values = np.frombuffer(blosc.decompress(store.read(name)), dtype)
-        except (MissingFileError, RuntimeError, ValueError):
-            marker = store.path(marker_name(name.split("/")[1]))
-            raise StoreError(f"{store.path(name)} is missing or damaged. Delete {marker} and run again.") from None
+        if (data := read_block(store, name)) is None:
+            raise damaged(store, name.split("/")[1], name)
+        values = np.frombuffer(data, dtype)
         with self._lock:
             self._blocks[name] = values
             while sum(block.nbytes for block in self._blocks.values()) > _CACHE_BYTES:

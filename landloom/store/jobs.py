@@ -16,7 +16,7 @@ _libraries = cache(ThreadpoolController)
 
 
 class Job:
-    """A step on its way to a worker. It is opaque, so that Prefect does not search its arguments."""
+    """A step on its way to a worker."""
 
     def __init__(self, store: Store, step: Step, block_size: int) -> None:
         self.store = store
@@ -31,8 +31,10 @@ class Job:
         return self.key
 
     def run(self, threads: int = 1) -> None:
-        """Make the artifact, unless it exists."""
-        if self.store.load(artifacts.marker_name(self.key), Marker):
+        """Make the artifact, unless it exists. Of a damaged one, the sound blocks are kept."""
+        mending = self.store.has(artifacts.damage_name(self.key))
+        marker = self.store.load_sound(artifacts.marker_name(self.key), Marker)
+        if marker and not mending:
             return
         start = time.perf_counter()
         work = Work(self.store, self.key, self.block_size, threads)
@@ -42,5 +44,7 @@ class Job:
         ):  # sums must not depend on the thread count
             info = self.method.function(work, **self.arguments) or {}
         seconds = round(time.perf_counter() - start, 3)
-        marker = Marker(self.method.stage, self.method.version, self.upstream, seconds, work.layers, info)
+        marker = Marker(self.method.stage, self.method.version, self.upstream, seconds, work.layers, info, work.files)
         self.store.save(artifacts.marker_name(self.key), marker)
+        if mending:
+            self.store.remove(artifacts.damage_name(self.key))

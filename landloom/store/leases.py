@@ -1,4 +1,8 @@
-"""Leases: who is at work on a store. A lease lapses when its holder stops renewing it."""
+"""Leases: who is at work on a store. A lease lapses when its holder stops renewing it.
+
+No two machines' clocks are compared. A record's age is the store's own word, and whoever means to take over a lease
+from another host first watches it stay unchanged.
+"""
 
 import logging
 import os
@@ -13,7 +17,7 @@ from dataclasses import dataclass, replace
 import psutil
 from pydantic import TypeAdapter
 
-from landloom.errors import LandloomError
+from landloom.errors import LandloomError, MissingFileError, StoreError
 from landloom.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -29,6 +33,7 @@ class Lease:
     pid: int
     born: float
     renewed: float
+    """It changes at each renewal, and is 0 once the lease is given up."""
 
     @classmethod
     def new(cls, purpose: str) -> "Lease":
@@ -36,29 +41,47 @@ class Lease:
         return cls(uuid.uuid4().hex, purpose, socket.gethostname(), os.getpid(), born, time.time())
 
     @property
-    def alive(self) -> bool:
-        if time.time() - self.renewed > LAPSE:
-            return False
-        if self.host != socket.gethostname():
-            return True
+    def ended(self) -> bool:
+        """Whether it was given up, or its process is known to be gone."""
+        if not self.renewed or self.host != socket.gethostname():
+            return not self.renewed
         try:
             process = psutil.Process(self.pid)
-            return abs(process.create_time() - self.born) < 5 and process.status() != psutil.STATUS_ZOMBIE
+            return abs(process.create_time() - self.born) > 5 or process.status() == psutil.STATUS_ZOMBIE
         except psutil.Error:
-            return False
+            return True
 
     def __str__(self) -> str:
         return f"`{self.purpose}` (process {self.pid} on {self.host})"
 
 
 def _latest(store: Store, name: str) -> tuple[int, Lease | None]:
+    """The last turn, and its lease unless that has ended."""
     turn = max((int(entry.split(".")[0]) for entry in store.sizes(f"leases/{name}")), default=0)
-    lease = store.load(f"leases/{name}/{turn}.json", Lease) if turn else None
-    return turn, lease if lease and lease.alive else None
+    lease = store.load_sound(f"leases/{name}/{turn}.json", Lease) if turn else None
+    return turn, lease if lease and not lease.ended else None
+
+
+def _is_fresh(store: Store, record: str) -> bool:
+    try:
+        return store.age(record) < LAPSE
+    except MissingFileError:
+        return False
 
 
 def holder(store: Store, name: str = "store") -> Lease | None:
-    return _latest(store, name)[1]
+    turn, lease = _latest(store, name)
+    return lease if lease and _is_fresh(store, f"leases/{name}/{turn}.json") else None
+
+
+def confirm(store: Store, lease_id: str) -> None:
+    """Raise if the store's lease has passed to another, as it does when its holder is cut off for long."""
+    other = _latest(store, "store")[1]
+    if other is None or other.id != lease_id:
+        raise StoreError(
+            f"{store.url}: this process was cut off for so long that its lease lapsed, and {other or 'another'} "
+            "took the store over. It stops here, and nothing is lost. `landloom status` shows what is left to do."
+        )
 
 
 @contextmanager
@@ -67,20 +90,24 @@ def exclusive(store: Store, purpose: str, name: str = "store", wait: bool = True
 
     Each holder creates the next numbered record, which only one claimant can do.
     """
-    told = False
+    watched, since = None, time.monotonic()
     while True:
         turn, other = _latest(store, name)
-        lease = Lease.new(purpose)
-        record = f"leases/{name}/{turn + 1}.json"
-        if other is None and store.claim(record, TypeAdapter(Lease).dump_json(lease)):
-            break
-        if other and not wait:
+        renewing = watched is not None and other is not None and other != watched
+        fresh = other is not None and (renewing or _is_fresh(store, f"leases/{name}/{turn}.json"))
+        if fresh and not wait:
             yield None
             return
-        if other and not told:
+        if other and not watched:
             log.warning("%s is in use by %s. Waiting for it to end.", store.url, other)
-            told = True
-        time.sleep(1)
+        if other != watched:
+            watched, since = other, time.monotonic()
+        lease = Lease.new(purpose)
+        record = f"leases/{name}/{turn + 1}.json"
+        lapsed = other is None or time.monotonic() - since > (LAPSE if fresh else 2.5 * RENEW)
+        if lapsed and store.claim(record, TypeAdapter(Lease).dump_json(lease)):
+            break
+        time.sleep(min(1.0, RENEW / 3))
     with _renewed(store, record, lease):
         yield lease
 
@@ -101,8 +128,9 @@ def visiting(store: Store, purpose: str) -> Iterator[None]:
 
 
 def visitors(store: Store) -> list[Lease]:
-    leases = (store.load(f"leases/visitors/{name}", Lease) for name in store.sizes("leases/visitors"))
-    return [lease for lease in leases if lease and lease.alive]
+    records = [f"leases/visitors/{name}" for name in store.sizes("leases/visitors")]
+    leases = (store.load_sound(record, Lease) for record in records if _is_fresh(store, record))
+    return [lease for lease in leases if lease and not lease.ended]
 
 
 @contextmanager

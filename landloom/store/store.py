@@ -3,19 +3,24 @@
 import json
 import os
 import shutil
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
 from landloom.errors import MissingFileError, StoreError
+from landloom.io import buckets
+from landloom.io.addresses import is_remote, split_route
 from landloom.io.files import File, resolve
-from landloom.io.remote import filesystem, is_remote, with_retries
+from landloom.io.remote import with_retries
+from landloom.io.systems import filesystem
 
 T = TypeVar("T")
 
@@ -28,19 +33,36 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(kind)
 
 
+def _sync(path: Path) -> Path:
+    """Otherwise a crash could leave a file's new name without its bytes."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+    return path
+
+
+def _files_below(folder: str) -> Iterator[tuple[str, int]]:
+    """Paths and sizes. Other processes may add and remove files meanwhile."""
+    with suppress(MissingFileError), with_retries(folder, lambda: os.scandir(folder)) as entries:
+        for entry in entries:
+            with suppress(FileNotFoundError):
+                yield from _files_below(entry.path) if entry.is_dir() else [(entry.path, entry.stat().st_size)]
+
+
 @dataclass(frozen=True)
 class Store:
     """Named blobs under one root. A write is seen whole or not at all."""
 
     url: str
+    route: str = ""
+    """The service and the credentials of a store on S3, if they are not the environment's."""
 
     @classmethod
     def at(cls, location: str | os.PathLike[str]) -> "Store":
         """A store that need not exist yet."""
-        url = resolve(os.fspath(location), os.getcwd()).rstrip("/")
+        url, route = split_route(resolve(os.fspath(location), os.getcwd()))
         if is_remote(url) and not url.startswith("s3://"):
             raise StoreError(f"{File(url)}: a store must be a folder or an s3:// prefix.")
-        return cls(url)
+        return cls(url.rstrip("/"), route)
 
     @classmethod
     def open(cls, location: str | os.PathLike[str]) -> "Store":
@@ -64,7 +86,7 @@ class Store:
         if self.exists():
             return
         try:
-            paths = with_retries(self.url, lambda: filesystem(self.url).ls(self.url, detail=False, refresh=True))
+            paths = with_retries(self.url, lambda: self._system.ls(self.url, detail=False, refresh=True))
         except MissingFileError:
             return
         names = {path.rstrip("/").rpartition("/")[2] for path in paths if not path.endswith("/")}
@@ -86,16 +108,45 @@ class Store:
     def path(self, name: str) -> str:
         return f"{self.url}/{name}"
 
+    @property
+    def address(self) -> str:
+        """What `Store.at` makes this store of."""
+        return self.url + self.route
+
+    def address_of(self, name: str) -> str:
+        return self.path(name) + self.route
+
+    def within(self, folder: str) -> "Store":
+        return Store(self.path(folder), self.route)
+
+    def file(self, name: str) -> File:
+        return File(self.path(name), access=self._access)
+
+    @property
+    def _access(self) -> str:
+        return f"default{self.route}"
+
+    @property
+    def _system(self) -> Any:
+        return filesystem(self.url, self._access)
+
     def read(self, name: str) -> bytes:
-        return File(self.path(name)).read()
+        return self.file(name).read()
+
+    def has(self, name: str) -> bool:
+        try:
+            self.read(name)
+        except MissingFileError:
+            return False
+        return True
 
     def write(self, name: str, data: bytes) -> None:
         path = self.path(name)
         if is_remote(path):
-            with_retries(path, lambda: filesystem(path).pipe_file(path, data))
+            with_retries(path, lambda: self._system.pipe_file(path, data))
         else:
             with self._draft(path) as draft:
-                with_retries(path, lambda: (draft.write_bytes(data), draft.replace(path)))
+                with_retries(path, lambda: (draft.write_bytes(data), _sync(draft).replace(path)))
 
     def claim(self, name: str, data: bytes) -> bool:
         """Write a blob unless it exists. Of several claimants with different data, exactly one succeeds."""
@@ -103,13 +154,13 @@ class Store:
         if not is_remote(path):
             with self._draft(path) as draft:
                 try:
-                    with_retries(path, lambda: draft.write_bytes(data))
+                    with_retries(path, lambda: (draft.write_bytes(data), _sync(draft)))
                     with_retries(path, lambda: os.link(draft, path))
                 except FileExistsError:
                     return False
             return True
         try:
-            with_retries(path, lambda: filesystem(path).pipe_file(path, data, mode="create"))
+            with_retries(path, lambda: self._system.pipe_file(path, data, mode="create"))
         except (FileExistsError, StoreError) as error:  # servers differ in how they refuse
             try:
                 return self.read(name) == data  # true if the answer to a first attempt was lost
@@ -120,35 +171,54 @@ class Store:
     def upload(self, name: str, source: Path) -> None:
         path = self.path(name)
         if is_remote(path):
-            with_retries(path, lambda: filesystem(path).put_file(str(source), path))
+            with_retries(path, lambda: self._system.put_file(str(source), path))
         else:
             with self._draft(path) as draft:
-                with_retries(path, lambda: (shutil.copyfile(source, draft), draft.replace(path)))
+                with_retries(path, lambda: (shutil.copyfile(source, draft), _sync(draft).replace(path)))
+
+    def walk(self, folder: str) -> Iterator[tuple[str, int]]:
+        """The name within a folder, and the size, of every blob below it, as they are listed."""
+        root = self.path(folder).rstrip("/")
+        with suppress(MissingFileError):
+            for path, size, *_ in buckets.below(root, self._access) if is_remote(root) else _files_below(root):
+                if "/." not in path[len(root) :]:
+                    yield path[len(root) + 1 :], size
 
     def sizes(self, folder: str) -> dict[str, int]:
-        """The size of every blob below a folder, by its name within the folder."""
-        root = self.path(folder).rstrip("/")
-        fs = filesystem(root)
-        try:
-            found = with_retries(root, lambda: fs.find(root + "/", detail=True))
-        except MissingFileError:
-            return {}
-        start = len(root.removeprefix("s3://")) + 1
-        files = {path[start:]: info["size"] for path, info in found.items() if info["type"] == "file"}
-        # Some S3 servers list an emptied folder as if it were a blob.
-        return {name: size for name, size in files.items() if name[-1:] not in ("", "/") and "/." not in f"/{name}"}
+        return dict(self.walk(folder))
 
     def remove(self, *names: str) -> None:
         """Remove blobs, and whole folders if their names end in a slash."""
+        if is_remote(self.url):
+            paths = self._blobs_of(names)
+            while page := list(islice(paths, buckets.PAGE)):
+                buckets.delete(page, self._access)
+            return
         for name in names:
-            path = self.path(name)
-            if name.endswith("/") and not is_remote(path):
-                shutil.rmtree(path, ignore_errors=True)
-                continue
-            paths = [path + inner for inner in self.sizes(name[:-1])] if name.endswith("/") else [path]
-            for each in paths:
+            if name.endswith("/"):
+                shutil.rmtree(self.path(name), ignore_errors=True)
+            else:
                 with suppress(MissingFileError):
-                    with_retries(each, lambda each=each: filesystem(each).rm_file(each))  # type: ignore[misc]
+                    with_retries(self.path(name), Path(self.path(name)).unlink)
+
+    def _blobs_of(self, names: Iterable[str]) -> Iterator[str]:
+        for name in names:
+            yield from (
+                (self.path(name + inner) for inner, _ in self.walk(name)) if name[-1] == "/" else [self.path(name)]
+            )
+
+    def age(self, name: str) -> float:
+        """The seconds since a blob was written, by the store's clock and not this machine's."""
+        path = self.path(name)
+        if is_remote(path):
+            return buckets.age(path, self._access)
+        written = with_retries(path, lambda: os.stat(path).st_mtime)
+        try:
+            with self._draft(path) as draft:
+                draft.touch()
+                return draft.stat().st_mtime - written
+        except (OSError, StoreError):  # for somebody who may only read
+            return time.time() - written
 
     def save(self, name: str, record: T, kind: type[T] | None = None) -> None:
         """Write a dataclass or model as JSON."""
@@ -164,6 +234,13 @@ class Store:
             raise StoreError(
                 f"{self.path(name)}: the record is damaged ({error.errors()[0]['msg']}). Delete it and run again."
             ) from None
+
+    def load_sound(self, name: str, kind: type[T]) -> T | None:
+        """Like `load`, for a record that can be made again: a damaged one counts as absent."""
+        try:
+            return _adapter(kind).validate_json(self.read(name))  # type: ignore[arg-type]
+        except (MissingFileError, ValidationError):
+            return None
 
     def require(self, name: str, kind: type[T]) -> T:
         if (record := self.load(name, kind)) is None:

@@ -2,8 +2,10 @@
 
 import io
 import threading
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from odc.geo.geobox import GeoBox
 
+from landloom.errors import MissingFileError
 from landloom.geo.windows import Window
 from landloom.io.rasters import keep_open
 from landloom.store import artifacts
@@ -35,7 +38,10 @@ class Reader:
 
     def marker(self, ref: Ref) -> Marker:
         if ref.key not in self._markers:
-            self._markers[ref.key] = self.store.require(artifacts.marker_name(ref.key), Marker)
+            name = artifacts.marker_name(ref.key)
+            if (marker := self.store.load_sound(name, Marker)) is None:
+                raise artifacts.damaged(self.store, ref.key, name)
+            self._markers[ref.key] = marker
         return self._markers[ref.key]
 
     def info(self, ref: Ref) -> Info:
@@ -50,7 +56,13 @@ class Reader:
         return Raster(self.store, layer.artifact.key, layer.name, layout, self._cache, patch, layer.suffix)
 
     def get(self, ref: Ref, name: str) -> bytes:
-        return self.store.read(f"{artifacts.folder_name(ref.key)}/{name}")
+        path = f"{artifacts.folder_name(ref.key)}/{name}"
+        checksums = self.marker(ref).files
+        with suppress(MissingFileError):
+            data = self.store.read(path)
+            if zlib.crc32(data) == checksums[name] if name in checksums else data.strip(b"\0"):
+                return data
+        raise artifacts.damaged(self.store, ref.key, path)
 
     def table(self, ref: Ref, name: str) -> pa.Table:
         return pq.read_table(io.BytesIO(self.get(ref, f"{name}.parquet")), use_threads=False)
@@ -68,13 +80,16 @@ class Work(Reader):
         self.block_size = block_size
         self.threads = threads
         self.layers: dict[str, Layout] = {}
+        self.files: dict[str, int] = {}
         self._folder = artifacts.folder_name(key)
 
     def put(self, name: str, data: bytes) -> None:
         self.store.write(f"{self._folder}/{name}", data)
+        self.files[name] = zlib.crc32(data)
 
     def put_file(self, path: Path) -> None:
         self.store.upload(f"{self._folder}/{path.name}", path)
+        self.files[path.name] = zlib.crc32(path.read_bytes())
 
     def put_table(self, name: str, table: pa.Table) -> None:
         pq.write_table(table, out := io.BytesIO(), compression="zstd")
@@ -124,12 +139,15 @@ class Work(Reader):
             size //= 2
         finished = set(self.store.sizes(self._folder))
 
+        def is_sound(name: str) -> bool:
+            return name in finished and artifacts.read_block(self.store, f"{self._folder}/{name}") is not None
+
         def one(window: Window) -> None:
-            if any(artifacts.block_name(name, window) not in finished for name in layers):
+            if not all(is_sound(artifacts.block_name(name, window)) for name in layers):
                 values = compute(window)
                 for name, bands in layers.items():
                     block = values[name].reshape(len(bands.names), *window.shape).astype(bands.dtype, copy=False)
-                    self.put(artifacts.block_name(name, window), artifacts.encode(block))
+                    self.store.write(f"{self._folder}/{artifacts.block_name(name, window)}", artifacts.encode(block))
 
         self.each(one, list(Window.whole(box).blocks(size)))
         self.layers |= {name: Layout(bands, (box.height, box.width), size) for name, bands in layers.items()}

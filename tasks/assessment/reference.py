@@ -9,7 +9,7 @@ import shapely
 from landloom.errors import InputError, MissingFileError
 from landloom.geo import coordinates
 from landloom.io import numbers
-from landloom.io.files import File, parent
+from landloom.io.files import File, resolve
 from landloom.io.text import fold
 from landloom.settings.legends import as_code
 from landloom.sources.labels import vectors
@@ -51,7 +51,7 @@ def read_reference(path: str, field: str | None = None, crs: str | None = None) 
 
 def _design_beside(reference: Reference) -> File | None:
     try:
-        return File(f"{parent(reference.file.url)}/{DESIGN}").stamped() if "plotid" in reference.columns else None
+        return File(resolve(DESIGN, reference.file.folder)).stamped() if "plotid" in reference.columns else None
     except MissingFileError:
         return None
 

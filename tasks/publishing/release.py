@@ -79,7 +79,7 @@ class Release:
         return epoch or epochs[-1]
 
     def file(self, store: Store, maps: TileMaps, epoch: int, layer: str) -> File:
-        return File(store.path(maps.path(epoch, layer)))
+        return store.file(maps.path(epoch, layer))
 
 
 def release_folder(number: int) -> str:

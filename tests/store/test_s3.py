@@ -4,7 +4,8 @@ import xarray
 from moto.server import ThreadedMotoServer
 
 import landloom
-from landloom.io.remote import filesystem, retrying_for
+from landloom.io.remote import retrying_for
+from landloom.io.systems import filesystem
 from landloom.store.store import Store
 from tests.support import (
     assert_same_pixels,

@@ -1,6 +1,6 @@
 """What the tiles hand to one another between two waves of work."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,6 +31,14 @@ Gate = dict[str, dict[str, SharedArtifact]]
 """By tile and name. Tiles that failed, or were not run, are absent."""
 
 
+class NotReadyError(Exception):
+    """Some tiles that a tile learns from are still at work."""
+
+    def __init__(self, tiles: list[str]) -> None:
+        super().__init__(f"waiting for {', '.join(tiles[:5])}")
+        self.tiles = tiles
+
+
 @dataclass
 class Neighbours:
     """One tile's view of a gate. It remembers which absent tiles were asked for."""
@@ -38,9 +46,13 @@ class Neighbours:
     plan: Plan
     tile: Tile
     gate: Gate
+    at_work: Container[str] = ()
+    """The tiles that may yet come to the gate."""
     lacking: set[str] = field(default_factory=set)
 
     def get(self, tiles: list[Tile], name: str) -> list[SharedArtifact]:
+        if awaited := [tile.id for tile in tiles if tile.id in self.at_work and tile.id not in self.gate]:
+            raise NotReadyError(awaited)
         self.lacking |= {tile.id for tile in tiles if tile.id not in self.gate}
         return [self.gate[tile.id][name] for tile in tiles if name in self.gate.get(tile.id, ())]
 

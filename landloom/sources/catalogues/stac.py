@@ -2,6 +2,8 @@
 
 import json
 import re
+import sys
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,8 +15,8 @@ from shapely.geometry.base import BaseGeometry
 
 from landloom.errors import InputError, StoreError
 from landloom.geo import coordinates
+from landloom.io.addresses import is_remote, redact, routed
 from landloom.io.files import CATALOGUED, File, parent, resolve
-from landloom.io.remote import is_remote, redact
 from landloom.settings.runfile import Imagery
 from landloom.sources.imagery.sentinel2.collecting import from_item
 from landloom.sources.imagery.sentinel2.names import Granule
@@ -28,52 +30,53 @@ Document = dict[str, Any]
 
 @dataclass
 class Listing:
+    """What one item leads to."""
+
     files: list[File] = field(default_factory=list)
-    granules: list[Granule] = field(default_factory=list)
-    grids: dict[str, GeoBox] = field(default_factory=dict)
-    """What the items say of their files' pixels, by URL."""
+    granule: Granule | None = None
+    grid: GeoBox | None = None
+    """What the item says of its finest pixels."""
 
 
-def list_files(entry: Imagery, years: Collection[int], area: BaseGeometry | None) -> Listing:
+def list_items(entry: Imagery, years: Collection[int], area: BaseGeometry | None) -> Iterator[Listing]:
+    """One at a time, for a nation has hundreds of thousands."""
     assert entry.stac is not None
-    root = _document(entry.stac)
+    catalogue = File(entry.stac, access=entry.reached_by if entry.stac.startswith("s3://") else "default")
+    root = _document(catalogue)
     searches = [link for link in root.get("links", ()) if link.get("rel") == "search"]
-    items = _search(entry, searches, years, area) if searches else _walk(entry.stac, root, {entry.stac}, 0)
-    listing = Listing()
+    items = _search(entry, searches, years, area) if searches else _walk(catalogue, root, {catalogue.url}, 0)
     limit = MAX_ITEMS if area or not searches else MAX_ITEMS_ANYWHERE
     for count, (base, item) in enumerate(items):
         if count >= limit:
             raise InputError(f"{entry.stac}: over the limit of {limit:,} items. Give an `area`, or a smaller one.")
-        properties = item.get("properties", {})
         wanted = not entry.collections or item.get("collection") in (None, *entry.collections)
-        if wanted and (properties.get("eo:cloud_cover") or 0) <= entry.max_cloud:
-            _add(listing, entry, base, item)
-    return listing
+        if wanted and (item.get("properties", {}).get("eo:cloud_cover") or 0) <= entry.max_cloud:
+            yield _listing(entry, base, item)
 
 
-def _add(listing: Listing, entry: Imagery, base: str, item: Document) -> None:
+def _listing(entry: Imagery, base: str, item: Document) -> Listing:
     properties = item.get("properties", {})
+    grids = []
 
     def file_of(asset: Mapping[str, Any]) -> File:
-        file = _file(entry, base, dict(asset), properties)
-        if grid := _grid(properties | asset):
-            listing.grids[file.url] = grid
-        return file
+        grids.append(_grid(properties | asset))
+        return _file(entry, base, dict(asset), properties)
 
-    if granule := from_item(item, file_of):
-        listing.granules.append(granule)
-    else:
-        assets = item.get("assets", {}).values()
-        listing.files += [file_of(asset) for asset in assets if _READ.search(redact(asset.get("href", "")))]
+    granule = from_item(item, file_of)
+    assets = () if granule else item.get("assets", {}).values()
+    files = [file_of(asset) for asset in assets if _READ.search(asset.get("href", "").partition("?")[0])]
+    usual = Counter(filter(None, grids)).most_common()
+    grid = min((box for box, _ in usual), key=lambda box: abs(box.affine.a), default=None) if granule else None
+    return Listing(files, granule, grid or (usual[0][0] if usual else None))
 
 
-def _document(url: str) -> Document:
+def _document(file: File) -> Document:
     try:
-        document = json.loads(File(url).read())
+        document = json.loads(file.read())
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict):
-        raise InputError(f"{redact(url)}: this is not STAC JSON. Give the root of an API, or a catalogue's file.")
+        raise InputError(f"{file}: this is not STAC JSON. Give the root of an API, or a catalogue's file.")
     return document
 
 
@@ -81,7 +84,8 @@ def _join(base: str, href: str) -> str:
     return urljoin(base, href) if base.startswith("http") else resolve(href, parent(base))
 
 
-def _walk(url: str, document: Document, seen: set[str], depth: int) -> Iterator[tuple[str, Document]]:
+def _walk(file: File, document: Document, seen: set[str], depth: int) -> Iterator[tuple[str, Document]]:
+    url = file.url
     if depth > MAX_DEPTH:
         raise InputError(
             f"{redact(url)}: the catalogue is nested more than {MAX_DEPTH} levels deep. Name a part of it."
@@ -93,7 +97,8 @@ def _walk(url: str, document: Document, seen: set[str], depth: int) -> Iterator[
     for link in document.get("links", ()):
         if link.get("rel") in ("child", "item", "items", "next") and (target := _join(url, link["href"])) not in seen:
             seen.add(target)
-            yield from _walk(target, _document(target), seen, depth + (link["rel"] != "next"))
+            linked = File(target, access=file.access)
+            yield from _walk(linked, _document(linked), seen, depth + (link["rel"] != "next"))
 
 
 def _search(
@@ -137,8 +142,10 @@ def _file(entry: Imagery, base: str, asset: Document, properties: Document) -> F
             "To accept that, add `access: requester_pays`."
         )
     azure = str(urlsplit(href).hostname).endswith(".blob.core.windows.net")
-    stamp = CATALOGUED + str(properties.get("updated", "")) if is_remote(href) else ""
-    return File(href, stamp, "planetary_computer" if azure and entry.access == "default" else entry.access)
+    # A product's name holds its version. An item's `updated` changes whenever the catalogue is indexed again.
+    stamp = sys.intern(CATALOGUED + str(asset.get("file:checksum", ""))) if is_remote(href) else ""
+    word = "planetary_computer" if azure and entry.access == "default" else entry.access
+    return File(href, stamp, sys.intern(routed(word, entry.route)))
 
 
 def _grid(fields: Document) -> GeoBox | None:

@@ -8,9 +8,9 @@ from functools import cache
 
 from landloom.errors import InputError, MissingFileError, suggestion
 from landloom.geo import coordinates
+from landloom.io.addresses import redact
 from landloom.io.files import File, parent, resolve
 from landloom.io.rasters import Band
-from landloom.io.remote import redact
 from landloom.io.tables import Row, read_table
 from landloom.io.text import fold
 from landloom.sources.imagery.band_names import MASKS, Platform, common_name, named, platform_in

@@ -59,11 +59,11 @@ class Found:
 
 
 def look(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[str]) -> Found:
-    return _shapes(entry, area, notes) if vectors.is_vector(entry.path) else _map(entry, area, epochs, notes)
+    return _shapes(entry, area, notes) if vectors.is_vector(entry.address) else _map(entry, area, epochs, notes)
 
 
 def _shapes(entry: Labels, area: BaseGeometry, notes: list[str]) -> Found:
-    features = vectors.read_features(vectors.stamped(File(entry.path)), entry.layer, entry.crs)
+    features = vectors.read_features(vectors.stamped(File(entry.address)), entry.layer, entry.crs)
     values = features.column(entry.field or ("attribute" if entry.legend == "nwi" else None))
     shapes = features.lonlat()
     shapely.prepare(area)
@@ -131,7 +131,7 @@ def _years(entry: Labels, series: maps.MapSeries, epochs: Sequence[int]) -> tupl
 
 def _map(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[str]) -> Found:
     usual = next((layer for layer, name in _MODIS_LEGENDS.items() if name == entry.legend), "type1")
-    series = maps.find_series(entry.path, entry.layer, entry.band, usual)
+    series = maps.find_series(entry.address, entry.layer, entry.band, usual)
     years, used = _years(entry, series, epochs)
     name = entry.legend or (None if entry.crosswalk else _MODIS_LEGENDS.get(series.layer))
     legend = builtin.find_legend(name) if name else series.legend

@@ -8,7 +8,7 @@ from typing import Any
 
 from landloom.errors import InputError, suggestion
 from landloom.io import archives, hdf4
-from landloom.io.files import File, find, parent, resolve
+from landloom.io.files import File, find, resolve
 from landloom.io.rasters import Band, opened
 from landloom.io.surfaces import Surface
 from landloom.io.text import fold, year_in
@@ -40,7 +40,7 @@ def raster_files(path: str) -> list[File]:
         for file in find(path)
         for each in (archives.members_of(file) if file.url.lower().endswith(".zip") else [file])
     ]
-    if len(files) != 1 or files[0].url != path:
+    if len(files) != 1 or files[0].url != File(path).url:
         files = [file for file in files if file.url.lower().endswith(RASTER_ENDINGS)]
     if not files:
         raise InputError(f"{path}: there is no raster here. Check the path.")
@@ -49,20 +49,25 @@ def raster_files(path: str) -> list[File]:
 
 def _published(path: str, layer: str) -> MapSeries | None:
     """A layer of another run's current release, if the path is its store. The catalogue says where the files are."""
-    if path.lower().endswith(RASTER_ENDINGS) or "*" in path or path.startswith("http") or os.path.isfile(path):
+    if (
+        File(path).name.lower().endswith(RASTER_ENDINGS)
+        or "*" in path
+        or path.startswith("http")
+        or os.path.isfile(path)
+    ):
         return None
     store = Store.at(path)
     if not store.exists() or (catalogue := store.load("catalog.json", dict[str, Any])) is None:
         return None
 
     def linked(url: str, document: dict[str, Any], kind: str) -> list[tuple[str, dict[str, Any]]]:
-        targets = [resolve(link["href"], parent(url)) for link in document["links"] if link["rel"] == kind]
+        targets = [resolve(link["href"], File(url).folder) for link in document["links"] if link["rel"] == kind]
         return [(target, json.loads(File(target).read())) for target in targets]
 
     series = MapSeries()
-    for url, item in linked(*linked(store.path("catalog.json"), catalogue, "child")[0], "item"):
+    for url, item in linked(*linked(store.address_of("catalog.json"), catalogue, "child")[0], "item"):
         if asset := item["assets"].get(layer):
-            file = File(resolve(asset["href"], parent(url))).stamped()
+            file = File(resolve(asset["href"], File(url).folder)).stamped()
             series.bands[int(item["properties"]["datetime"][:4])].append(Band(file))
             classes = asset.get("classification:classes", ())
             series.legend = Legend.of((c["value"], c["title"], f"#{c['color_hint'].lower()}") for c in classes) or None

@@ -50,13 +50,14 @@ class Features:
 
 def is_vector(url: str) -> bool:
     """A zip is, unless it holds rasters and no vector file."""
-    if url.lower().endswith(".xls"):
+    name = File(url).name.lower()
+    if name.endswith(".xls"):
         raise InputError(f"{File(url)}: this is a spreadsheet of Excel's old format. Save it as .xlsx or CSV.")
-    if url.lower().endswith(".zip"):
+    if name.endswith(".zip"):
         file = File(url).stamped()
         rasters = any(path.lower().endswith((".tif", ".tiff", ".img")) for path in archives.zip_paths(file))
         return not rasters or any(not path.lower().endswith(".json") for path in ogr.zipped(file))
-    return url.lower().endswith(ENDINGS)
+    return name.endswith(ENDINGS)
 
 
 def stamped(file: File) -> File:
@@ -67,7 +68,8 @@ def stamped(file: File) -> File:
     stamps = [file.stamp]
     for ending in ("dbf", "prj"):
         try:
-            stamps.append(File(file.url[:-3] + (ending if file.url.endswith("p") else ending.upper())).stamped().stamp)
+            url = file.url[:-3] + (ending if file.url.endswith("p") else ending.upper())
+            stamps.append(File(url, access=file.access).stamped().stamp)
         except InputError:
             continue
     return File(file.url, "+".join(stamps), file.access)

@@ -20,6 +20,7 @@ from landloom.sources.imagery.sentinel2 import metadata, offsets
 from landloom.sources.imagery.sentinel2.names import PRODUCT_METADATA, TILE_METADATA, Granule
 
 _LOOKED_INTO = 500  # beyond so many products, a catalogue's word is taken wherever it has not been found wrong
+_TOGETHER = 1000  # products that are handed to threads at once
 _SIDE = 256  # pixels of the overviews in which copies are compared
 _LEAST_ADDED = 0.02  # of an older copy's ground
 
@@ -27,13 +28,16 @@ _LEAST_ADDED = 0.02  # of an older copy's ground
 def scenes_of(granules: Sequence[Granule], skipped: list[Skipped], notes: list[str]) -> list[Scene]:
     thorough = len(granules) <= _LOOKED_INTO
     with ThreadPoolExecutor(16) as pool:
-        read = [pair for own in pool.map(lambda each: _read(each, thorough, skipped), granules) for pair in own]
+        read = []
+        for start in range(0, len(granules), _TOGETHER):
+            for own in pool.map(lambda each: _read(each, thorough, skipped), granules[start : start + _TOGETHER]):
+                read += own
         starts = {(each.date, each.sentinel): each.datatake for each, _ in read if each.datatake}
         copies = defaultdict(list)
         for granule, scene in sorted(read, key=_merit, reverse=True):
-            start = granule.datatake or starts.get((granule.date, granule.sentinel), granule.sentinel)
-            copies[granule.tile, granule.date, start].append((granule, scene))
-        kept = pool.map(lambda own: _newest(own, thorough, skipped), copies.values())
+            datatake = granule.datatake or starts.get((granule.date, granule.sentinel), granule.sentinel)
+            copies[granule.tile, granule.date, datatake].append((granule, scene))
+        kept = (pool.map if thorough else map)(lambda own: _newest(own, thorough, skipped), copies.values())
         scenes = [scene for own in kept for scene in own]
     broad = [scene.id for granule, scene in read if "nir" in scene.bands and not _best(granule, "B8A")]
     if broad:

@@ -1,0 +1,135 @@
+"""Keeping as many worker jobs as there is work for, on a scheduler that may be busy."""
+
+import logging
+import math
+import random
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from landloom.errors import ClusterError
+from landloom.infra.profiles import Profile
+from landloom.infra.queues import Queue, RefusedError, number_of
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = (5.0, 60.0)  # the queue is asked less and less often while nothing changes
+_BACK_OFF_SECONDS = (2.0, 60.0)
+_SURPLUS_SECONDS = 90
+_FALSE_STARTS, _UNKNOWN_REFUSALS = 3, 5
+
+
+class Keeper(threading.Thread):
+    """Nothing that the scheduler does ends a run that has a job. Without one, only a hopeless request does."""
+
+    def __init__(self, profile: Profile, queue: Queue, script: Path, workers: Callable[[], dict[str, bool]]) -> None:
+        """`workers` gives the number of each job whose worker is connected, and whether that is busy."""
+        super().__init__(daemon=True)
+        self.profile = profile
+        self.queue = queue
+        self.script = script
+        self.workers = workers
+        self.ended = threading.Event()
+        self._slots = 0
+        self._fault: Exception | None = None
+        self._jobs: set[str] = set()
+        """Those that are thought to be queued or running."""
+        self._connected: set[str] = set()
+        self._ever_connected: set[str] = set()
+        self._false_starts = self._refusals = 0
+        self._unheard = False
+        """Whether a job may have been accepted without our being told."""
+        self._poll_pause = _POLL_SECONDS[0]
+        self._next_poll = self._next_request = self._last_needed = 0.0
+
+    def want(self, slots: int) -> None:
+        self._slots = slots
+
+    def check(self) -> None:
+        if self._fault:
+            raise self._fault
+
+    def run(self) -> None:
+        try:
+            while not self.ended.wait(0.2):
+                self.tend(time.monotonic())
+        except Exception as error:
+            self._fault = error
+
+    def tend(self, now: float) -> None:
+        workers = self.workers()
+        if workers.keys() - self._connected:
+            self._false_starts = 0
+        if self._connected - workers.keys():  # its job will end soon, and must be replaced
+            self._poll_in(now, _POLL_SECONDS[0])
+        self._connected = set(workers)
+        self._ever_connected |= self._connected
+        if now >= self._next_poll and (self._unheard or self._jobs != self._connected):
+            self._poll(now)
+        needed = math.ceil(self._slots / (self.profile.tasks or 1))
+        wanted = min(max(needed, self.profile.min_jobs), self.profile.max_jobs)
+        if len(self._jobs) <= wanted:
+            self._last_needed = now
+        if len(self._jobs) < wanted and now >= self._next_request and not self._unheard:
+            self._request(now)
+        elif now - self._last_needed > _SURPLUS_SECONDS:
+            idle = sorted((job for job in self._jobs if not workers.get(job)), key=workers.__contains__)
+            surplus = idle[: len(self._jobs) - wanted]  # those that are still queued come first
+            self.queue.stop(surplus)
+            self._ever_connected.update(surplus)
+            self._last_needed = now
+
+    def _poll_in(self, now: float, pause: float) -> None:
+        self._poll_pause = pause
+        self._next_poll = min(self._next_poll, now + pause) if self._next_poll > now else now + pause
+
+    def _poll(self, now: float) -> None:
+        alive = self.queue.alive()
+        changed = alive is not None and alive != self._jobs
+        self._poll_in(now, _POLL_SECONDS[0] if changed else min(1.5 * self._poll_pause, _POLL_SECONDS[1]))
+        if alive is None:
+            return
+        stillborn = self._jobs - alive - self._ever_connected - self.workers().keys()
+        self._jobs, self._unheard = alive, False
+        self.queue.record(self.script.parent)
+        self._false_starts += len(stillborn)
+        if stillborn and self._false_starts >= _FALSE_STARTS:
+            if not self._connected:
+                raise self._failure(max(stillborn))
+            self._next_request = now + _BACK_OFF_SECONDS[1]
+
+    def _request(self, now: float) -> None:
+        try:
+            self._jobs.add(number_of(self.queue.send(self.script)))
+        except RefusedError as refusal:
+            self._refusals += 1
+            hopeless = refusal.lasting or (not refusal.passing and self._refusals >= _UNKNOWN_REFUSALS)
+            if hopeless and not self._jobs and (not self.queue.jobs or self._refusals >= _UNKNOWN_REFUSALS):
+                raise
+            if self._refusals == 1:
+                log.warning(
+                    "A worker's job was not accepted (%s). The run goes on with %d, and asks again later.",
+                    refusal.words,
+                    len(self._jobs),
+                )
+            pause = min(_BACK_OFF_SECONDS[0] * 2 ** min(self._refusals - 1, 20), _BACK_OFF_SECONDS[1])
+            self._next_request = now + pause * random.uniform(0.8, 1.2)
+            self._next_poll = self._next_request
+            self._unheard = True
+        else:
+            self._refusals = 0
+            self.queue.record(self.script.parent)
+            self._poll_in(now, _POLL_SECONDS[0])
+
+    def _failure(self, job: str) -> ClusterError:
+        folder = self.profile.shared_folder() / "logs"
+        lines = [
+            line
+            for path in (*folder.glob(f"*{self.queue.name}*{job}.*"), *folder.glob(f"{job}.*"))
+            for line in path.read_text(errors="replace").splitlines()
+        ]
+        return ClusterError(
+            f"worker jobs end before they connect; the log of job {job} in {folder} ends: "
+            f"{' | '.join(lines[-3:]) or 'nothing'}. Check `modules`, `interface` and that nodes share `workdir`."
+        )

@@ -1,0 +1,52 @@
+"""What the tiles of a run know of one another while it is driven. Their threads share it."""
+
+from collections.abc import Iterable, Sequence
+
+from landloom.recipes.wiring.neighbours import Gate
+from landloom.scheduling.records import Run
+from landloom.scheduling.waves import missing_steps
+from landloom.store.artifacts import existing, known_damaged
+from landloom.store.references import Ref
+from landloom.store.steps import Step
+
+
+class Board:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.present = existing(run.store)
+        self.damaged = known_damaged(run.store)
+        self.at_work = set(run.plan.by_id)
+        """The tiles that have neither ended nor failed."""
+        self._gates: dict[int, Gate] = {}
+        self._before = frozenset(self.present)
+        self._needed: set[str] = set()
+
+    def gate(self, number: int) -> Gate:
+        return self._gates.setdefault(number, {})
+
+    def gates(self, count: int) -> list[Gate]:
+        return [self.gate(number) for number in range(count)]
+
+    def awaits(self, tile: str, gate: int) -> bool:
+        return tile in self.at_work and tile not in self.gate(gate)
+
+    def missing(self, roots: Sequence[Ref]) -> list[Step]:
+        return missing_steps(roots, self.present, self.damaged)
+
+    def need(self, steps: Iterable[Step]) -> None:
+        self._needed.update([step.key for step in steps])
+
+    def made(self, keys: Sequence[str]) -> None:
+        self.present.update(keys)
+        self.damaged.difference_update(keys)
+
+    def lost(self, key: str) -> None:
+        self.damaged.add(key)
+        self.present.discard(key)
+
+    def close(self) -> None:
+        """Record the gates, which say what the run's models were trained on, and count its artifacts."""
+        for number, gate in self._gates.items():
+            self.run.open_gate(number, gate)
+        made = existing(self.run.store) - self._before
+        self.run.update(computed=len(made & self._needed), reused=len(self._before & self._needed))

@@ -1,0 +1,169 @@
+"""The steps that a run's open tiles want: each is started once, when those it needs are done and a slot is free."""
+
+import heapq
+import itertools
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from queue import Empty, SimpleQueue
+from typing import Protocol
+
+from landloom.errors import ClusterError
+from landloom.store.steps import Step
+
+_LOOK_SECONDS = 0.1  # workers come and go unannounced
+
+
+class StoppedError(ClusterError):
+    """The driver is stopping. That is no fault of a tile's."""
+
+
+class Workers(Protocol):
+    def slots(self) -> int:
+        """How many steps can run at once, now."""
+
+    def want(self, slots: int) -> None:
+        """Say how many could."""
+
+    def start(self, step: Step, ended: Callable[[BaseException | None], None]) -> None: ...
+
+
+class Batch:
+    """One tile's wish for some steps."""
+
+    def __init__(self, steps: Sequence[Step]) -> None:
+        self.steps = steps
+        self._done: set[str] = set()
+        self._error: BaseException | None = None
+        self._changed = threading.Condition()
+
+    def settle(self, key: str, error: BaseException | None) -> None:
+        with self._changed:
+            if error is None:
+                self._done.add(key)
+            self._error = self._error or error
+            self._changed.notify()
+
+    def wait_for(self, steps: Iterable[Step]) -> None:
+        """Raises the first error of any step of the batch, unless these are done."""
+        keys = {step.key for step in steps}
+        with self._changed:
+            self._changed.wait_for(lambda: self._error or keys <= self._done)
+            if self._error and not keys <= self._done:
+                raise self._error
+
+
+@dataclass(eq=False)
+class _Entry:
+    step: Step
+    rank: tuple[int, int]
+    """The lowest starts first: that of the oldest batch, and there the head of the longest chain."""
+    needs: set[str]
+    needed_by: list["_Entry"] = field(default_factory=list)
+    batches: list[Batch] = field(default_factory=list)
+    started: bool = False
+
+
+class StepPool:
+    """Its own thread keeps its books. Other threads leave it things to do."""
+
+    def __init__(self, workers: Workers) -> None:
+        self.workers = workers
+        self.made: set[str] = set()
+        self._entries: dict[str, _Entry] = {}
+        self._ready: list[tuple[tuple[int, int], int, _Entry]] = []
+        self._running = 0
+        self._turns = itertools.count()
+        self._to_do: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._open: set[Batch] = set()
+        self._stopped: BaseException | None = None
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    def add(self, steps: Sequence[Step]) -> Batch:
+        """The steps come each after those it needs."""
+        batch = Batch(steps)
+        self._open.add(batch)
+        if self._stopped:
+            batch.settle("", self._stopped)
+        self._to_do.put(partial(self._enter, batch))
+        return batch
+
+    def withdraw(self, batch: Batch) -> None:
+        """Start no more steps for its sake."""
+        self._open.discard(batch)
+        self._to_do.put(partial(self._leave, batch))
+
+    def stop(self, cause: BaseException | None = None) -> None:
+        self._stopped = self._stopped or cause or StoppedError("The run was stopped.")
+        for batch in list(self._open):
+            batch.settle("", self._stopped)
+
+    def _work(self) -> None:
+        try:
+            while not self._stopped:
+                with suppress(Empty):
+                    self._to_do.get(timeout=_LOOK_SECONDS)()
+                self._start_ready()
+        except Exception as error:
+            self.stop(error)
+
+    def _enter(self, batch: Batch) -> None:
+        turn = next(self._turns)
+        chain: dict[str, int] = {}
+        for step in reversed(batch.steps):
+            for ref in step.upstream:
+                chain[ref.key] = max(chain.get(ref.key, 0), chain.get(step.key, 0) + 1)
+        for step in batch.steps:
+            if step.key not in self._entries:
+                needs = {ref.key for ref in step.upstream if ref.key in self._entries}
+                entry = self._entries[step.key] = _Entry(step, (turn, -chain.get(step.key, 0)), needs)
+                for key in needs:
+                    self._entries[key].needed_by.append(entry)
+                self._queue_if_ready(entry)
+            self._entries[step.key].batches.append(batch)
+
+    def _leave(self, batch: Batch) -> None:
+        for step in reversed(batch.steps):
+            if (entry := self._entries.get(step.key)) and batch in entry.batches:
+                entry.batches.remove(batch)
+                if not (entry.batches or entry.started or any(map(self._holds, entry.needed_by))):
+                    del self._entries[step.key]
+
+    def _holds(self, entry: _Entry) -> bool:
+        return self._entries.get(entry.step.key) is entry
+
+    def _queue_if_ready(self, entry: _Entry) -> None:
+        if not entry.needs:
+            heapq.heappush(self._ready, (entry.rank, next(self._turns), entry))
+
+    def _start_ready(self) -> None:
+        slots = self.workers.slots()
+        while self._ready and self._running < slots:
+            entry = heapq.heappop(self._ready)[2]
+            if self._holds(entry):
+                entry.started = True
+                self._running += 1
+                self.workers.start(entry.step, partial(self._report, entry))
+        self.workers.want(self._running + len(self._ready))
+
+    def _report(self, entry: _Entry, error: BaseException | None) -> None:
+        self._to_do.put(partial(self._end, entry, error))
+
+    def _end(self, entry: _Entry, error: BaseException | None) -> None:
+        """What needs a failed step fails with it."""
+        key = entry.step.key
+        del self._entries[key]
+        self._running -= entry.started
+        if error is None:
+            self.made.add(key)
+        for batch in entry.batches:
+            batch.settle(key, error)
+        for later in entry.needed_by:
+            if self._holds(later) and error is not None:
+                self._end(later, error)
+            elif self._holds(later):
+                later.needs.discard(key)
+                self._queue_if_ready(later)

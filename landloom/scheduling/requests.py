@@ -1,0 +1,33 @@
+"""Requests to a run's driver. They go through the store, so they need no key, and no way to the driver's host."""
+
+from dataclasses import dataclass
+
+from landloom.store.store import Store
+
+_CANCEL, _RETRY = "cancel", "retry-"
+
+
+@dataclass(frozen=True)
+class Requests:
+    """Those to the holder of one lease."""
+
+    store: Store
+    lease: str
+
+    @property
+    def _folder(self) -> str:
+        return f"leases/requests/{self.lease}"
+
+    def ask_to_cancel(self) -> None:
+        self.store.write(f"{self._folder}/{_CANCEL}", b"1")
+
+    def ask_to_retry(self, tile: str) -> None:
+        self.store.write(f"{self._folder}/{_RETRY}{tile}", b"1")
+
+    def read(self) -> tuple[bool, list[str]]:
+        """Whether to cancel, and the tiles to retry."""
+        names = self.store.sizes(self._folder)
+        return _CANCEL in names, [name.removeprefix(_RETRY) for name in names if name.startswith(_RETRY)]
+
+    def taken_up(self, tile: str) -> None:
+        self.store.remove(f"{self._folder}/{_RETRY}{tile}")
