@@ -1,6 +1,7 @@
 """Steps as tasks on Dask's workers."""
 
 import os
+import pickle
 import uuid
 from collections.abc import Callable
 from functools import partial
@@ -17,8 +18,9 @@ from landloom.store.store import Store
 Ended = Callable[[BaseException | None], None]
 
 
-def _make(job: Job) -> None:
-    job.run(int(os.environ.get("LANDLOOM_THREADS", "1")))
+def _make(job: bytes) -> None:
+    """The job comes as bytes, which Dask's scheduler need not unpack."""
+    pickle.loads(job).run(int(os.environ.get("LANDLOOM_THREADS", "1")))
 
 
 class DaskWorkers:
@@ -37,7 +39,7 @@ class DaskWorkers:
 
     def start(self, step: Step, ended: Ended, written: int = 0) -> None:
         """`written` is how much of the artifact there was after the last round of dying workers."""
-        job = Job(self.store, step, self.block_size)
+        job = pickle.dumps(Job(self.store, step, self.block_size))
         future = self.cluster.client.submit(_make, job, key=f"{step.method.name}-{uuid.uuid4().hex}", pure=False)
         self._futures.add(future)
         future.add_done_callback(partial(self._end, step, ended, written))

@@ -66,7 +66,7 @@ def _slurm(state: Path, ports: Iterator[int]) -> dict[str, Service]:
         "SlurmctldPort": next(ports),
         "SlurmUser": user,
         "SlurmdUser": user,
-        "AuthInfo": f"socket={state}/munge.sock",
+        "AuthInfo": f"socket={state}/munge.sock,cred_expire=20",  # which a requeued job waits for
         "CommunicationParameters": "NoCtldInAddrAny,NoInAddrAny",
         "StateSaveLocation": f"{state}/slurm",
         "SlurmdSpoolDir": f"{state}/%n",

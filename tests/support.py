@@ -218,3 +218,13 @@ def launch_browser(playwright):
 def observations(path, years=range(1980, 2030), **entry):
     inventory = take_inventory([Imagery(**({"path": str(path)} if path else {}), **entry)], years)
     return overpasses(inventory.scenes), inventory.skipped
+
+
+def wrap_commands(folder, monkeypatch, **scripts):
+    """Put shell scripts on the PATH in the place of commands. Each logs its arguments; the true one is $REAL."""
+    Path(folder).mkdir(exist_ok=True)
+    for name, script in scripts.items():
+        lines = ["#!/bin/bash", f"REAL={shutil.which(name)} HERE={folder}", f'echo "$@" >> $HERE/{name}.calls', script]
+        Path(folder, name).write_text("\n".join(lines) + "\n")
+        Path(folder, name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")

@@ -37,6 +37,7 @@ def _s3(access: str, *cached_by: object) -> fsspec.AbstractFileSystem:
         raise StoreError(f"there is no AWS profile '{profile}'. Add it to ~/.aws/credentials, or correct `profile`.")
     endpoint = endpoint or (session.get_scoped_config().get("endpoint_url") if profile else None)
     session.register("before-call.s3.DeleteObjects", _checksum_by_md5)
+    session.register("before-sign.s3", _expect_nothing)
     settings = {
         "retries": {"total_max_attempts": 1},
         "max_pool_connections": 32,
@@ -64,3 +65,8 @@ def _checksum_by_md5(params: dict[str, Any], context: dict[str, Any], **_: objec
     context.get("checksum", {}).pop("request_algorithm", None)
     digest = hashlib.md5(params["body"], usedforsecurity=False).digest()
     params["headers"]["Content-MD5"] = base64.b64encode(digest).decode()
+
+
+def _expect_nothing(request: Any, **_: object) -> None:
+    """`Expect: 100-continue` costs every write a round trip, and hangs it where a proxy never answers."""
+    del request.headers["Expect"]

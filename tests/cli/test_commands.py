@@ -9,13 +9,23 @@ import psutil
 import pytest
 
 import landloom
-from tests.support import assert_same_pixels, cli, copy_of, edit, write_tif
+from tests.support import Files, assert_same_pixels, cli, copy_of, edit, serving, write_tif
 
 
 def test_a_run_on_two_workers_equals_one_in_process_and_leaves_nothing_behind(small, mapped, tmp_path):
     scratch = tmp_path / "tmp"
     scratch.mkdir()
-    result = cli("run", small.run_file, "--store", tmp_path / "out", env={"TMPDIR": str(scratch)})
+    proxied = []
+
+    class Proxy(Files):
+        def parse_request(self):
+            proxied.append(self.raw_requestline)
+            return False
+
+    with serving(Proxy) as proxy:
+        env = {"TMPDIR": str(scratch), "http_proxy": proxy, "https_proxy": proxy, "no_proxy": "", "NO_PROXY": ""}
+        result = cli("run", small.run_file, "--store", tmp_path / "out", env=env)
+    assert not proxied
     assert result.returncode == 0, result.stderr
     assert result.stdout.splitlines()[-1].endswith("out/products")
     assert "remaining" in result.stderr

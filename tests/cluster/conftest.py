@@ -55,12 +55,16 @@ def start(tmp_path):
     """Starts `landloom` in the background. Its output is in `process.log`."""
     processes = []
 
-    def starting(*arguments):
+    def starting(*arguments, python=sys.executable, **options):
         log = tmp_path / f"process-{len(processes)}.log"
         with log.open("w") as out:
-            command = [sys.executable, "-m", "landloom", *map(str, arguments)]
+            command = [python, "-m", "landloom", *map(str, arguments)]
             process = subprocess.Popen(
-                command, stdout=out, stderr=out, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+                command,
+                stdout=out,
+                stderr=out,
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+                **options,
             )
         process.log = log
         processes.append(process)

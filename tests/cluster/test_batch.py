@@ -15,7 +15,18 @@ import yaml
 import landloom
 from landloom.store.artifacts import existing
 from landloom.store.store import Store
-from tests.support import UTM, Files, assert_same_pixels, cli, edit, run_inline, serving, wait_for, write_tif
+from tests.support import (
+    UTM,
+    Files,
+    assert_same_pixels,
+    cli,
+    edit,
+    run_inline,
+    serving,
+    wait_for,
+    wrap_commands,
+    write_tif,
+)
 
 pytestmark = pytest.mark.cluster
 
@@ -29,7 +40,16 @@ def prefect(site, what, **query):
     return requests.post(f"{site.environment['PREFECT_API_URL']}/{what}/filter", json=query, auth=login).json()
 
 
-def test_slurm_with_everything_on_s3_equals_the_local_run_and_leaks_no_secret(site, archive, start, tmp_path):
+def test_a_busy_slurm_with_all_on_s3_equals_the_local_run_and_leaks_no_secret(
+    site, archive, start, tmp_path, monkeypatch
+):
+    """The scheduler is busy too: it refuses the first job, and accepts the second without saying so."""
+    sbatch = """
+        env > $HERE/environment
+        case $(wc -l < $HERE/sbatch.calls) in 1) ;; 2) $REAL "$@" > /dev/null;; *) exec $REAL "$@";; esac
+        echo 'sbatch: error: Batch job submission failed: Socket timed out on send/recv operation' >&2; exit 1
+    """
+    wrap_commands(tmp_path / "bin", monkeypatch, sbatch=sbatch)
     run_file, local = archive
     inputs, store = Store(site.store()), site.store()
     for path in run_file.parent.rglob("*.*"):
@@ -42,30 +62,19 @@ def test_slurm_with_everything_on_s3_equals_the_local_run_and_leaks_no_secret(si
     assert not site.queue()
     assert_same_pixels(store, local)
     assert "tls://127.0.0.1" in script
+    assert len((tmp_path / "bin/sbatch.calls").read_text().splitlines()) <= 3
     flow_runs = [each for each in prefect(site, "flow_runs") if each["parameters"].get("store") == store]
     assert sorted(each["name"] for each in flow_runs) == ["simulated", "x000y000", "x000y001", "x001y000", "x001y001"]
     assert {each["state_type"] for each in flow_runs} == {"COMPLETED"}
     tile = {"id": {"any_": [each["id"] for each in flow_runs if each["name"] == "x001y000"]}}
-    stages = {"mask 2010", "fill 2010", "sample 2010", "classify 2010", "postprocess", "publish 2010"}
+    stages = {"masking", "filling", "training", "classification", "postprocessing", "publishing"}
     wait_for(lambda: stages <= {task["name"] for task in prefect(site, "task_runs", flow_runs=tile)}, 30)
     logs = Path(yaml.safe_load(profile.read_text())["workdir"], "logs")
     texts = [script, run.log.read_text(), json.dumps([flow_runs, prefect(site, "logs")])]
-    texts += [path.read_text() for path in logs.iterdir()]
+    texts += [path.read_text() for path in (*logs.iterdir(), tmp_path / "bin/environment")]
     texts += [Store(store).read(name).decode() for name in Store(store).sizes("") if name.endswith((".json", ".html"))]
     for name in ("AWS_SECRET_ACCESS_KEY", "PREFECT_API_AUTH_STRING"):
         assert site.environment[name].split(":")[-1] not in "".join(texts)
-
-
-def test_a_submitted_pbs_driver_is_continued_past_its_walltime(site, archive, tmp_path):
-    run_file, local = archive
-    store, profile = site.store(), site.profile(tmp_path, "pbs", driver={"walltime": "00:00:48", "memory": "1GB"})
-    job = landloom.submit(run_file, store=store, cluster=profile)
-    folder = Path(job.log).parent
-    wait_for(lambda: not (folder / "environment").exists(), 500)
-    statuses = (folder / "statuses").read_text().split()
-    assert (statuses[0], statuses[-1]) == ("124", "0"), Path(job.log).read_text()
-    wait_for(lambda: not site.queue(), 10)
-    assert_same_pixels(store, local)
 
 
 def test_a_cancelled_worker_and_ten_seconds_without_s3_change_nothing(site, archive, start, tmp_path):
@@ -131,6 +140,7 @@ def test_a_killed_driver_a_lost_database_and_two_runs_at_once_change_nothing(sit
     killed = start(*arguments)
     wait_for(lambda: len(existing(Store(store))) > 5)
     killed.kill()
+    wait_for(lambda: "killed or its host crashed" in landloom.status(store).driver)
     site.stop_service("prefect")
     url = site._services()["prefect"].env["PREFECT_SERVER_DATABASE_CONNECTION_URL"].replace("+asyncpg", "")
     subprocess.run(
@@ -168,7 +178,7 @@ def test_a_refused_job_ends_the_run_and_leaves_no_job(site, archive, tmp_path):
 def test_doctor_passes_and_says_what_to_mend(site, archive, tmp_path):
     result = cli("doctor", archive[0], "--store", site.store(), "--cluster", site.profile(tmp_path))
     assert result.returncode == 0, result.stdout
-    assert result.stdout.count("from a worker") == 3
+    assert result.stdout.count("from a worker") == 4
     broken = site.profile(tmp_path, directives=["--export=NONE,PYTHONHOME=/absent"])
     result = cli("doctor", "--store", site.store(), "--cluster", broken, env={"AWS_SECRET_ACCESS_KEY": "wrong"})
     assert result.returncode == 1

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -11,8 +12,9 @@ import requests
 from playwright.sync_api import sync_playwright
 
 import landloom
+from tests.cluster.colleague import AS_NOBODY, NOBODY, install_for_nobody
 from tests.cluster.test_batch import prefect
-from tests.support import ROOT, assert_same_pixels, cli, launch_browser, run_inline, states, wait_for
+from tests.support import ROOT, assert_same_pixels, launch_browser, run_inline, states, wait_for, wrap_commands
 
 pytestmark = pytest.mark.cluster
 
@@ -29,42 +31,74 @@ def ready(site):
     return {each["name"] for each in prefect(site, "deployments") if each["status"] == "READY"}
 
 
-def test_a_click_on_retry_finishes_a_tile_whose_file_was_mended(site, archive, start, tmp_path):
-    inputs, store = shutil.copytree(archive[0].parent, tmp_path / "in"), site.store()
-    (damaged,) = inputs.glob("scenes/*20100704*/*_SR_B4.TIF")
-    whole = damaged.read_bytes()
-    damaged.write_bytes(whole[: len(whole) // 2])
-    start("serve")
-    wait_for(lambda: "tile" in ready(site))
-    result = cli("run", inputs / "run.yaml", "--store", store, "--cluster", site.profile(tmp_path))
-    assert result.returncode == 1, result.stderr
-    assert not site.queue()
-    assert list(states(store).values()) == ["provisional"] * 3 + ["failed"]
-    assert damaged.name in landloom.status(store).failed[0].error
-    runs = {each["name"]: each for each in prefect(site, "flow_runs") if each["parameters"].get("store") == store}
-    failed = runs["x001y001"]
-    assert failed["deployment_id"]
-    assert "x001y001" in failed["tags"]
+@pytest.fixture
+def project():
+    """A folder as a site would set it up: of a group that the service account is in, which may write there."""
+    before = os.umask(0o002)
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        os.chown(folder, -1, NOBODY.pw_gid)
+        os.chmod(folder, 0o2775)
+        yield Path(folder)
+    os.umask(before)
 
-    damaged.write_bytes(whole)
+
+def click_retry(site, flow_run):
     ui = site.environment["PREFECT_API_URL"].removesuffix("/api")
     with sync_playwright() as playwright:
         page = launch_browser(playwright).new_page()
         page.route("**/*", lambda route: route.continue_() if route.request.url.startswith(ui) else route.abort())
-        page.goto(f"{ui}/login?redirect=/runs/flow-run/{failed['id']}")
+        page.goto(f"{ui}/v2/runs/flow-run/{flow_run['id']}")
         page.locator("input[type=password]").fill(site.environment["PREFECT_API_AUTH_STRING"])
         page.keyboard.press("Enter")
         page.get_by_role("button", name="Retry").click()
-        page.get_by_role("dialog").get_by_role("button", name="Retry").click()
-        wait_for(lambda: landloom.status(store).release == 2)
+        assert "/v2/" in page.url
         if picture := os.environ.get("LANDLOOM_SCREENSHOT"):
-            page.goto(f"{ui}/runs/flow-run/{failed['id']}?tab=Artifacts")
-            page.wait_for_timeout(4000)
             page.screenshot(path=picture, full_page=True)
+        with page.expect_response("**/set_state"):
+            page.get_by_role("dialog").or_(page.get_by_role("alertdialog")).get_by_role("button", name="Retry").click()
+
+
+def test_the_service_account_retries_a_colleagues_tile_in_mid_run_and_after(site, archive, project, start, monkeypatch):
+    inputs, store = shutil.copytree(archive[0].parent, project / "in"), project / "store"
+    (damaged,) = inputs.glob("scenes/*20100704*/*_SR_B4.TIF")
+    whole = damaged.read_bytes()
+    damaged.write_bytes(whole[: len(whole) // 2])
+    (project / "home").mkdir()
+    python, env = install_for_nobody(project / "home")
+    wrap_commands(project / "bin", monkeypatch, sbatch='id -un >> $HERE/users; exec $REAL "$@"')
+    start("serve", python=python, env=os.environ | env, cwd=project, **AS_NOBODY)
+    wait_for(lambda: "tile" in ready(site))
+    run = start("run", inputs / "run.yaml", "--store", store, "--cluster", site.profile(project))
+
+    def failed_runs():
+        runs = prefect(site, "flow_runs", flow_runs={"state": {"type": {"any_": ["FAILED"]}}}, sort="START_TIME_ASC")
+        return [each for each in runs if each["parameters"] == {"store": str(store), "tile": "x001y001"}]
+
+    # While the run goes on, the tile is handed to its driver. It fails again, for the file is as it was.
+    wait_for(lambda: (store / "runs/latest.json").exists() and "failed" in states(store).values())
+    jobs = ",".join(line.split()[0] for line in site.queue() if "RUNNING" in line)
+    subprocess.run(["scontrol", "suspend", jobs], check=True)
+    (failed,) = wait_for(failed_runs)
+    assert failed["deployment_id"]
+    assert "x001y001" in failed["tags"]
+    click_retry(site, failed)
+    wait_for(lambda: states(store)["x001y001"] != "failed" or len(failed_runs()) == 2)
+    subprocess.run(["scontrol", "resume", jobs], check=True)
+    assert run.wait(400) == 1, run.log.read_text()
+    wait_for(lambda: len(failed_runs()) == 2)
+    assert set((project / "bin/users").read_text().split()) == {"root"}
+    assert list(states(store).values()) == ["provisional"] * 3 + ["failed"]
+    assert damaged.name in landloom.status(store).failed[0].error
+
+    # Afterwards the service starts a cluster of its own.
+    damaged.write_bytes(whole)
+    click_retry(site, failed)
+    wait_for(lambda: landloom.status(store).release == 2)
     assert list(states(store).values()) == ["provisional"] * 3 + ["done"]
     mine = {"flow_run_id": {"any_": [failed["id"]]}}
-    assert {each["type"] for each in prefect(site, "artifacts", artifacts=mine)} >= {"image", "markdown"}
+    wait_for(lambda: {each["type"] for each in prefect(site, "artifacts", artifacts=mine)} >= {"image", "markdown"})
     assert any(damaged.name in each["message"] for each in prefect(site, "logs", logs=mine))
+    assert "nobody" in (project / "bin/users").read_text()
     wait_for(lambda: not site.queue(), 30)
     assert_same_pixels(run_inline(inputs / "run.yaml", store), archive[1])
 

@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 import landloom
+from landloom.infra.processes import umask
 from landloom.infra.profiles import load_profile
 from landloom.planning.loading import load_run
 from tests.support import (
@@ -23,13 +24,14 @@ def test_job_scripts_hold_no_secret_and_keep_text_as_text(small, tmp_path, kind)
     job = landloom.submit(run_file, cluster=profile, store=tmp_path / "out", dry_run=True)
     for script in (job.driver_script, job.worker_script):
         assert os.environ["AWS_SECRET_ACCESS_KEY"] not in script
+        assert f"umask {umask()}" in script
         assert "module load python/3.11" in script
         subprocess.run(["bash", "-n"], input=script, text=True, check=True)
     assert all(
         part in job.worker_script
         for part in ("LANDLOOM_THREADS=8", "--interface ib0", "--lifetime 13395s", "--tls-key")
     )
-    command = next(line for line in job.driver_script.splitlines() if line.startswith("timeout")).partition(">>")[0]
+    command = next(line for line in job.driver_script.splitlines() if line.startswith("exec")).partition(">>")[0]
     words = subprocess.check_output(["bash", "-c", f"printf '%s\\n' {command}"], text=True, cwd=tmp_path)
     assert str(run_file) in words.splitlines()
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from landloom.errors import StoreError
 from landloom.geo import coordinates
 from landloom.geo.windows import Window
-from landloom.store import artifacts, leases
+from landloom.store import artifacts
 from landloom.store.artifacts import Bands
 from landloom.store.jobs import Job
 from landloom.store.references import Ref
@@ -74,13 +74,3 @@ def test_a_later_format_is_refused(tmp_path):
 def test_one_claimant_wins(tmp_path):
     with ThreadPoolExecutor(8) as pool:
         assert sum(pool.map(lambda n: Store.at(tmp_path).claim("lock", bytes([n])), range(8))) == 1
-
-
-def test_a_lease_excludes_others_until_it_ends_or_lapses(tmp_path):
-    store = Store.at(tmp_path)
-    with leases.exclusive(store, "run") as lease, leases.exclusive(store, "clean", wait=False) as second:
-        assert second is None
-        assert leases.holder(store).id == lease.id
-    assert leases.holder(store) is None
-    store.save("leases/store/9.json", leases.Lease("x", "run", "another-host", 1, 0.0, 1.0))
-    assert leases.holder(store) is None

@@ -11,6 +11,7 @@ import pytest
 
 import landloom
 from landloom.io import web
+from landloom.sources import inventory
 from tests.support import Files, edit, observations, run_inline, serving, write_tif
 
 OLI = "LC08_L2SP_008059_20191201_20200825_02_T1"
@@ -19,14 +20,18 @@ YEARS = (1998, 2019)
 
 @pytest.fixture
 def api(data, monkeypatch):
-    state = SimpleNamespace(token=None, issued=0, limited=set(), gone="nothing", prefix=None, searches=[])
+    state = SimpleNamespace(
+        token=None, issued=0, limited=set(), gone="nothing", prefix=None, searches=[], updated="2020"
+    )
 
     def items():
         for path in sorted(data.glob("collection2/*/*stac.json")):
             text = re.sub(
                 r"https://landsatlook[^\"]*/\d{3}/\d{3}/", state.prefix or f"{state.url}/files/", path.read_text()
             )
-            yield json.loads(text)
+            item = json.loads(text)
+            item["properties"]["updated"] = state.updated
+            yield item
 
     class Api(Files):
         root = data / "collection2"
@@ -150,3 +155,18 @@ def test_a_run_stores_no_token_and_names_a_file_that_does_not_open(api, data, tm
     assert not landloom.status(run_inline(run_file, tmp_path / "out")).failed
     assert api.searches[-1]["bbox"] == [-75.6, 1.0, -74.6, 2.0]
     assert not [path for path in (tmp_path / "out").rglob("*.*") if path.is_file() and b"secret" in path.read_bytes()]
+
+
+def test_indexing_a_catalogue_again_changes_no_scene(api):
+    before = observations(None, YEARS, **api.entry)[0]
+    api.updated = "2026"
+    after = observations(None, YEARS, **api.entry)[0]
+    assert [each.scenes[0].fingerprint for each in after] == [each.scenes[0].fingerprint for each in before]
+
+
+def test_a_file_is_opened_however_many_scenes_there_are(api, monkeypatch):
+    monkeypatch.setattr(inventory, "_PROBED", 0)
+    assert len(observations(None, YEARS, **api.entry)[0]) == 2
+    api.token = "needed"
+    with pytest.raises(landloom.StoreError, match="access refused"):
+        observations(None, YEARS, **api.entry)

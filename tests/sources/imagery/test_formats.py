@@ -142,7 +142,8 @@ def test_one_run_mixes_tm_etm_oli_archives_and_scenes_that_lack_a_band(tmp_path)
         shutil.rmtree(folder)
     store = run_inline(simulation.run_file, tmp_path / "out")
     for year, truth in simulation.truth.items():
-        assert np.mean(layer(store, epoch=year, like=truth) == read(truth)) > 0.8
+        copied = np.mean(read(tmp_path / "in/labels.tif", like=truth) == read(truth))
+        assert np.mean(layer(store, epoch=year, like=truth) == read(truth)) > copied + 0.08
 
 
 def test_a_truncated_tar_fails_its_tile_by_name_and_a_frozen_list_ignores_new_scenes(small, tmp_path):

@@ -1,0 +1,36 @@
+"""Tiles as flow runs on a real Prefect server, whose answers a proxy spoils."""
+
+import itertools
+
+import pytest
+import requests
+
+from landloom.infra.server import prefect_api
+from tests.support import Files, assert_same_pixels, cli, serving, wait_for
+
+
+@pytest.mark.case
+def test_a_prefect_server_that_refuses_some_flow_runs_fails_no_tile(small, mapped, tmp_path):
+    requests_seen = itertools.count(1)
+    refused = []
+    with prefect_api() as api:
+        wait_for(api._up)
+
+        class Flaky(Files):
+            def do_GET(self):
+                body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+                if b"x00" in body and next(requests_seen) % 2:
+                    refused.append(self.path)
+                    return self.answer(500)
+                url = api.url.removesuffix("/api") + self.path
+                answer = requests.request(self.command, url, data=body, headers=dict(self.headers))
+                return self.answer(answer.status_code, answer.content, Content_Type="application/json")
+
+            do_POST = do_PATCH = do_GET
+
+        with serving(Flaky) as url:
+            env = api.environment | {"PREFECT_API_URL": f"{url}/api"}
+            result = cli("run", small.run_file, "--store", tmp_path / "out", env=env)
+    assert result.returncode == 0, result.stderr
+    assert refused
+    assert_same_pixels(tmp_path / "out", mapped)
