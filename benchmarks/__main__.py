@@ -75,7 +75,7 @@ def workers() -> None:
 
 
 @app.command()
-def national(tiles: int = 511, speed: float = 10) -> None:
+def national(tiles: int = 511, speed: float = 12) -> None:
     """The driver, Prefect and Dask on a nation's tiles, with steps that sleep. It needs the sandbox's packages."""
     from benchmarks import national
 

@@ -1,5 +1,6 @@
 """What a tile asks of object storage, and how long a large folder takes to plan."""
 
+import json
 import logging
 import os
 import tempfile
@@ -9,13 +10,17 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import yaml
 
 import landloom
 from benchmarks.archive import archive, run_file
-from benchmarks.common import run_here, seconds, table
+from benchmarks.common import SHARED, peak_gb, run_here, seconds, table
 from landloom.io.systems import filesystem
+from landloom.settings.runfile import Imagery
+from landloom.sources import inventory
+from landloom.sources.catalogues import stac
 from landloom.store.store import Store
 
 _SIDE = 1059
@@ -82,7 +87,31 @@ def planning(count: int = 50_000) -> list[object]:
     return [f"{plans[0].scenes:,}", f"{7 * count:,}", f"{time:.0f}"]
 
 
+def catalogue(count: int = 200_000) -> list[object]:
+    """What an inventory of a static catalogue adds to this process. Its items are copies of a real one of USGS's."""
+    name = "LC08_L2SP_008059_20191201_20200825_02_T1"
+    text = next((SHARED / "data/collection2" / name).glob("*SR_stac.json")).read_text()
+
+    def items(*_: object) -> Iterator[tuple[str, dict[str, Any]]]:
+        for number in range(count):
+            day = date(2014, 1, 1) + timedelta(7 * (number % 400))
+            own = f"LC08_L2SP_{10 + number // 400 % 25:03d}{25 + number // 10_000:03d}_{day:%Y%m%d}_20200901_02_T1"
+            item = json.loads(text.replace(name, own).replace("landsatlook.usgs.gov", "127.0.0.1"))
+            transform = [30, 0, 378_285 + 300 * (number % 97), 0, -30, 275_715]
+            item["properties"] |= {"proj:epsg": 32618, "proj:shape": [7741, 7591], "proj:transform": transform}
+            yield "", item
+
+    before = peak_gb()
+    with (
+        mock.patch.multiple(stac, _document=lambda file: {}, _walk=items),
+        mock.patch.object(inventory, "_first_that_opens", lambda files: []),
+    ):
+        scenes = inventory.take_inventory([Imagery(stac="catalog.json")], range(2014, 2022)).scenes
+    return [f"{len(scenes):,}", f"{peak_gb() - before:.2f}"]
+
+
 def main() -> None:
+    table("An inventory of STAC items", ["Scenes", "GB at its peak"], [catalogue()])
     table("Planning a folder", ["Scenes", "Files", "Seconds"], [planning()])
     header = ["Recipe", "Imagery read", "Store written", "Store read and listed", "Imagery read ÷ its size"]
     table(f"A tile of {_SIDE} × {_SIDE} and 21 observations on S3 (moto): requests / MB", header, traffic())

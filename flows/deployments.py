@@ -1,6 +1,8 @@
 """The run, tile and update deployments."""
 
+import tempfile
 from typing import Any
+from unittest import mock
 
 from prefect import flow, get_run_logger, serve
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
@@ -56,4 +58,6 @@ def serve_deployments(parameters: dict[str, Any], cron: str | None, limit: int) 
             "update", parameters=parameters, schedules=schedules, concurrency_limit=alone, **common
         ),  # type: ignore[arg-type]
     ]
-    serve(*deployments, limit=limit, query_seconds=2)
+    # Prefect keeps a folder of one name in the temporary folder, which would be that of whoever served first.
+    with tempfile.TemporaryDirectory(prefix="landloom-serve-") as own, mock.patch("tempfile.tempdir", own):
+        serve(*deployments, limit=limit, query_seconds=2)

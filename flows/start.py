@@ -26,7 +26,8 @@ def execute(
 ) -> Run:
     """Compute what is missing. If nothing is, or with `inline`, no server or cluster is started.
 
-    `command` is what `status` will say to type if the run stops.
+    `command` is what `status` will say to type if the run stops. The scenes, which for a nation take a gigabyte, are
+    moved into the store: the mapping is left empty.
     """
     store = store_of(plan)
     targets = targets_of(plan, tiles)
@@ -38,6 +39,8 @@ def execute(
         assert lease is not None
         _clear_last_cluster(store)
         run = Run.begin(store, plan, scenes, targets, lease, command=command, submission=current_submission())
+        if isinstance(scenes, dict):
+            scenes.clear()
         _carry_out(run, inline)
         return run
 

@@ -73,7 +73,7 @@ def serve(
     store: cli.StoreOption = None,
     cluster: cli.Cluster = None,
     cron: Annotated[str | None, typer.Option(help="When to update RUN, in UTC, such as '0 3 1 * *'.")] = None,
-    limit: Annotated[int, typer.Option(help="Most flow runs at once; each is a process of about 0.4 GB.")] = 16,
+    limit: Annotated[int, typer.Option(help="Most runs and retries at once; each takes about 0.4 GB.")] = 16,
 ) -> None:
     """Serve the run, tile and update deployments."""
     landloom.serve(run_file, store=store, cluster=cluster, cron=cron, limit=limit)

@@ -204,7 +204,7 @@ class Band:
         return Band(self.file, self.index, self.scale * factor, self.offset * factor, self.nodata, self.valid)
 
     def on(self, file: File) -> "Band":
-        return Band(file, self.index, self.scale, self.offset, self.nodata, self.valid)
+        return self if file is self.file else Band(file, self.index, self.scale, self.offset, self.nodata, self.valid)
 
     @property
     def _in_hdf(self) -> bool:

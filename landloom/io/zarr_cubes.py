@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyproj
+from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 from odc.geo.geobox import GeoBox
 
 from landloom.errors import InputError
@@ -85,10 +86,11 @@ def variables(cube: File) -> dict[str, Variable]:
     import zarr
 
     with _faults(cube):
-        remote = filesystem(cube.url, cube.access).get_mapper(cube.url) if is_remote(cube.url) else None
-        group = zarr.open_group(
-            cube.url if remote is None else zarr.storage.FsspecStore.from_mapper(remote, True), mode="r"
-        )
+        store: Any = cube.url
+        if is_remote(cube.url):
+            system = AsyncFileSystemWrapper(filesystem(cube.url, cube.access), asynchronous=True)
+            store = zarr.storage.FsspecStore(system, read_only=True, path=cube.url.removeprefix("s3://"))
+        group = zarr.open_group(store, mode="r")
         found = {name: _variable(cube, group, array) for name, array in sorted(group.arrays())}
     return {name: each for name, each in found.items() if each}
 

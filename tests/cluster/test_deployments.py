@@ -50,7 +50,8 @@ def click_retry(site, flow_run):
         page.goto(f"{ui}/v2/runs/flow-run/{flow_run['id']}")
         page.locator("input[type=password]").fill(site.environment["PREFECT_API_AUTH_STRING"])
         page.keyboard.press("Enter")
-        page.get_by_role("button", name="Retry").click()
+        page.get_by_role("button", name="Open menu").click()
+        page.get_by_role("menuitem", name="Retry").click()
         assert "/v2/" in page.url
         if picture := os.environ.get("LANDLOOM_SCREENSHOT"):
             page.screenshot(path=picture, full_page=True)
@@ -66,8 +67,9 @@ def test_the_service_account_retries_a_colleagues_tile_in_mid_run_and_after(site
     (project / "home").mkdir()
     python, env = install_for_nobody(project / "home")
     wrap_commands(project / "bin", monkeypatch, sbatch='id -un >> $HERE/users; exec $REAL "$@"')
-    start("serve", python=python, env=os.environ | env, cwd=project, **AS_NOBODY)
-    wait_for(lambda: "tile" in ready(site))
+    service = start("serve", python=python, env=os.environ | env, cwd=project, **AS_NOBODY)
+    wait_for(lambda: "tile" in ready(site) or service.poll() is not None)
+    assert service.poll() is None, service.log.read_text()
     run = start("run", inputs / "run.yaml", "--store", store, "--cluster", site.profile(project))
 
     def failed_runs():

@@ -1,6 +1,7 @@
 """Landsat product names, and the files that belong to one product."""
 
 import re
+import sys
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
@@ -37,7 +38,7 @@ def band_numbers(satellite: int) -> dict[str, int]:
     return dict(zip(REFLECTIVE, (2, 3, 4, 5, 6, 7) if satellite >= 8 else (1, 2, 3, 4, 5, 7)))
 
 
-@dataclass
+@dataclass(slots=True)
 class Product:
     id: str
     sensor: str
@@ -133,10 +134,10 @@ def layer_name(product: Product, file_name: str) -> str | None:
     rest = file_name.upper().partition(product.id)[2]
     if not _RASTER.search(rest):
         metadata = re.search(r"MTL[^.]*\.(TXT|XML|JSON)$", rest)
-        return f"MTL.{metadata[1]}" if metadata else ""
+        return sys.intern(f"MTL.{metadata[1]}") if metadata else ""
     known = _LAYER.search(rest)
     if known and known.start() == 0:
-        return known[1]
+        return "" if known[1] == "SR_B1" and product.oli else sys.intern(known[1])  # names are held for every scene
     if _UNNEEDED.match(rest[1:]):
         return ""
     return known[1] if known else None

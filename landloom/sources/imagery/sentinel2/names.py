@@ -1,6 +1,7 @@
 """What the names of Sentinel-2's products and files say."""
 
 import re
+import sys
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -34,7 +35,7 @@ _METADATA = {
 }  # fmt: skip
 
 
-@dataclass
+@dataclass(slots=True)
 class Granule(Product):
     """One product of one tile. Its layers are named like `B04_10`, with the resolution that their names state."""
 
@@ -98,7 +99,7 @@ def band_layer(name: str) -> str | None:
     found = _LAYER.search(_ASSETS.get(name.lower(), name).upper())
     if found is None:
         return None
-    return f"{found[1]}_{found[2] or ''}" if found[1] in _USED else ""
+    return sys.intern(f"{found[1]}_{found[2] or ''}") if found[1] in _USED else ""
 
 
 def metadata_layer(name: str) -> str:
