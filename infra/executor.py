@@ -1,5 +1,7 @@
 """Steps as tasks on Dask's workers."""
 
+import copy
+from landloom.errors import LandloomError
 import os
 import pickle
 import uuid
@@ -20,7 +22,11 @@ Ended = Callable[[BaseException | None], None]
 
 def _make(job: bytes) -> None:
     """The job comes as bytes, which Dask's scheduler need not unpack."""
-    pickle.loads(job).run(int(os.environ.get("LANDLOOM_THREADS", "1")))
+    try:
+        return pickle.loads(job).run(int(os.environ.get("LANDLOOM_THREADS", "1")))
+    except LandloomError as error:
+        fault = copy.copy(error)  # without GDAL's error behind it, which cannot be sent back
+    raise fault
 
 
 class DaskWorkers:

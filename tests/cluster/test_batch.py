@@ -77,7 +77,7 @@ def test_a_busy_slurm_with_all_on_s3_equals_the_local_run_and_leaks_no_secret(
         assert site.environment[name].split(":")[-1] not in "".join(texts)
 
 
-def test_a_cancelled_worker_and_ten_seconds_without_s3_change_nothing(site, archive, start, tmp_path):
+def test_a_cancelled_worker_emptied_blocks_and_ten_seconds_without_s3_change_nothing(site, archive, start, tmp_path):
     run_file, local = archive
     store = site.store()
     run = start("run", run_file, "--store", store, "--cluster", site.profile(tmp_path), "--set", "block_size=24")
@@ -85,8 +85,11 @@ def test_a_cancelled_worker_and_ten_seconds_without_s3_change_nothing(site, arch
     def unfinished():
         return {name.split("/")[0] for name in Store(store).sizes("artifacts")} - existing(Store(store))
 
-    wait_for(unfinished)
+    wait_for(lambda: unfinished() and any(key.startswith("mask-") for key in existing(Store(store))))
     subprocess.run(["scancel", *(line.split()[0] for line in site.queue())], check=True)
+    for name in Store(store).sizes("artifacts"):  # as a node's crash leaves them
+        if name.startswith("mask-"):
+            Store(store).write(f"artifacts/{name}", b"")
     done = len(existing(Store(store)))
     wait_for(lambda: len(existing(Store(store))) > done + 3)
     site.stop_service("s3")

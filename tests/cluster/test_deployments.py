@@ -90,7 +90,7 @@ def test_the_service_account_retries_a_colleagues_tile_in_mid_run_and_after(site
     wait_for(lambda: len(failed_runs()) == 2)
     assert set((project / "bin/users").read_text().split()) == {"root"}
     assert list(states(store).values()) == ["provisional"] * 3 + ["failed"]
-    assert damaged.name in landloom.status(store).failed[0].error
+    assert landloom.status(store).failed[0].error.startswith(f"{damaged}: cannot be read")
 
     # Afterwards the service starts a cluster of its own.
     damaged.write_bytes(whole)
