@@ -32,9 +32,10 @@ lint: install
 
 bench: install
 	$(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt -e '.[bench]'
-	$(BIN)/python -m benchmarks kernels
 	$(BIN)/python -m benchmarks tile
-	$(BIN)/python -m benchmarks breaks
+	$(BIN)/python -m benchmarks release
+	$(BIN)/python -m benchmarks workers
+	$(BIN)/python -m benchmarks latency
 
 accuracy: install
 	$(BIN)/python -m benchmarks accuracy

@@ -52,10 +52,19 @@ def breaks(dates: int = 1000) -> None:
 
 @app.command()
 def tile(side: int = 5295) -> None:
-    """A tile from files to COG, against a plain script."""
+    """`auto` on a whole tile, against decoding its input."""
     from benchmarks import tile
 
     tile.main(side)
+
+
+@app.command()
+def release() -> None:
+    """Recipes and commands against release 1.0."""
+    from benchmarks import tile, waiting
+
+    tile.against_release()
+    waiting.main()
 
 
 @app.command()
@@ -83,11 +92,19 @@ def national(tiles: int = 511, speed: float = 12) -> None:
 
 
 @app.command()
-def storage() -> None:
-    """Bytes and requests for a tile on S3, and planning a large folder."""
-    from benchmarks import storage
+def latency() -> None:
+    """A run on S3, with and without 30 ms for each request."""
+    from benchmarks import latency
 
-    storage.main()
+    latency.main()
+
+
+@app.command()
+def inventory() -> None:
+    """Planning from a large folder, and from a large catalogue."""
+    from benchmarks import inventory
+
+    inventory.main()
 
 
 app()

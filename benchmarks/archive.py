@@ -1,6 +1,7 @@
 """Large simulated archives, made quickly by repeating a small landscape and linking files under other dates."""
 
 import os
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import rasterio
 import yaml
 from affine import Affine
+from rasterio.vrt import WarpedVRT
 
 from benchmarks.common import SCRATCH
 from landloom.geo import grids
@@ -118,3 +120,26 @@ def run_file(recipe: str, observations: int = 21, side: int = FULL, **keys: obje
     path = folder / f"{recipe}-{observations}-{os.getpid()}.yaml"
     path.write_text(yaml.safe_dump(run | keys))
     return path
+
+
+def in_two_zones(side: int) -> Path:
+    """A folder of the 21 scenes, of which every other has been warped into the next UTM zone."""
+    source, folder = archive(side) / "scenes-21", archive(side) / "scenes-zones"
+
+    def copy(path: Path) -> None:
+        target = draft / path.name
+        if path.name[17:25] in {f"{day:%Y%m%d}" for day in DAYS[::2]}:
+            os.link(path, target)
+            return
+        with gdal_settings(), rasterio.open(path) as scene, WarpedVRT(scene, crs="EPSG:32616") as warped:
+            left, top = (30 * (edge // 30) + 15 for edge in (warped.bounds.left, warped.bounds.top))
+            transform, size = Affine(30, 0, left, 0, -30, top), warped.width
+            with WarpedVRT(scene, crs=warped.crs, transform=transform, width=size, height=size) as aligned:
+                _write(target, aligned.read(1), size, str(warped.crs), transform, scene.nodata)
+
+    if not folder.exists():
+        draft = Path(tempfile.mkdtemp(dir=folder.parent))
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(copy, source.iterdir()))
+        draft.rename(folder)
+    return folder

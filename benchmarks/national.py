@@ -68,6 +68,7 @@ def _rows(tiles: int, scale: float) -> Iterator[list[object]]:
     present = released.environment(False)
     yield ["Release 1.0, its first two minutes", *measure(tiles, scale, released.environment(True), sampled=True)]
     yield ["The private server", *measure(tiles, scale, present)]
+    yield ["The private server, at half that speed", *measure(tiles, 2 * scale, present)]
     with tempfile.TemporaryDirectory() as folder:
         site = Sandbox(Path(folder))
         site.start()

@@ -1,50 +1,33 @@
-"""Whole runs through a real Prefect server and Dask."""
+"""Two workers against one, through a real Prefect server and Dask."""
 
 import json
 import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-import psutil
 import yaml
 
-from benchmarks.archive import run_file
-from benchmarks.common import table
+from benchmarks.archive import PATTERN, run_file
+from benchmarks.common import SCRATCH, table
+
+_SIDE = 4 * PATTERN
 
 
-def _watched(path: Path, folder: Path, workers: int) -> tuple[float, float, np.ndarray]:
-    """Seconds from the first finished step to the last, processor seconds in all, and the driver's memory in time."""
-    (profile := folder / "local.yaml").write_text(
-        yaml.safe_dump({"scheduler": "local", "cores": workers, "tasks": workers})
-    )
-    command = [sys.executable, "-m", "landloom", "run", path, "--store", folder / "store", "--cluster", profile]
-    driver = psutil.Popen(command, stdout=subprocess.DEVNULL)
-    spent = {}
-    memory = []
-    while driver.poll() is None:
-        with suppress(psutil.Error):
-            memory.append(driver.memory_info().rss / 1e9)
-            for process in (driver, *driver.children(recursive=True)):
-                spent[process.pid] = sum(process.cpu_times()[:2])
-        time.sleep(1)
-    assert driver.returncode == 0
-    ends = {path.stat().st_mtime: json.loads(path.read_text())["seconds"] for path in folder.glob("store/markers/*")}
-    return max(ends) - min(end - length for end, length in ends.items()), sum(spent.values()), np.array(memory)
+def _seconds(path: Path, workers: int) -> float:
+    """By the clock, from the start of the first step to the end of the last."""
+    with tempfile.TemporaryDirectory(dir=SCRATCH) as folder:
+        profile, store = Path(folder, "local.yaml"), Path(folder, "store")
+        profile.write_text(yaml.safe_dump({"scheduler": "local", "cores": workers, "tasks": workers}))
+        command = [sys.executable, "-m", "landloom", "run", path, "--store", store, "--cluster", profile]
+        subprocess.run(command, check=True, capture_output=True)
+        ends = {marker.stat().st_mtime: json.loads(marker.read_text())["seconds"] for marker in store.glob("markers/*")}
+    return float(max(ends) - min(end - length for end, length in ends.items()))
 
 
 def workers() -> None:
-    path = run_file("auto", 21, 2118, grid={"tile_size": 1059})
-    times = []
-    for count in (1, 2):
-        with tempfile.TemporaryDirectory() as folder:
-            times.append(_watched(path, Path(folder), count)[0])
-    header = ["One worker, s", "Two workers, s", "Ratio", "Target"]
-    table(
-        "`auto` on four tiles of 1059 × 1059",
-        header,
-        [[*(f"{each:.0f}" for each in times), f"{times[0] / times[1]:.2f} ×", "1.8 ×"]],
-    )
+    area = {"tiles": ["x000y000", "x001y000", "x000y001", "x001y001"]}
+    path = run_file("auto", 21, grid={"tile_size": _SIDE // 2}, area=area)
+    one, two = (_seconds(path, count) for count in (1, 2))
+    rows = [[f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f} ×"]]
+    table(f"`auto` on four tiles of {_SIDE // 2} × {_SIDE // 2}", ["One worker, s", "Two workers, s", "Ratio"], rows)

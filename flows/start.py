@@ -13,6 +13,7 @@ from landloom.recipes.plan import Plan, Scenes, targets_of
 from landloom.scheduling.driver import Inline
 from landloom.scheduling.forecast import forecast
 from landloom.scheduling.records import Run, store_of
+from landloom.scheduling.run_record import latest_record
 from landloom.store import leases, verifying
 from landloom.store.store import Store
 
@@ -47,6 +48,7 @@ def execute(
 
 def resume(store: Store, lease: leases.Lease, tile: str | None = None) -> Run:
     """Go on with the store's latest run, as it was planned: with all its tiles, or with the one of the current flow."""
+    store.create()
     _clear_last_cluster(store)
     run = Run.latest(store)
     targets = run.record.targets
@@ -60,7 +62,7 @@ def resume(store: Store, lease: leases.Lease, tile: str | None = None) -> Run:
 
 
 def _clear_last_cluster(store: Store) -> None:
-    if record := Run.latest_record(store):
+    if record := latest_record(store):
         clear_abandoned(record.connection)
 
 

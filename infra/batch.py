@@ -38,7 +38,7 @@ def _job_options(profile: Profile, keys: Keys, name: str, env: Mapping[str, str]
         else {"resource_spec": f"select=1:ncpus={profile.job_cores}:mem={memory}mb"}
     )
     arguments = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    arguments += ["--preload", "landloom.recipes.registry"]
+    arguments += ["--preload", "landloom.infra.preload"]
     arguments += ["--lifetime", f"{life - life // 20}s", "--lifetime-stagger", f"{life // 20}s"]
     if profile.interface:
         arguments += ["--interface", profile.interface]

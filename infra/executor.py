@@ -1,7 +1,6 @@
 """Steps as tasks on Dask's workers."""
 
 import copy
-from landloom.errors import LandloomError
 import os
 import pickle
 import uuid
@@ -10,7 +9,7 @@ from functools import partial
 
 from distributed import Future, KilledWorker
 
-from landloom.errors import ClusterError
+from landloom.errors import ClusterError, LandloomError
 from landloom.infra.clusters import Cluster
 from landloom.store.artifacts import folder_name
 from landloom.store.jobs import Job

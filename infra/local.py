@@ -23,7 +23,7 @@ def local_workers(
         sys.executable, "-P", "-m", "distributed.cli.dask_worker", address,
         "--nworkers", str(workers), "--nthreads", "1", "--memory-limit", "0", "--host", "127.0.0.1",
         "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--local-directory", str(keys.folder),
-        "--preload", "landloom.recipes.registry", *keys.worker_arguments(),
+        "--preload", "landloom.infra.preload", *keys.worker_arguments(),
     ]  # fmt: skip
     env = {**os.environ, **env, "TMPDIR": str(keys.folder), **thread_limits(threads)}
     process = Tethered(command, keys.folder / "workers.log", env, keys.folder)

@@ -37,13 +37,13 @@ class Sandbox:
     def _services(self) -> dict[str, Service]:
         return {name: Service(**values) for name, values in json.loads(self._record.read_text())["services"].items()}
 
-    def start(self) -> None:
+    def start(self, only_s3: bool = False) -> None:
         if self._record.exists():
             raise ClusterError(f"{self.folder}: a sandbox is already here. Stop it first.")
         self.folder.mkdir(parents=True, exist_ok=True)
         state = Path(tempfile.mkdtemp(prefix="landloom-sandbox-", dir="/tmp"))  # sockets need a short path
         try:
-            services, environment = lay_out_site(self.folder, state)
+            services, environment = lay_out_site(self.folder, state, only_s3)
         except BaseException:
             shutil.rmtree(state)
             raise

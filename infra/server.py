@@ -6,7 +6,7 @@ import secrets
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -102,10 +102,28 @@ class Api:
                     handler.setLevel(level)
 
 
+def _may_be_configured() -> bool:
+    """Whether any place that Prefect takes settings from speaks of an API."""
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
+    files = {
+        Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml")): "api",
+        Path("prefect.toml"): "api",
+        Path(".env"): "prefect_",
+        Path("pyproject.toml"): "tool.prefect",
+    }
+    for path, word in files.items():
+        with suppress(OSError):
+            if word in path.read_text(errors="replace").lower():
+                return True
+    return any(name.upper() in ("PREFECT_API_URL", "PREFECT_PROFILE") for name in os.environ)
+
+
 def configured_api() -> Api | None:
     """The API of PREFECT_API_URL or of the active Prefect profile."""
     for name, value in NO_TELEMETRY.items():
         os.environ.setdefault(name, value)
+    if "prefect" not in sys.modules and not _may_be_configured():  # so that a private server need not wait for it
+        return None
     from prefect.settings import get_current_settings
 
     api = get_current_settings().api
@@ -130,10 +148,11 @@ def prefect_api() -> Iterator[Api]:
         "PREFECT_HOME": str(home),
         "PREFECT_SERVER_API_AUTH_STRING": auth,
         "PREFECT_SERVER_UI_ENABLED": "false",
+        "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
         "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     }
-    command = [sys.executable, "-P", "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
+    command = [sys.executable, "-P", "-m", "uvicorn", "--factory", "landloom.infra.private_server:create_app"]
     server = Tethered(
         [*command, "--host", "127.0.0.1", "--port", str(port), "--no-access-log"], home / "log", env, home
     )

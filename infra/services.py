@@ -141,7 +141,7 @@ def _postgres(state: Path, port: int, password: str) -> Service:
     return Service(command, [_program("pg_isready"), "-h", _HOST, "-p", str(port)], user)
 
 
-def lay_out_site(folder: Path, state: Path) -> tuple[dict[str, Service], dict[str, str]]:
+def lay_out_site(folder: Path, state: Path, only_s3: bool = False) -> tuple[dict[str, Service], dict[str, str]]:
     """The services in the order to start them, and the environment of their clients."""
     state.chmod(0o711)
     ports = _ports()
@@ -162,6 +162,8 @@ def lay_out_site(folder: Path, state: Path) -> tuple[dict[str, Service], dict[st
         "PREFECT_API_URL": f"http://{_HOST}:{prefect_port}/api",
         "PREFECT_API_AUTH_STRING": login,
     }
+    if only_s3:
+        return {"s3": _s3(state, ports, s3_port, s3_secret)}, environment
     server = {
         "PREFECT_SERVER_API_AUTH_STRING": login,
         "PREFECT_SERVER_DATABASE_CONNECTION_URL": (

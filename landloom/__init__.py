@@ -12,8 +12,10 @@ from landloom.errors import ClusterError, InputError, LandloomError, RunFileErro
 if TYPE_CHECKING:
     from landloom.api.analysing import Comparison, Trial, Zone, compare, fragmentation, study, summarise, zones
     from landloom.api.assessing import assess, report, sample
-    from landloom.api.mapping import demo, export, plan, run, status
+    from landloom.api.exporting import export
+    from landloom.api.mapping import demo, run
     from landloom.api.operating import cancel, clean, doctor, retry, serve, submit, update
+    from landloom.api.previewing import plan
     from landloom.api.results import (
         Cleaning,
         Finding,
@@ -26,11 +28,14 @@ if TYPE_CHECKING:
         Update,
     )
     from landloom.api.starting import init
+    from landloom.api.watching import status
 
 _MODULES = {
     "analysing": ("Comparison", "Trial", "Zone", "compare", "fragmentation", "study", "summarise", "zones"),
     "assessing": ("assess", "report", "sample"),
-    "mapping": ("demo", "export", "plan", "run", "status"),
+    "exporting": ("export",),
+    "mapping": ("demo", "run"),
+    "previewing": ("plan",),
     "operating": ("cancel", "clean", "doctor", "retry", "serve", "submit", "update"),
     "results": (
         "Cleaning",
@@ -44,6 +49,7 @@ _MODULES = {
         "Update",
     ),
     "starting": ("init",),
+    "watching": ("status",),
 }
 
 __all__ = [

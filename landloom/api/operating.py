@@ -6,8 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from landloom.api.mapping import run_arguments, status
+from landloom.api.mapping import run_arguments
 from landloom.api.results import Cleaning, Finding, Status, Submission, Update
+from landloom.api.watching import status
 from landloom.errors import InputError, StoreError
 from landloom.flows.start import execute
 from landloom.infra.profiles import load_profile
@@ -23,6 +24,7 @@ from landloom.planning.loading import PathLike, cluster_path, load_run
 from landloom.planning.planner import make_plan
 from landloom.recipes.plan import targets_of
 from landloom.scheduling.records import Run
+from landloom.scheduling.run_record import latest_record
 from landloom.scheduling.tile_work import restamped
 from landloom.store import leases
 from landloom.store.store import Store
@@ -75,7 +77,7 @@ def submit(
     number = None
     if not dry_run:
         require_scheduler(profile)
-        api, latest = configured_api(), Run.latest_record(target)
+        api, latest = configured_api(), latest_record(target)
         command = shlex.join(["landloom", "submit", *arguments])
         number = job.submit(target, api.environment if api else {}, command, latest.id if latest else None)
     return Submission(number, str(settings.store), str(job.log), job.script, describe_worker(profile, settings.name))

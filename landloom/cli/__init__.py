@@ -1,6 +1,7 @@
 """The `landloom` command. Commands import their work when they run, so that `--help` is quick."""
 
 import codecs
+import gc
 import io
 import logging
 import os
@@ -20,6 +21,7 @@ def _spelt(error: UnicodeError) -> tuple[str, int]:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # imports make millions of objects, and none of them is garbage
     logger = logging.getLogger("landloom")
     logger.handlers = [StderrHandler()]
     logger.propagate = False

@@ -6,8 +6,6 @@ from email.utils import parsedate_to_datetime
 from functools import partial
 from typing import Any, NamedTuple
 
-from fsspec.utils import glob_translate
-
 from landloom.errors import StoreError
 from landloom.io.remote import with_retries
 from landloom.io.systems import filesystem
@@ -53,6 +51,8 @@ def below(folder: str, access: str) -> Iterator[Blob]:
 
 def matching(pattern: str, access: str) -> Iterator[Blob]:
     """Every blob at or below an address or a glob. Only the folders that can match are listed."""
+    from fsspec.utils import glob_translate
+
     pattern = pattern.rstrip("/")
     bucket = pattern.split("/")[2]
     wild = _WILD.search(pattern)

@@ -83,10 +83,17 @@ class File:
     def size(self) -> int:
         return int(self._info()["size"] or 0)
 
+    def stated_size(self) -> int:
+        """By its stamp, if that says."""
+        stated = re.match(r"(\d+)-", self.stamp)
+        return int(stated[1]) if stated else self.size()
+
     def read(self, start: int | None = None, end: int | None = None) -> bytes:
         """The file's bytes, or those of a range."""
         if self.url.startswith("http"):
             return with_retries(self.url, lambda: web.read(self.url, self.access, start, end))
+        if not is_remote(self.url):
+            return with_retries(self.url, lambda: _read_local(self.url, start or 0, end))
         fs = filesystem(self.url, self.access)
         return bytes(with_retries(self.url, lambda: fs.cat_file(self.url, start=start, end=end)))
 
@@ -98,6 +105,12 @@ class File:
         found = with_retries(self.url, lambda: os.stat(self.url))
         kind = "directory" if stat.S_ISDIR(found.st_mode) else "file"
         return {"size": found.st_size, "mtime": found.st_mtime_ns, "type": kind}
+
+
+def _read_local(path: str, start: int, end: int | None) -> bytes:
+    with open(path, "rb") as file:
+        file.seek(start)
+        return file.read(-1 if end is None else end - start)
 
 
 def refuse_web_page(file: File) -> None:

@@ -11,6 +11,7 @@ from collections import OrderedDict
 from rasterio.abc import FileContainer
 
 from landloom.errors import LandloomError
+from landloom.io import tiff_ahead
 from landloom.io.files import File
 
 _PAGE = 2**16
@@ -24,14 +25,16 @@ class RemoteSource(FileContainer):
         """`span` is the offset and length of the part of the file to show."""
         self.file = file
         self.name = f"remote/{uuid.uuid4().hex}/{file.name}"
-        self._offset, self.length = span or (
-            0,
-            int(file.stamp.split("-")[0]) if file.stamp[:1].isdigit() else file.size(),
-        )
+        fetched = tiff_ahead.fetched_of(file)
+        if fetched:
+            fetched.take(0, 1)  # its size comes with its header
+        self._offset, self.length = span or (0, (fetched and fetched.size) or file.stated_size())
         self.fault: LandloomError | None = None
         self._pages: OrderedDict[int, bytes] = OrderedDict()
 
     def read(self, start: int, end: int) -> bytes:
+        if (fetched := tiff_ahead.fetched_of(self.file)) and (ready := fetched.take(start, end)):
+            return ready
         wanted = range(start // _PAGE, (end - 1) // _PAGE + 1)
         if absent := [page for page in wanted if page not in self._pages]:
             try:

@@ -19,7 +19,7 @@ from landloom.errors import InputError
 from landloom.geo import coordinates, warp
 from landloom.geo.gdal import gdal_settings
 from landloom.geo.windows import Window
-from landloom.io import archives, hdf4, zarr_cubes
+from landloom.io import archives, hdf4, tiff_ahead, zarr_cubes
 from landloom.io.addresses import is_remote
 from landloom.io.files import File, refuse_web_page
 from landloom.io.ranges import RemoteSource
@@ -166,6 +166,7 @@ def keep_open(threads: int = 1) -> Iterator[None]:
     finally:
         for dataset in _open.datasets.values():
             dataset.gdal.close()
+            tiff_ahead.forget(dataset.file)
         _open.datasets = None
 
 
@@ -235,6 +236,11 @@ class Band:
         """The stored values under a grid, the window that they come from, and how to place or average them."""
         placement = warp.footprints(box, self.grid()) or warp.place(box, self.grid())
         return *self.within(placement.window), placement
+
+    def announce(self, window: Window, grid: GeoBox) -> None:
+        """Start fetching a window that will soon be read. `grid` covers the file, at its own resolution or another."""
+        if tiff_ahead.can_fetch(self.file):
+            tiff_ahead.announce(self.file, self.index, window, (grid.height, grid.width))
 
     def within(self, window: Window) -> tuple[np.ndarray, Window]:
         """The stored values of the part of a window that the file holds, and that part."""

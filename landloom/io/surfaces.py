@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from odc.geo.geobox import GeoBox
-from scipy import ndimage
 
 from landloom.errors import InputError
 from landloom.geo import coordinates, warp
 from landloom.geo.coordinates import Box
 from landloom.geo.windows import Window
+from landloom.io.addresses import is_remote
 from landloom.io.rasters import Band
 
 _MISFIT = 0.05  # pixels
@@ -67,6 +68,14 @@ class Surface:
         placement = warp.place(box, self.grid)
         return placement, placement.window.pad(pad) & Window.whole(self.grid)
 
+    def announce(self, box: GeoBox) -> None:
+        """Start fetching the cells under a grid, if the files are remote."""
+        if is_remote(self.pieces[0][0].file.url):
+            held = self.under(box, 1)[1]
+            for band, place in self.pieces:
+                if not (part := place & held).empty:
+                    band.announce(part.shift(-place.row, -place.col), place.of(self.grid))
+
     def nearest(self, box: GeoBox, tagged: bool = True) -> np.ndarray:
         """Physical values on a grid, with NaN for gaps."""
         placement, held = self.under(box)
@@ -78,11 +87,15 @@ class Surface:
         """Like `nearest`, but interpolated among the valid neighbours."""
         if (held := self.under(box, 1)[1]).empty:
             return np.full(box.shape, np.nan, np.float32)
+        corner = np.array(~self.grid.affine @ (box.affine @ (0, 0)))
+        if self.under(box)[0].indices is None and np.allclose(corner, np.rint(corner), 0, 1e-4):  # the very same cells
+            own = self.nearest(box)
+            return np.where((own >= valid[0]) & (own <= valid[1]), own, np.float32(np.nan))
         values = self.window(held)
         known = (values >= valid[0]) & (values <= valid[1])
         rows, cols = (np.round(axis * 1024) / 1024 - 0.5 for axis in warp.source_positions(box, self.grid))
         total, weight = (
-            ndimage.map_coordinates(layer, (rows - held.row, cols - held.col), float, 1, "grid-constant")
+            scipy.ndimage.map_coordinates(layer, (rows - held.row, cols - held.col), float, 1, "grid-constant")
             for layer in (np.where(known, values, 0), known.astype(np.float32))
         )
         return np.where(weight > 0.2, total / np.maximum(weight, 0.2), np.nan).astype(np.float32)

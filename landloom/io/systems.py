@@ -6,8 +6,6 @@ import os
 from functools import lru_cache
 from typing import Any
 
-import fsspec
-
 from landloom.errors import StoreError
 from landloom.io.addresses import access_parts, is_remote, redact
 
@@ -15,7 +13,9 @@ AMAZON = "aws"
 """The endpoint of Amazon's own S3, whatever AWS_ENDPOINT_URL says."""
 
 
-def filesystem(url: str, access: str = "default") -> fsspec.AbstractFileSystem:
+def filesystem(url: str, access: str = "default") -> Any:
+    import fsspec
+
     scheme = url.split("://")[0] if is_remote(url) else "file"
     if scheme == "s3":
         return _s3(access, os.getpid(), tuple(pair for pair in os.environ.items() if pair[0].startswith("AWS_")))
@@ -27,8 +27,9 @@ def filesystem(url: str, access: str = "default") -> fsspec.AbstractFileSystem:
 
 
 @lru_cache(maxsize=16)
-def _s3(access: str, *cached_by: object) -> fsspec.AbstractFileSystem:
+def _s3(access: str, *cached_by: object) -> Any:
     """It caches no listings. Without an endpoint it follows its profile's, and else AWS_ENDPOINT_URL."""
+    import fsspec
     from aiobotocore.session import AioSession
 
     word, endpoint, profile = access_parts(access)

@@ -9,14 +9,15 @@ import threading
 import time
 from contextlib import suppress
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
-
-import requests
 
 from landloom.errors import LoginError
 from landloom.io.addresses import redact
 from landloom.io.remote import LOGIN
+
+if TYPE_CHECKING:
+    from requests import Response
 
 _TOKENS = "https://planetarycomputer.microsoft.com/api/sas/v1/token"
 _EARTHDATA_HOSTS = (".nasa.gov", ".cr.usgs.gov")
@@ -30,8 +31,10 @@ def is_web_page(start: bytes) -> bool:
     return re.match(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body)", start[:1024], re.IGNORECASE) is not None
 
 
-def _request(method: str, url: str, headers: dict[str, str], token: str | None = None) -> requests.Response:
+def _request(method: str, url: str, headers: dict[str, str], token: str | None = None) -> "Response":
     """The session keeps a login's cookies. It drops a token when it is sent on to another host."""
+    import requests  # which a run on local files does without
+
     if not hasattr(_local, "session"):
         _local.session = requests.Session()
 
@@ -55,7 +58,7 @@ def _token(url: str, renew: bool) -> str:
     return _tokens[place][0]
 
 
-def _fetch(method: str, url: str, access: str, headers: dict[str, str]) -> requests.Response:
+def _fetch(method: str, url: str, access: str, headers: dict[str, str]) -> "Response":
     signed = access.startswith("planetary_computer")
     nasa = url.startswith("https://") and str(urlsplit(url).hostname).endswith(_EARTHDATA_HOSTS)
     token = os.environ.get("EARTHDATA_TOKEN") if nasa or access.startswith("earthdata") else None
@@ -66,12 +69,12 @@ def _fetch(method: str, url: str, access: str, headers: dict[str, str]) -> reque
     return answer
 
 
-def _login_needed(url: str, answer: requests.Response) -> LoginError:
+def _login_needed(url: str, answer: "Response") -> LoginError:
     host = urlsplit(answer.url).hostname
     return LoginError(f"{redact(url)}: a login is needed, for {host} asks for one or sends a web page instead. {LOGIN}")
 
 
-def _checked(url: str, answer: requests.Response) -> requests.Response:
+def _checked(url: str, answer: "Response") -> "Response":
     page = answer.status_code == 200 and is_web_page(answer.content) and not url.lower().endswith((".html", ".htm"))
     if page or answer.status_code == 401:
         raise _login_needed(url, answer)
@@ -81,7 +84,7 @@ def _checked(url: str, answer: requests.Response) -> requests.Response:
 
 def refuse_login(folder: str, access: str) -> None:
     """A folder's listing is a web page too, but asks for no password."""
-    with suppress(requests.RequestException):  # listing it will retry, or say why it cannot
+    with suppress(OSError):  # listing it will retry, or say why it cannot
         answer = _fetch("GET", folder, access, {})
         if answer.status_code == 401 or re.search(rb"type=.?password", answer.content, re.IGNORECASE):
             raise _login_needed(folder, answer)

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pyproj
-from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 from odc.geo.geobox import GeoBox
 
 from landloom.errors import InputError
@@ -84,6 +83,7 @@ def _variable(cube: File, group: Any, array: Any) -> Variable | None:
 @lru_cache(maxsize=64)
 def variables(cube: File) -> dict[str, Variable]:
     import zarr
+    from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 
     with _faults(cube):
         store: Any = cube.url

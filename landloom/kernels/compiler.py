@@ -3,14 +3,12 @@
 import hashlib
 import os
 import tempfile
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
-
-import numba
-from numba.core.registry import cpu_target
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,6 +26,9 @@ def cache_folder() -> str | None:
     Each kind of processor has a folder of its own, since nodes that share one race to number its files, and may
     then load each other's code. So has each state of the kernels' source, which Numba follows only file by file.
     """
+    import numba
+    from numba.core.registry import cpu_target
+
     sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
     kind = (numba.__version__, cpu_target.target_context.codegen().magic_tuple(), sources)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
@@ -40,11 +41,36 @@ def cache_folder() -> str | None:
     return None
 
 
+class _Kernel:
+    """Numba is slow to import, and most commands run no kernel, so it is handed a function only on first use."""
+
+    _handing = threading.RLock()
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._function = function
+
+    @cached_property
+    def compiled(self) -> Any:
+        import numba
+
+        config: Any = numba.config
+        with self._handing:
+            usual, config.CACHE_DIR = config.CACHE_DIR, cache_folder() or ""
+            try:
+                return numba.njit(cache=bool(cache_folder()), nogil=True, error_model="numpy")(self._function)
+            finally:
+                config.CACHE_DIR = usual
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How Numba knows it where another kernel calls it."""
+        return self.compiled._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.compiled(*arguments)
+
+
 def kernel(function: F) -> F:
     """Compile on first use, cache the machine code, and let other threads run meanwhile."""
-    config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, cache_folder() or ""
-    try:
-        return cast(F, numba.njit(cache=bool(cache_folder()), nogil=True, error_model="numpy")(function))
-    finally:
-        config.CACHE_DIR = usual
+    return cast(F, _Kernel(function))

@@ -13,9 +13,10 @@ from landloom.scheduling.waves import wave_after
 from landloom.store import artifacts, verifying
 from landloom.store.artifacts import Marker
 from landloom.store.references import Ref
+from landloom.store.releases import current_number
 from landloom.store.steps import ordered
 from landloom.store.store import Store
-from landloom.tasks.publishing.release import current_number, load_release
+from landloom.tasks.publishing.release import load_release
 
 
 @dataclass(frozen=True)

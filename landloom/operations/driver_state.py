@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from landloom.errors import ClusterError
 from landloom.infra.queues import clear_abandoned
 from landloom.infra.submission import Submitted
-from landloom.scheduling.records import Run, RunRecord
 from landloom.scheduling.requests import Requests
+from landloom.scheduling.run_record import RunRecord, latest_record
 from landloom.store import leases
 from landloom.store.store import Store
 
@@ -67,7 +67,7 @@ def cancel(store: Store) -> None:
             break
         time.sleep(0.5)
     gone = own is None or own.queue.clear(60)
-    if record := Run.latest_record(store):
+    if record := latest_record(store):
         clear_abandoned(record.connection)
     if not gone or (holder and holder.purpose == "run" and own is None):
         raise ClusterError(

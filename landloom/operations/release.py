@@ -8,10 +8,11 @@ from landloom.operations.reporting import refresh_report
 from landloom.recipes.registry import RECIPES
 from landloom.scheduling.driver import Launcher, drive
 from landloom.scheduling.records import Run, now
+from landloom.store.releases import current_number, release_folder
 from landloom.tasks.publishing import pictures
 from landloom.tasks.publishing.catalogue import write_catalogue
 from landloom.tasks.publishing.mosaic import Mosaic, common_grid
-from landloom.tasks.publishing.release import Release, current_number, load_release, release_folder
+from landloom.tasks.publishing.release import Release, load_release
 
 _QUICKLOOK_SIDE = 1200
 _MOST_MENDS = 5

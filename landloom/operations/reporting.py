@@ -11,10 +11,11 @@ from landloom.report.tables import Cell, Table
 from landloom.scheduling.records import Run, TileRecord
 from landloom.settings.legends import as_code
 from landloom.store.keys import digest
+from landloom.store.releases import release_folder
 from landloom.tasks.assessment.accuracy import Assessment, ContinuousAssessment
 from landloom.tasks.assessment.reference import assess_map, read_reference
 from landloom.tasks.assessment.subjects import from_release
-from landloom.tasks.publishing.release import Release, release_folder
+from landloom.tasks.publishing.release import Release
 
 log = logging.getLogger(__name__)
 

@@ -17,8 +17,8 @@ from landloom.sources import seasons
 from landloom.sources.imagery.scene import Scene
 from landloom.sources.inventory import take_inventory
 from landloom.store import leases
+from landloom.store.releases import current_number
 from landloom.store.store import Store
-from landloom.tasks.publishing.release import current_number
 
 log = logging.getLogger(__name__)
 

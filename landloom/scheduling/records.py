@@ -7,7 +7,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import lru_cache
-from typing import Literal
 
 from pydantic import SerializeAsAny
 
@@ -17,14 +16,12 @@ from landloom.io.remote import retrying_for
 from landloom.planning.schema import WholeRunFile
 from landloom.recipes.plan import Plan, Scenes
 from landloom.recipes.wiring.neighbours import Gate
+from landloom.scheduling.run_record import LATEST, RunRecord, State, TileState
 from landloom.sources.imagery.scene import Scene
 from landloom.sources.inventory import Inventory
 from landloom.store import leases
 from landloom.store.store import Store
 from landloom.tasks.publishing.release import TileMaps
-
-State = Literal["pending", "running", "waiting", "done", "provisional", "failed"]
-_LATEST = "runs/latest.json"
 
 
 def now() -> str:
@@ -32,37 +29,12 @@ def now() -> str:
 
 
 @dataclass(frozen=True)
-class TileRecord:
-    settings: str
-    state: State = "pending"
-    error: str | None = None
+class TileRecord(TileState):
     maps: TileMaps | None = None
     seconds: dict[str, float] = field(default_factory=dict)
     """By stage."""
     clear: float = 0.0
     """The median of clear observations, in the poorest epoch."""
-
-
-@dataclass(frozen=True)
-class RunRecord:
-    id: str
-    lease: str
-    started: str
-    targets: tuple[str, ...]
-    """The tiles to finish. Their neighbours only go as far as their samples."""
-    settings: str
-    """The plan's hash. It is kept, since a later version with more settings would work out another."""
-    ended: str | None = None
-    computed: int = 0
-    reused: int = 0
-    connection: str | None = None
-    """The private folder of the run's cluster, which says what jobs it has."""
-    command: str | None = None
-    """What goes on with the run."""
-    submission: str | None = None
-    """The submitted driver that began it."""
-    ending: str | None = None
-    """Why the driver stopped before it had finished."""
 
 
 class Run:
@@ -87,14 +59,10 @@ class Run:
 
     @classmethod
     def latest(cls, store: Store) -> "Run":
-        record = store.load(_LATEST, RunRecord)
+        record = store.load(LATEST, RunRecord)
         if record is None:
             raise StoreError(f"{store.url}: no run has started in this store. Use `landloom run`.")
         return cls(store, record)
-
-    @staticmethod
-    def latest_record(store: Store) -> RunRecord | None:
-        return store.load_sound(_LATEST, RunRecord)
 
     @contextmanager
     def driving(self) -> Iterator[None]:
@@ -114,7 +82,7 @@ class Run:
     def update(self, **changes: object) -> None:
         self.record = replace(self.record, **changes)  # type: ignore[arg-type]
         self.store.save(f"runs/{self.record.id}/run.json", self.record)
-        self.store.save(_LATEST, self.record)
+        self.store.save(LATEST, self.record)
 
     def inventory(self) -> Inventory:
         scenes = {scene.fingerprint: scene for own in self.scenes.values() for scene in own}.values()

@@ -27,7 +27,9 @@ Location = Annotated[str, Field(min_length=1), AfterValidator(_located)]
 class Section(BaseModel):
     """A part of a document. Its field descriptions are the settings reference."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False, defer_build=True
+    )
 
 
 class MethodSettings(Section):

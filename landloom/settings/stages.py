@@ -77,6 +77,11 @@ class Features(MethodSettings):
         description="Which surface reflectance is [made like OLI's](data.md#sentinel-2-and-other-sensors): "
         "Sentinel-2's alone; or TM's and ETM+'s too, by Roy's reduced major axis or his least squares.",
     )
+    compact: bool = Field(
+        False,
+        description="Keep the composites, but for the image, in steps about as large as the imagery's noise. "
+        "That takes a quarter of the space.",
+    )
     nbar: bool = Field(False, description="Adjust reflectance to a nadir view, unless the product already is.")
     topographic: bool = Field(False, description="Correct reflectance for the illumination of slopes; needs a DEM.")
     registration: bool = Field(False, description="Measure each image's offset from a base image, and remove it.")

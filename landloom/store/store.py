@@ -24,7 +24,7 @@ from landloom.io.systems import filesystem
 
 T = TypeVar("T")
 
-FORMAT = 1
+FORMAT = 2
 _IDENTITY = "landloom.json"
 
 
@@ -98,8 +98,9 @@ class Store:
             )
 
     def create(self) -> None:
+        """Or mark one of an earlier format, whose artifacts stay as they are, as about to hold later ones."""
         self.require_own()
-        if not self.exists():
+        if self.load(_IDENTITY, dict[str, int]) != {"format": FORMAT}:
             try:
                 self.write(_IDENTITY, json.dumps({"format": FORMAT}).encode())
             except MissingFileError:

@@ -6,7 +6,7 @@ from functools import partial
 
 from landloom.errors import DamagedError
 from landloom.geo.windows import Window
-from landloom.store import artifacts
+from landloom.store import artifacts, packs
 from landloom.store.references import Ref
 from landloom.store.store import Store
 from landloom.store.work import Reader
@@ -29,12 +29,14 @@ def _damage(store: Store, reading: bool, key: str) -> DamagedError | None:
     try:
         marker = reader.marker(Ref(key))
         sizes = store.sizes(folder)
+        for name in {place[0] for layout in marker.layers.values() for place in layout.places}:
+            if sizes.get(name) != packs.stated_size(name) or (reading and not packs.read_sound(store, folder, name)):
+                return artifacts.damaged(store, key, f"{folder}/{name}")
         for layer, layout in marker.layers.items():
-            for window in Window(0, 0, *layout.shape).blocks(layout.block):
-                name = artifacts.block_name(layer, window)
-                if not sizes.get(name) or (reading and artifacts.read_block(store, f"{folder}/{name}") is None):
-                    return artifacts.damaged(store, key, f"{folder}/{name}")
-        for name in marker.files or [name for name in sizes if "/" not in name]:
+            for window in Window(0, 0, *layout.shape).blocks(layout.block) if not layout.places else ():
+                if reading or not sizes.get(artifacts.block_name(layer, window)):
+                    reader.raster(Ref(key)[layer]).band(window)
+        for name in marker.files or [name for name in sizes if "/" not in name and not name.startswith(packs.PREFIX)]:
             if reading or not sizes.get(name):
                 reader.get(Ref(key), name)
     except DamagedError as fault:

@@ -2,25 +2,30 @@
 
 import io
 import threading
+import zipfile
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 from odc.geo.geobox import GeoBox
 
 from landloom.errors import MissingFileError
 from landloom.geo.windows import Window
+from landloom.io import tiff_ahead
 from landloom.io.rasters import keep_open
-from landloom.store import artifacts
-from landloom.store.artifacts import Bands, BlockCache, Layout, Marker, Raster
+from landloom.store import artifacts, blocks
+from landloom.store.artifacts import Bands, Layout, Marker, block_name
+from landloom.store.packs import Packer
+from landloom.store.rasters import BlockCache, Raster
 from landloom.store.references import Info, Layer, Ref
 from landloom.store.store import Store
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -64,8 +69,10 @@ class Reader:
                 return data
         raise artifacts.damaged(self.store, ref.key, path)
 
-    def table(self, ref: Ref, name: str) -> pa.Table:
-        return pq.read_table(io.BytesIO(self.get(ref, f"{name}.parquet")), use_threads=False)
+    def table(self, ref: Ref, name: str) -> "pa.Table":
+        import pyarrow.parquet as pq
+
+        return pq.ParquetFile(io.BytesIO(self.get(ref, f"{name}.parquet"))).read(use_threads=False)
 
     def arrays(self, ref: Ref, name: str) -> dict[str, np.ndarray]:
         return dict(np.load(io.BytesIO(self.get(ref, f"{name}.npz")), allow_pickle=False))
@@ -91,12 +98,17 @@ class Work(Reader):
         self.store.upload(f"{self._folder}/{path.name}", path)
         self.files[path.name] = zlib.crc32(path.read_bytes())
 
-    def put_table(self, name: str, table: pa.Table) -> None:
+    def put_table(self, name: str, table: "pa.Table") -> None:
+        import pyarrow.parquet as pq
+
         pq.write_table(table, out := io.BytesIO(), compression="zstd")
         self.put(f"{name}.parquet", out.getvalue())
 
     def put_arrays(self, name: str, arrays: Mapping[str, np.ndarray]) -> None:
-        np.savez_compressed(out := io.BytesIO(), allow_pickle=False, **arrays)
+        with zipfile.ZipFile(out := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
+            for key, values in arrays.items():  # as `np.savez_compressed` does, but several times as fast
+                with packed.open(f"{key}.npy", "w", force_zip64=True) as member:
+                    np.save(member, values, allow_pickle=False)
         self.put(f"{name}.npz", out.getvalue())
 
     def each(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
@@ -128,29 +140,43 @@ class Work(Reader):
         compute: Callable[[Window], Mapping[str, np.ndarray]],
         bytes_per_pixel: int = 0,
         fixed: int | None = None,
+        ahead: Callable[[Window], None] | None = None,
     ) -> None:
         """Write rasters block by block, skipping blocks that an earlier attempt finished.
 
         A method that holds many bytes for each pixel says how many, and is given smaller blocks. One whose result
-        depends on its blocks has them `fixed`, whatever the run's block size.
+        depends on its blocks has them `fixed`, whatever the run's block size. `ahead` is told of each block while
+        the one before is computed.
         """
         size = fixed or self.block_size
         while not fixed and size > 64 and size * size * bytes_per_pixel > _BLOCK_BYTES:
             size //= 2
-        finished = set(self.store.sizes(self._folder))
+        packer = Packer(self.store, self._folder)
+        windows = list(Window.whole(box).blocks(size))
+        left = [each for each in windows if any(block_name(name, each) not in packer.places for name in layers)]
 
-        def is_sound(name: str) -> bool:
-            return name in finished and artifacts.read_block(self.store, f"{self._folder}/{name}") is not None
+        def one(number: int) -> None:
+            window = left[number]
+            if ahead:
+                tiff_ahead.make_room()
+                if number < self.threads:
+                    ahead(window)
+                if number + self.threads < len(left):
+                    ahead(left[number + self.threads])
+            values = compute(window)
+            encoded = {}
+            for name, bands in layers.items():
+                block = values[name].reshape(len(bands.names), *window.shape).astype(bands.dtype, copy=False)
+                encoded[block_name(name, window)] = blocks.encode(block, bands.names, bands.scales)
+            packer.add(encoded)
 
-        def one(window: Window) -> None:
-            if not all(is_sound(artifacts.block_name(name, window)) for name in layers):
-                values = compute(window)
-                for name, bands in layers.items():
-                    block = values[name].reshape(len(bands.names), *window.shape).astype(bands.dtype, copy=False)
-                    self.store.write(f"{self._folder}/{artifacts.block_name(name, window)}", artifacts.encode(block))
-
-        self.each(one, list(Window.whole(box).blocks(size)))
-        self.layers |= {name: Layout(bands, (box.height, box.width), size) for name, bands in layers.items()}
+        try:
+            self.each(one, range(len(left)))
+        finally:
+            packer.flush()
+        for name, bands in layers.items():
+            places = tuple(packer.places[block_name(name, window)] for window in windows)
+            self.layers[name] = Layout(bands, (box.height, box.width), size, places)
 
     def written(self, name: str) -> Raster:
         """A raster that this step has written."""

@@ -8,7 +8,7 @@ with clusters, those of Cochran 1977, chapters 9 and 11.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Design:
         if self.clusters is None:
             return 1.96
         groups = 1 if self.cluster_strata is None else len(set(self.cluster_strata))
-        return float(stats.t.ppf(0.975, max(len(set(self.clusters)) - groups, 1)))
+        return float(scipy.stats.t.ppf(0.975, max(len(set(self.clusters)) - groups, 1)))
 
 
 def stratified(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from landloom.kernels.focal import square_sums
 from landloom.tasks.atmosphere.sixs import THICKNESS, inverted
@@ -39,6 +39,8 @@ def interpolated(cells: np.ndarray) -> np.ndarray:
     known = ~np.isnan(cells)
     surface = np.full(cells.shape, cells[known].mean() if known.any() else USUAL)
     for sigma in (27, 9, 3, 1):
-        misfit, weight = (ndimage.gaussian_filter(a, sigma) for a in (np.where(known, cells - surface, 0), 1.0 * known))
+        misfit, weight = (
+            scipy.ndimage.gaussian_filter(a, sigma) for a in (np.where(known, cells - surface, 0), 1.0 * known)
+        )
         surface += misfit / (weight + 0.05)
     return np.clip(surface, THICKNESS[0], THICKNESS[-1])

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from odc.geo.geobox import GeoBox
-from scipy import ndimage
 
 from landloom.geo import coordinates, warp
 from landloom.store.references import Ref
@@ -24,7 +24,7 @@ class Corrector:
 
     def thickness(self, box: GeoBox) -> np.ndarray:
         at = (np.array(warp.place(box, self._grid).cells()) + 0.5) / CELL - 0.5
-        return ndimage.map_coordinates(self._arrays["thickness"], at, order=1, mode="nearest")
+        return scipy.ndimage.map_coordinates(self._arrays["thickness"], at, order=1, mode="nearest")
 
 
 @lru_cache(maxsize=8)  # the bands of a block come one after another

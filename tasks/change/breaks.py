@@ -6,7 +6,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from odc.geo.geobox import GeoBox
@@ -14,7 +14,6 @@ from odc.geo.geobox import GeoBox
 from landloom.geo.windows import Window
 from landloom.kernels import breaks as kernel
 from landloom.kernels.compiler import NODATA
-from landloom.kernels.selection import set_gaps
 from landloom.settings.legends import Legend
 from landloom.sources.imagery.observations import Observation
 from landloom.sources.imagery.scene import INDEX_BANDS, REFLECTIVE
@@ -117,9 +116,8 @@ def follow_year(
     values: np.ndarray, names: Sequence[str], days: np.ndarray, new_sensor: np.ndarray, state: np.ndarray, screen: bool
 ) -> list[Breaks]:
     """Take the (rows, pixels) state on through a year of (bands, dates, pixels), whose outliers are masked in place."""
-    screened = screens.screen_bands(names)
-    if screen and screened and len(days) >= screens.LEAST_FOR_OUTLIERS:
-        set_gaps(values, screens.outliers({name: values[names.index(name)] for name in screened}))
+    if screen:
+        screens.mask_outliers(values, names)
     tables = np.array([_table(name in INDEX_BANDS) for name in names])
     haze = tuple(names[:2]) == ("red", "nir") and len(names) > 2
     found = kernel.follow(values, tables, days, _NEW_SENSOR * new_sensor, haze, state)
@@ -155,7 +153,9 @@ def follow_pixels(
         if earlier:
             state = kernel.unpacked_state(work.raster(earlier["state"]).read(window).reshape(state.shape))
         own, late = np.zeros((2, len(_FIELDS), pixels), np.int16)
-        for reader in readers:
+        for reader, later in zip(readers, [*readers[1:], None]):
+            if later:
+                later.announce(window, bands)
             dates = [each.date for each in reader.observations]
             days = np.array([(day - ORIGIN).days for day in dates])
             new_sensor = np.array([day in new_sensors for day in dates])
@@ -172,7 +172,8 @@ def follow_pixels(
 
     layers = {"state": Bands(tuple(map(str, range(kernel.ROWS)))), "own": Bands(_FIELDS), "late": Bands(_FIELDS)}
     most_dates = max(map(len, years), default=0)
-    work.write(box, layers, block, (1 + 2 * len(bands)) * most_dates + 6 * kernel.ROWS)
+    size = (1 + 2 * len(bands)) * most_dates + 6 * kernel.ROWS
+    work.write(box, layers, block, size, ahead=partial(readers[0].announce, names=bands) if readers else None)
 
 
 def as_dates(days: np.ndarray) -> np.ndarray:

@@ -1,11 +1,14 @@
 """LightGBM: training, and reading its model text for the fast kernel."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from landloom.kernels.boosted import Trees
 from landloom.kernels.compiler import NODATA
+
+if TYPE_CHECKING:
+    from landloom.kernels.boosted import Trees
 
 
 def as_floats(features: np.ndarray) -> np.ndarray:
@@ -75,8 +78,10 @@ def importance(text: str) -> list[float]:
     return np.round(gain / max(gain.sum(), 1e-9), 5).tolist()
 
 
-def compile_trees(text: str) -> Trees:
+def compile_trees(text: str) -> "Trees":
     """A model of numerical splits, in the form that the kernel replays."""
+    from landloom.kernels.boosted import Trees  # it imports Numba
+
     header, *trees = _sections(text)
 
     def joined(key: str, dtype: type) -> np.ndarray:

@@ -1,11 +1,11 @@
 """A model of any learner: fitting it, keeping it in the store, and applying it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from landloom.kernels.boosted import Trees
 from landloom.kernels.forest import Forest
 from landloom.settings.stages import Learner
 from landloom.store.references import Ref
@@ -71,13 +71,13 @@ class Model:
         return cls(None, forest, info["learner"] == "boosted_trees")
 
     @cached_property
-    def _trees(self) -> Trees:
-        return boosting.compile_trees(str(self.text))
+    def _scores(self) -> Callable[[np.ndarray], np.ndarray]:
+        return boosting.compile_trees(str(self.text)).scores
 
     def predict(self, features: np.ndarray) -> np.ndarray:
         """(classes, pixels) probabilities from (features, pixels) int16. A random forest's are its vote shares."""
         if self.text:
-            return boosting.softmax(self._trees.scores(features))
+            return boosting.softmax(self._scores(features))
         if self.forest:
             votes = self.forest.votes(features)
             return boosting.softmax(votes) if self.boosted else np.minimum(votes, 1)

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from odc.geo.geobox import GeoBox
-from scipy import ndimage
 
 from landloom.geo import coordinates
 from landloom.geo.windows import Window, origin
+from landloom.kernels.chances import square_totals, stretched
+from landloom.kernels.focal import gaussian
 from landloom.settings.legends import NO_CLASS
 from landloom.sources.labels.sources import LabelMap
 from landloom.store.references import Layer, Ref
@@ -25,23 +26,26 @@ NEAR, WIDE = 0.6, 2.0
 """Gaussian deviations, in cells of the label map."""
 
 _LEAST_CELL = 8  # pixels; a finer map is still compared over this
+_WHOLE = np.rint(1024 * probabilities.DECODED[:255]).astype(np.int32)  # whole numbers add up alike in any order
 _FLOOR = 0.005
 _UNIT = 1 / 24  # of a stored log ratio
 _WEIGHTS = (0.9, 0.15, 0.5)  # of the near ratio if trusted; of the wide one always, and more if trusted
 _RARITY = 0.15  # a cell's majority hides small things, so trusted labels understate rare classes
 
 
-def log_ratio(labelled: np.ndarray, predicted: np.ndarray, pixels: np.ndarray, sigma: float) -> np.ndarray:
-    """The log of a class's local share in the labels over that in the prediction, from sums on a lattice."""
-    labelled, predicted, pixels = (
-        ndimage.gaussian_filter(np.asarray(sums, np.float32), sigma, mode="constant", truncate=3)
-        for sums in (labelled, predicted, pixels)
-    )
+def blurred(sums: np.ndarray, sigma: float) -> np.ndarray:
+    """By a Gaussian, with nothing beyond the edges."""
+    radius = int(3 * sigma + 0.5)
+    return gaussian(np.pad(sums, radius), sigma, radius)
+
+
+def log_ratio(labelled: np.ndarray, predicted: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """The log of a class's local share in the labels over that in the prediction, from `blurred` sums on a lattice."""
     floor = _FLOOR * pixels + 0.01  # where there are no labels, the ratio goes to one
     return np.log((labelled + floor) / (predicted + floor))
 
 
-@method("classification", version=1, key_names={"local_prior": "compare", "training_set": "lesson"})
+@method("classification", version=2, key_names={"local_prior": "compare", "training_set": "lesson"})
 def local_prior(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, training_set: Ref, source: int) -> None:
     raster = work.raster(predicted)
     classes = probabilities.classes_of(raster)
@@ -51,23 +55,23 @@ def local_prior(work: Work, *, box: GeoBox, labels: LabelMap, predicted: Layer, 
     lattice = Window(-top, -left, *(-(-size // step) * step for size in (box.height + top, box.width + left)))
     sums = np.zeros((2, len(classes), lattice.height // step, lattice.width // step), np.float32)
 
+    numbers = np.full(256, len(classes), np.int16)
+    numbers[classes], numbers[NO_CLASS] = range(len(classes)), -1
+
     def block(window: Window) -> None:
-        chances = probabilities.read(raster, window, classes)
-        own = labels.read(window.of(box))
-        both = ~np.isnan(chances[0]) & (own != NO_CLASS)
+        totals = np.zeros((2, len(classes), window.height // step, window.width // step), np.int32)
+        square_totals(raster.read(window), numbers[labels.read(window.of(box))], _WHOLE, step, totals)
         rows, cols = (slice(part.start // step, part.stop // step) for part in window.within(lattice))
-        for kind, values in enumerate((own == np.array(classes)[:, None, None], np.nan_to_num(chances))):
-            whole = np.rint(1024 * values * both).astype(np.int32)  # whole numbers add up alike in any order
-            whole = whole.reshape(len(classes), -1, step, window.width).sum(axis=2)
-            sums[kind, :, rows, cols] = whole.reshape(*whole.shape[:2], -1, step).sum(axis=3) / 1024
+        sums[:, :, rows, cols] = totals / 1024
 
     work.each(block, list(lattice.blocks(step * max(1, 512 // step))))
     trust = dict(enumerate(work.info(training_set).get("trust", ()))).get(source, 1.0)
-    pixels = sums[1].sum(axis=0)
+    sigmas = (NEAR * cell / step, WIDE * cell / step)
+    pixels = {sigma: blurred(sums[1].sum(axis=0), sigma) for sigma in sigmas}
     shares = dict(enumerate(work.info(training_set).get("shares", ()))).get(source, {})
     offsets = np.empty(sums.shape[1:], np.int8)
     for number, (labelled, mapped) in enumerate(zip(*sums)):
-        near, wide = (log_ratio(labelled, mapped, pixels, sigma * cell / step) for sigma in (NEAR, WIDE))
+        near, wide = (log_ratio(blurred(labelled, sigma), blurred(mapped, sigma), pixels[sigma]) for sigma in sigmas)
         total = _WEIGHTS[0] * trust * near + (_WEIGHTS[1] + _WEIGHTS[2] * trust) * wide
         if labels.kind(box) == "coarse":
             total -= _RARITY * trust * np.log(shares.get(str(classes[number]), 0) + 0.002)
@@ -89,7 +93,8 @@ class Offsets:
     def __init__(self, reader: Reader, prior: Prior, classes: list[int]) -> None:
         stored = reader.arrays(prior.comparison, "offsets")
         known = dict(zip(stored["classes"].tolist(), stored["offsets"]))
-        self._values = np.stack([known.get(position, 0 * stored["offsets"][0]) for position in classes])
+        values = np.stack([known.get(position, 0 * stored["offsets"][0]) for position in classes])
+        self._values = np.pad(values, ((0, 0), (0, 1), (0, 1)), "edge")  # so that every centre has a next
         self._top, self._left, self._step = stored["lattice"].tolist()
         self._reader = reader
         self._labels = prior.labels
@@ -100,10 +105,10 @@ class Offsets:
         for start, count, size in zip(
             (window.row + self._top, window.col + self._left), window.shape, self._values.shape[1:]
         ):
-            at = np.clip((np.arange(start, start + count) + 0.5) / self._step - 0.5, 0, size - 1)
-            axes.append((at.astype(int), np.minimum(at.astype(int) + 1, size - 1), (at % 1).astype(np.float32)))
-        (above, below, down), (west, east, across) = axes
-        part = self._values[:, above[0] : below[-1] + 1, west[0] : east[-1] + 1] * np.float32(_UNIT)
-        part = part[:, :, west - west[0]] * (1 - across) + part[:, :, east - west[0]] * across
-        part = part[:, above - above[0]] * (1 - down[:, None]) + part[:, below - above[0]] * down[:, None]
-        return part * self._labels.unchanged(self._reader, window)
+            at = np.clip((np.arange(start, start + count) + 0.5) / self._step - 0.5, 0, size - 2)
+            axes.append((at.astype(int), (at % 1).astype(np.float32)))
+        (above, down), (west, across) = axes
+        part = self._values[:, above[0] : above[-1] + 2, west[0] : west[-1] + 2] * np.float32(_UNIT)
+        out = np.empty((len(part), *window.shape), np.float32)
+        stretched(part, above - above[0], down, west - west[0], across, out)
+        return out * self._labels.unchanged(self._reader, window) if self._labels.changes else out

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from landloom.geo.windows import Window
-from landloom.store.artifacts import Bands, Raster
+from landloom.store.artifacts import Bands
+from landloom.store.rasters import Raster
 
 DECODED = np.append((np.arange(255, dtype=np.float32) / 254) ** 2, np.float32(np.nan))
 PERCENT = np.nan_to_num(np.rint(100 * DECODED), nan=255).astype(np.uint8)
+ROUGH = np.append(np.minimum((np.arange(255) + 2) // 4 * 4, 254), 255).astype(np.uint8)
 
 
 def bands(classes: Sequence[int]) -> Bands:

@@ -5,6 +5,7 @@ from odc.geo.geobox import GeoBox
 
 from landloom.geo.windows import Window, trim
 from landloom.kernels.bilateral import smoothed
+from landloom.kernels.selection import look_up
 from landloom.store.references import Layer, Ref
 from landloom.store.steps import method
 from landloom.store.work import Work
@@ -23,6 +24,8 @@ _RARITY = 0.4  # the power of their number of samples by which classes are divid
 _FEW = 50  # samples
 _SHARPENING = 4  # a model of wrong labels is less sure than it is right; this times their share is added to a power
 _EDGE = 0.3  # the change in log reflectance, over the guide's bands, that weighs a neighbour down to a quarter
+_CHANCES = np.nan_to_num(probabilities.DECODED)
+_ROWS = 16  # that are corrected together, and stay in the cache
 _GUIDE = ("green", "red", "nir", "swir1")
 
 
@@ -31,7 +34,7 @@ def guide(image: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(image, 0).astype(np.float32) + 300) / np.float32(_EDGE * len(image) ** 0.5 / 2)
 
 
-@method("classification", version=2)
+@method("classification", version=3)
 def refine(
     work: Work,
     *,
@@ -63,9 +66,10 @@ def refine(
 
     def block(window: Window) -> dict[str, np.ndarray]:
         wide = window.pad(REACH)
-        chances = probabilities.read(raster, wide, classes)
-        valid = trim(~np.isnan(chances[0]), REACH)
-        chances = np.nan_to_num(chances, copy=False)
+        stored = raster.read(wide)
+        valid = trim(stored[0] != 255, REACH)
+        chances = np.empty(stored.shape, np.float32)
+        look_up(_CHANCES, stored.ravel(), chances.ravel())
         if smooth:
             edges = guide(picture.read(wide, bands))
             if not coarse:
@@ -73,12 +77,16 @@ def refine(
             chances = smoothed(chances, edges, sigma, REACH)
         else:
             chances = trim(chances, REACH)
-        if not coarse:
-            chances = chances * balance
-        if offsets:
-            total = sum(prior.read(window) for prior in offsets) * np.float32(weight / len(offsets))
-            chances = (chances + np.float32(doubt) * class_sum(chances)) * np.exp(total)
-        chances = chances ** np.float32(1 + _SHARPENING * min(wrong, 0.3))
-        return {"probabilities": probabilities.encode(chances / np.maximum(class_sum(chances), 1e-12), valid)}
+        total = sum(prior.read(window) for prior in offsets) * np.float32(weight / len(offsets)) if offsets else None
+        out = np.empty(chances.shape, np.uint8)
+        for start in range(0, window.height, _ROWS):
+            rows = np.s_[..., start : start + _ROWS, :]
+            own = chances[rows] if coarse else chances[rows] * balance
+            if total is not None:
+                own = (own + np.float32(doubt) * class_sum(own)) * np.exp(total[rows])
+            if wrong:
+                own = np.exp(np.log(own + np.float32(1e-12)) * np.float32(1 + _SHARPENING * min(wrong, 0.3)))
+            out[rows] = probabilities.encode(own / np.maximum(class_sum(own), 1e-12), valid[rows])
+        return {"probabilities": out}
 
     work.write(box, {"probabilities": probabilities.bands(classes)}, block, 24 * len(classes))

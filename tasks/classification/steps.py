@@ -4,6 +4,7 @@ import numpy as np
 from odc.geo.geobox import GeoBox
 
 from landloom.geo.windows import Window
+from landloom.kernels.selection import look_up
 from landloom.settings.stages import Learner
 from landloom.store.artifacts import Bands
 from landloom.store.references import Info, Ref
@@ -43,8 +44,13 @@ def train(work: Work, *, training_set: Ref, seed: int, settings: Learner) -> Inf
 
 
 @method("classification", version=1, key_names={"training_set": "lesson"})
-def classify(work: Work, *, box: GeoBox, stack: Stack, model: Ref, training_set: Ref | None = None) -> None:
-    """With the model's `training_set`, pixels that are unlike any of its samples are flagged too."""
+def classify(
+    work: Work, *, box: GeoBox, stack: Stack, model: Ref, training_set: Ref | None = None, rough: bool = False
+) -> None:
+    """With the model's `training_set`, pixels that are unlike any of its samples are flagged too.
+
+    Probabilities that will be smoothed may be `rough`: they then have a quarter of the levels, and take half the space.
+    """
     info = work.info(model)
     learnt = Model.load(work, model)
     envelope = Envelope.round(TrainingSet.load(work, training_set).samples) if training_set else None
@@ -61,6 +67,8 @@ def classify(work: Work, *, box: GeoBox, stack: Stack, model: Ref, training_set:
                 chances[:, mapped] = probabilities.encode(learnt.predict(features[:, mapped]), valid[mapped])
             if envelope:
                 unfamiliar[valid] = envelope.outside(features)[valid]
+        if rough:
+            look_up(probabilities.ROUGH, chances.ravel(), chances.ravel())
         return {"probabilities": chances, "unfamiliar": unfamiliar}
 
     layers = {"probabilities": probabilities.bands(info["classes"])}

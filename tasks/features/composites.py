@@ -1,6 +1,6 @@
 """Percentiles and composites of an epoch's observations, all from one reading of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +10,14 @@ from landloom.kernels.compiler import NODATA
 from landloom.kernels.interpolation import interpolated
 from landloom.kernels.percentiles import normalised_difference, percentiles
 from landloom.kernels.selection import best_of
-from landloom.sources.imagery.scene import BANDS, INDEX_BANDS
+from landloom.sources.imagery.scene import BANDS, INDEX_BANDS, REFLECTIVE
 from landloom.store.artifacts import Bands
+from landloom.store.blocks import Scale
 from landloom.store.references import Info
 from landloom.store.steps import method
 from landloom.store.work import Work
 from landloom.tasks.features.indices import operands
+from landloom.tasks.masking import screens
 from landloom.tasks.masking.series import Series, SeriesReader
 
 MEDIAN = "_p50"
@@ -91,19 +93,44 @@ def greenest(values: np.ndarray, bands: Sequence[str], groups: Sequence[Sequence
     return out.swapaxes(0, 1).reshape(len(bands), len(groups), *values.shape[2:])
 
 
+def _coarse_scales(names: Sequence[str], exact: Collection[str]) -> tuple[Scale, ...]:
+    """For features named like `red_p20`. The medians of the bands `exact` stay so, for they are the epoch's image."""
+    scales: list[Scale] = []
+    for name in names:
+        variable = name.rpartition("_")[0]
+        if variable in exact and name.endswith(MEDIAN):
+            scales.append("exact")
+        else:
+            scales.append("reflectance" if variable in REFLECTIVE else "index")
+    return tuple(scales)
+
+
 @method("features", version=1)
-def composite(work: Work, *, series: Series, summaries: Mapping[str, Summary | Interpolation]) -> Info:
+def composite(
+    work: Work,
+    *,
+    series: Series,
+    summaries: Mapping[str, Summary | Interpolation],
+    outliers: bool = False,
+    compact: bool = False,
+) -> Info:
+    """With `outliers`, each pixel's series is first screened for missed cloud. If `compact`, only the medians of the
+    imagery's own bands are kept exactly.
+    """
     used = {
         name
         for summary in summaries.values()
         for variable in summary.variables
         for name in operands(variable, series.bands)
     }
+    used |= set(screens.screen_bands(series.bands) if outliers else ())
     names = [name for name in BANDS if name in used]
     source = SeriesReader(work, series)
 
     def block(window: Window) -> dict[str, np.ndarray]:
         values = source.read(window, names)
+        if outliers:
+            screens.mask_outliers(values.reshape(*values.shape[:2], window.height * window.width), names)
         layers = {name: summary.of(values, names) for name, summary in summaries.items()}
         seen = values[0] != NODATA
         for name in set(INDEX_BANDS) & set(names):  # these may come on dates of their own
@@ -111,8 +138,12 @@ def composite(work: Work, *, series: Series, summaries: Mapping[str, Summary | I
         count = seen.sum(axis=0, dtype=np.uint16)
         return layers | {"count": np.minimum(count, 254)}
 
-    layers = {name: Bands(summary.names) for name, summary in summaries.items()}
+    layers = {
+        name: Bands(summary.names, scales=_coarse_scales(summary.names, series.bands) if compact else ())
+        for name, summary in summaries.items()
+    }
     layers["count"] = Bands(("count",), "uint8", 255)
-    work.write(series.box, layers, block, 2 * (len(names) + 2) * len(series.observations))
+    size = 2 * (len(names) + 2) * len(series.observations)
+    work.write(series.box, layers, block, size, ahead=lambda window: source.announce(window, names))
     counts = work.written("count").thinned(40_000)
     return {"median_clear": float(np.median(counts[counts > 0])) if counts.any() else 0.0}

@@ -9,6 +9,7 @@ from landloom.geo.windows import trim
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import box_sum
 from landloom.store.artifacts import Bands
+from landloom.store.blocks import EXACT
 from landloom.store.references import Layer
 from landloom.store.steps import method
 from landloom.store.work import Work
@@ -43,7 +44,7 @@ def context(work: Work, *, box: GeoBox, image: Layer) -> None:
     variables = [name for name in raster.names if name in _VARIABLES] or list(raster.names)
     work.write(
         box,
-        {"context": Bands(names(variables))},
+        {"context": Bands(names(variables), scales=(EXACT,) * len(names(variables)))},
         lambda window: {"context": surroundings(raster.read(window.pad(REACH), variables))},
         400,
     )

@@ -25,8 +25,12 @@ class Stack:
 
     def read(self, reader: Reader, window: Window, names: Sequence[str] | None = None) -> np.ndarray:
         """(features, rows, columns) of int16. Features that this tile lacks are NODATA."""
-        values = np.concatenate([reader.raster(layer).read(window) for layer in self.layers])
         own = self.names(reader)
+        values = np.empty((len(own), *window.shape), np.int16)
+        start = 0
+        for raster in map(reader.raster, self.layers):
+            raster.read(window, out=values[start : start + len(raster.names)])
+            start += len(raster.names)
         if names is None or list(names) == own:
             return values
         gap = np.full(window.shape, NODATA, np.int16)

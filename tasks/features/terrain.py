@@ -9,6 +9,7 @@ from landloom.io.surfaces import Surface
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import box_sum
 from landloom.store.artifacts import Bands
+from landloom.store.blocks import EXACT
 from landloom.store.steps import method
 from landloom.store.work import Work
 
@@ -16,6 +17,7 @@ EARTHLY = (-500.0, 9000.0)
 """Other elevations are voids, whatever the nodata tag says."""
 
 NAMES = ("elevation", "slope", "northness", "eastness", "position")
+_COMPACT_STEPS = (1, 50, 100, 100, 5)
 _POSITION = 10  # pixels of 30 m over which a place is high or low
 
 
@@ -43,13 +45,21 @@ def derivatives(elevation: np.ndarray, axes: np.ndarray, reach: int = _POSITION)
 
 
 @method("features", version=1)
-def terrain(work: Work, *, box: GeoBox, dem: Surface) -> None:
+def terrain(work: Work, *, box: GeoBox, dem: Surface, topography: bool = True, compact: bool = False) -> None:
+    """If `compact`, slopes are rounded to half a degree, their sines to 0.01, and positions to half a metre."""
     axes = ground_axes(box)
     reach = _POSITION * fineness(box)
 
     def block(window: Window) -> dict[str, np.ndarray]:
         layers = derivatives(dem.bilinear(window.pad(reach).of(box), EARTHLY), axes, reach)
+        if compact:
+            steps = np.array(_COMPACT_STEPS, np.int16)[:, None, None]
+            layers = np.where(layers == NODATA, layers, (layers + steps // 2) // steps * steps)
+        if not topography:
+            return {"terrain": layers}
         aspect = np.rint(np.degrees(np.arctan2(layers[3], layers[2], dtype=np.float32))) % 360
         return {"terrain": layers, "topography": np.stack([*layers[:2], np.where(layers[1] == NODATA, NODATA, aspect)])}
 
-    work.write(box, {"terrain": Bands(NAMES), "topography": Bands(("elevation", "slope", "aspect"))}, block)
+    names = {"terrain": NAMES} | ({"topography": ("elevation", "slope", "aspect")} if topography else {})
+    bands = {layer: Bands(own, scales=(EXACT,) * len(own)) for layer, own in names.items()}
+    work.write(box, bands, block, ahead=lambda window: dem.announce(window.pad(reach).of(box)))

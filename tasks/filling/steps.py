@@ -1,15 +1,17 @@
 """The filling stage. Its artifact holds only the estimates, as patches for the composites' gaps."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from odc.geo.geobox import GeoBox
 
-from landloom.geo.windows import Window, trim
+from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
 from landloom.settings.legends import Legend
 from landloom.store.artifacts import Bands
+from landloom.store.rasters import Raster
 from landloom.store.references import Layer
 from landloom.store.steps import method
 from landloom.store.work import Work
@@ -35,19 +37,23 @@ class Gaps:
     reserves: tuple[Layer, ...]
 
 
+def _has_fillable_gaps(target: Raster, sources: Sequence[Raster], window: Window) -> bool:
+    """All bands of one variable have the same gaps, so one of each is read."""
+    firsts = {name.rpartition("_")[0]: name for name in reversed(target.names)}
+    gaps = (target.read(window, list(firsts.values())) == NODATA).any(axis=0)
+    return bool(gaps.any()) and any((gaps & (source.band(window) != NODATA)).any() for source in sources)
+
+
 @method("filling", version=1)
 def fill(work: Work, *, box: GeoBox, gaps: Mapping[str, Gaps], image: str) -> None:
     """`image` names the composite of the whole epoch."""
-    layers = {layer for each in gaps.values() for layer in (each.target, *each.references, *each.reserves)}
-    samples = {layer: work.raster(layer).thinned(60_000) for layer in layers}
-    models = {
-        name: Regression(
-            samples[each.target],
-            [samples[ref] for ref in each.references + each.reserves],
-            len(each.reserves),
-        )
-        for name, each in gaps.items()
-    }
+    sample = cache(lambda layer: work.raster(layer).thinned(60_000))
+
+    @cache
+    def model(name: str) -> Regression:
+        """Fitted only if there is a gap to fill."""
+        each = gaps[name]
+        return Regression(sample(each.target), list(map(sample, each.references + each.reserves)), len(each.reserves))
 
     def counterparts(each: Gaps) -> list[int] | None:
         """For each band of the target, the band of the same variable in all of its references."""
@@ -59,10 +65,15 @@ def fill(work: Work, *, box: GeoBox, gaps: Mapping[str, Gaps], image: str) -> No
     def block(window: Window) -> dict[str, np.ndarray]:
         patches = {}
         for name, each in gaps.items():
-            target = work.raster(each.target).read(window.pad(REACH))
-            sources = each.references + each.reserves if (trim(target, REACH) == NODATA).any() else ()
-            references = [work.raster(layer).read(window.pad(REACH)) for layer in sources]
-            patches[name] = models[name].fill(target, references, counterparts(each))
+            raster = work.raster(each.target)
+            sources = [work.raster(layer) for layer in each.references + each.reserves]
+            if sources and _has_fillable_gaps(raster, sources, window):
+                wide = window.pad(REACH)
+                patches[name] = model(name).fill(
+                    raster.read(wide), [source.read(wide) for source in sources], counterparts(each)
+                )
+            else:
+                patches[name] = np.broadcast_to(np.int16(NODATA), (len(raster.names), *window.shape))
         filled = np.where(work.raster(gaps[image].target).band(window) == NODATA, 255, OBSERVED)
         for name, patch in sorted(patches.items(), key=lambda item: item[0] == image):
             filled[patch[0] != NODATA] = WHOLLY_FILLED if name == image else PARTLY_FILLED

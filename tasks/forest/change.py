@@ -1,8 +1,8 @@
 """Forest and its change, from probabilities (3.1.3.2.1 and 3.1.3.2.3). Codes are those of table 16."""
 
 import numpy as np
+import scipy
 from odc.geo.geobox import GeoBox
-from scipy.special import ndtr
 
 from landloom.geo.windows import Window, trim
 from landloom.kernels.focal import box_sum
@@ -34,7 +34,7 @@ _NEIGHBOURHOOD = 3
 
 def forest_probability(percent: np.ndarray, rmse: np.ndarray, threshold: float) -> np.ndarray:
     """Equations 17 and 20."""
-    return ndtr((percent - np.float32(threshold)) / rmse)
+    return scipy.special.ndtr((percent - np.float32(threshold)) / rmse)
 
 
 def joint(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Tree cover at 30 m: the least uncertain estimate among an epoch's images (3.1.2.2.2)."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from landloom.geo import coordinates, warp
 from landloom.geo.tiles import Tile
@@ -33,7 +33,7 @@ def with_residuals(estimate: np.ndarray, patch: Patch, labels: LabelMap, box: co
     wanted = yearly_cover(labels, patch.cells, own_year=True)[0]
     known = ~np.isnan(estimate)
     if known.any():  # a pixel's light comes partly from its neighbours, and its noise does not
-        total, weight = (ndimage.gaussian_filter(a, _SMOOTHING) for a in (np.nan_to_num(estimate), 1.0 * known))
+        total, weight = (scipy.ndimage.gaussian_filter(a, _SMOOTHING) for a in (np.nan_to_num(estimate), 1.0 * known))
         estimate = np.where(known, total / np.maximum(weight, 1e-6), np.nan)
     count = patch.total(known)
     size = patch.total(np.ones_like(known))
@@ -43,7 +43,7 @@ def with_residuals(estimate: np.ndarray, patch: Patch, labels: LabelMap, box: co
     for _ in range(2):
         residual = wanted - patch.total(np.rint(100 * np.nan_to_num(estimate))) / np.maximum(100 * count, 1)
         usable = (count > 0.9 * size) & (np.abs(residual) < _MOST_RESIDUAL) if usable is None else usable
-        estimate = estimate + ndimage.map_coordinates(np.where(usable, residual, 0), at, order=1, mode="nearest")
+        estimate = estimate + scipy.ndimage.map_coordinates(np.where(usable, residual, 0), at, order=1, mode="nearest")
         estimate = np.clip(estimate, 0, 100)
     return estimate
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from landloom.kernels.percentiles import normalised_difference
 
@@ -35,7 +35,7 @@ def dark_objects(red: np.ndarray, ndvi: np.ndarray, windows: np.ndarray) -> np.n
     for own in np.split(order, np.flatnonzero(np.diff(windows[order])) + 1):
         if len(own) >= 100:
             counts, edges = np.histogram(red[own], 50, tuple(np.percentile(red[own], (0.1, 99))))
-            counts = ndimage.median_filter(counts, 3)
+            counts = scipy.ndimage.median_filter(counts, 3)
             falls = (counts >= 0.2 * counts.max()) & (counts > np.append(counts[1:], 0))
             peaks[windows[own[0]]] = edges[falls.argmax() + 1]
     if np.isfinite(peaks).any():

@@ -7,9 +7,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
+import scipy
 
 from landloom.geo.windows import Window, trim
 from landloom.kernels.distance import across_rows
@@ -34,7 +32,7 @@ def label_patches(forest: np.ndarray, ids: np.ndarray, side: int, least: int) ->
     firsts = [np.full(1, -1)]
     count = 0
     for rows, cols in sheets(forest, side):
-        own, found = ndimage.label(forest[rows, cols] == 1, np.ones((3, 3)))
+        own, found = scipy.ndimage.label(forest[rows, cols] == 1, np.ones((3, 3)))
         ids[rows, cols] = np.where(own > 0, own + count, 0)
         _, first, size = np.unique(np.append(own, 0), return_index=True, return_counts=True)
         sizes.append(size[1:])
@@ -48,7 +46,9 @@ def label_patches(forest: np.ndarray, ids: np.ndarray, side: int, least: int) ->
             pairs = np.hstack([[before, after[shift : shift + len(before)]] for shift in range(3)])
             joins.append(pairs[:, pairs.all(axis=0)])
     ends = np.hstack(joins)
-    patch = connected_components(sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (count + 1,) * 2))[1]
+    patch = scipy.sparse.csgraph.connected_components(
+        scipy.sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (count + 1,) * 2)
+    )[1]
     pixels = np.bincount(patch, np.concatenate(sizes)).astype(np.int64)
     start = np.full(patch.max() + 1, ids.size)
     np.minimum.at(start, patch, np.concatenate(firsts))
@@ -89,7 +89,7 @@ def nearest_other(
             own = ids >> bit & 1 == half
             opposite = theirs >> bit & 1 != half
             if own.any() and opposite.any():
-                tree = KDTree(others[opposite], balanced_tree=False, compact_nodes=False)
+                tree = scipy.spatial.KDTree(others[opposite], balanced_tree=False, compact_nodes=False)
                 best[own] = np.minimum(best[own], tree.query(points[own], distance_upper_bound=most + 1e-6)[0])
     return best
 
@@ -104,7 +104,7 @@ def isolations(ids: np.ndarray, count: int, side: int) -> np.ndarray:
         wide = np.zeros(sheet.pad(1).shape, ids.dtype)
         held = sheet.pad(1) & whole
         wide[held.within(sheet.pad(1))] = ids[held.within(whole)]
-        rows, cols = np.nonzero(trim((wide > 0) & ~ndimage.binary_erosion(wide > 0), 1))
+        rows, cols = np.nonzero(trim((wide > 0) & ~scipy.ndimage.binary_erosion(wide > 0), 1))
         return np.column_stack([rows + sheet.row, cols + sheet.col]), trim(wide, 1)[rows, cols]
 
     reach, unsettled = 8, best > 0

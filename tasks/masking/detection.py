@@ -11,7 +11,8 @@ from landloom.sources.imagery import quality
 from landloom.sources.imagery.angles import sun_angles
 from landloom.sources.imagery.observations import Observation
 from landloom.sources.imagery.scene import Scene
-from landloom.store.artifacts import Bands, Raster
+from landloom.store.artifacts import Bands
+from landloom.store.rasters import Raster
 from landloom.store.references import Info
 from landloom.store.steps import method
 from landloom.store.work import Work

@@ -1,6 +1,6 @@
 """Masks from quality states, and from each pixel's own series."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from landloom.kernels.compiler import NODATA
 from landloom.kernels.focal import grown
 from landloom.kernels.outliers import envelope
 from landloom.kernels.percentiles import percentiles
+from landloom.kernels.selection import set_gaps
 from landloom.sources.imagery import quality
 
 LEAST_FOR_OUTLIERS = 3
+_TOGETHER = 4096  # pixels, which stay in the cache
 _VISIBLE = ("blue", "green", "red")
 _HAZE = 400  # rise in visible reflectance × 10,000
 _DIP = 2000  # fall in an index × 10,000
@@ -22,7 +24,7 @@ def buffered(states: np.ndarray, pixels: int) -> np.ndarray:
     """States with cloud and shadow grown. The input has a halo of `pixels`; the result has none."""
     inner = trim(states, pixels)
     near = grown((states == quality.CLOUD) | (states == quality.SHADOW), pixels)
-    return np.where(near & (inner < quality.SHADOW), np.uint8(quality.CLOUD), inner)
+    return np.maximum(inner, (near & (inner < quality.SHADOW)).view(np.uint8) * np.uint8(quality.CLOUD))
 
 
 def screen_bands(present: Collection[str]) -> tuple[str, ...]:
@@ -55,11 +57,22 @@ def outliers(series: Mapping[str, np.ndarray]) -> np.ndarray:
     return seen & (cloud | shadow)
 
 
+def mask_outliers(values: np.ndarray, names: Sequence[str]) -> None:
+    """Make the `outliers` of (bands, dates, pixels) gaps in every band."""
+    screened = screen_bands(names)
+    if screened and values.shape[1] >= LEAST_FOR_OUTLIERS:
+        for start in range(0, values.shape[2], _TOGETHER):
+            part = values[..., start : start + _TOGETHER]
+            set_gaps(part, outliers({name: np.ascontiguousarray(part[names.index(name)]) for name in screened}))
+
+
 def usable(states: np.ndarray, mask_snow: bool) -> np.ndarray:
     """(dates, ...) of booleans. A pixel that is never clear keeps its snowy dates, and its saturated ones
     if there are several: that is bright ground, where a single one is a cloud.
     """
     clear = states <= (quality.CLEAR if mask_snow else quality.SNOW)
+    if clear.any(axis=0).all():
+        return clear
     saturated = states == quality.SATURATED
     last_resort = (states == quality.SNOW) | saturated & (saturated.sum(axis=0, dtype=np.uint16) > 1)
     return clear | last_resort & ~clear.any(axis=0)

@@ -79,6 +79,11 @@ class SeriesReader:
         byte = self.reader.raster(self.series.masks["clear"]).band(window.shift(*self._shifts[date]), str(date // 8))
         return byte & np.uint8(1 << date % 8) != 0
 
+    def announce(self, window: Window, names: Sequence[str]) -> None:
+        """Start fetching what `read` will soon be asked for."""
+        for observation, shift in zip(self.series.observations, self._shifts):
+            observation.announce(window.shift(*shift).of(self.box), names, states=False)
+
     def read(self, window: Window, names: Sequence[str], dates: Sequence[int] | None = None) -> np.ndarray:
         """(bands, dates, rows, columns) of int16, with NODATA wherever masked."""
         dates = range(len(self.series.observations)) if dates is None else dates

@@ -1,8 +1,8 @@
 """Cloud shadows, by sliding each cloud away from the sun until it covers something dark."""
 
 import numpy as np
-from scipy import ndimage
-from skimage.morphology import reconstruction
+import scipy
+import skimage
 
 _DEPTH = 0.02
 _MATCH = 0.3
@@ -14,7 +14,7 @@ def dark_hollows(nir: np.ndarray, background: float) -> np.ndarray:
     surface = np.pad(np.nan_to_num(nir, nan=background), 1, constant_values=background)
     seed = surface.copy()
     seed[1:-1, 1:-1] = surface.max()
-    return (reconstruction(seed, surface, "erosion") - surface)[1:-1, 1:-1] > _DEPTH
+    return (skimage.morphology.reconstruction(seed, surface, "erosion") - surface)[1:-1, 1:-1] > _DEPTH
 
 
 def heights(celsius: np.ndarray | None, low: float, high: float) -> tuple[float, float]:
@@ -38,7 +38,7 @@ def cast_shadows(
 
     `ground` holds the low and high temperatures of clear land. Other cloud and `unknown` count as a match.
     """
-    objects, _ = ndimage.label(cloud, np.ones((3, 3)))
+    objects, _ = scipy.ndimage.label(cloud, np.ones((3, 3)))
     matching = dark | cloud | unknown
     shadow = np.zeros_like(cloud)
     step = 1 / max(float(np.hypot(*per_metre)), 1e-6)
@@ -49,7 +49,7 @@ def cast_shadows(
         inside = (rows >= 0) & (rows < cloud.shape[0]) & (cols >= 0) & (cols < cloud.shape[1])
         return rows[inside], cols[inside]
 
-    for number, (down, across) in enumerate(ndimage.find_objects(objects), start=1):
+    for number, (down, across) in enumerate(scipy.ndimage.find_objects(objects), start=1):
         rows, cols = np.nonzero(objects[down, across] == number)
         rows, cols, some = rows + down.start, cols + across.start, slice(None, None, len(rows) // _MOST_POINTS + 1)
         best, found = _MATCH, None
@@ -63,4 +63,4 @@ def cast_shadows(
                 break
         if found is not None:
             shadow[moved(rows, cols, found)] = True
-    return ndimage.binary_dilation(shadow, iterations=2) & dark & ~cloud
+    return scipy.ndimage.binary_dilation(shadow, iterations=2) & dark & ~cloud

@@ -32,9 +32,16 @@ def needs_detection(scene: Scene, settings: Masking) -> bool:
     return wanted and not quality.sees_cloud(scene.flags) and scene.bands.keys() >= set(fmask.NEEDS)
 
 
-def _write(work: Work, box: GeoBox, dates: int, clear: Callable[[Window], np.ndarray], bytes_per_pixel: int) -> Info:
+def _write(
+    work: Work,
+    box: GeoBox,
+    dates: int,
+    clear: Callable[[Window], np.ndarray],
+    bytes_per_pixel: int,
+    ahead: Callable[[Window], None] | None = None,
+) -> Info:
     held = Bands(tuple(str(byte) for byte in range(dates // 8 + 1)), "uint8", 0)
-    work.write(box, {"clear": held}, lambda window: {"clear": packed(clear(window))}, bytes_per_pixel)
+    work.write(box, {"clear": held}, lambda window: {"clear": packed(clear(window))}, bytes_per_pixel, ahead=ahead)
     bits = np.unpackbits(work.written("clear").thinned(40_000), axis=0, count=dates, bitorder="little")
     return {"clear": [round(float(date.mean()), 4) for date in bits]}
 
@@ -57,6 +64,11 @@ class QualityReader:
         self._detected = detected
         self._buffer = buffer
         self._polygons = {each.date: drawn.on(each.date, str(box.crs)) for each in observations} if drawn else {}
+
+    def announce(self, window: Window, names: Sequence[str]) -> None:
+        for observation in self.observations:
+            observation.announce(window.pad(self._buffer).of(self._box), (), states=True)
+            observation.announce(window.of(self._box), names, states=False)
 
     def read(self, window: Window, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """(dates, rows, columns) of states, and (bands, dates, rows, columns) with NODATA where not clear."""
@@ -114,7 +126,8 @@ def mask(
             _mark_outliers(states, dict(zip(names, values)))
         return screens.usable(states, settings.snow)
 
-    return _write(work, box, len(observations), block, (10 if screened else 4) * len(observations))
+    size = (10 if screened else 4) * len(observations)
+    return _write(work, box, len(observations), block, size, lambda window: reader.announce(window, names))
 
 
 def _masked_cloud(source: SeriesReader, window: Window, date: int) -> np.ndarray:

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from odc.geo.geobox import GeoBox
-from scipy import ndimage
 
 from landloom.geo import coordinates
 from landloom.geo.coordinates import ground_axes
@@ -138,7 +138,7 @@ def relief(work: Work, *, box: GeoBox, dem: Surface) -> None:
 
     def block(window: Window) -> dict[str, np.ndarray]:
         raw = dem.bilinear(window.pad(reach).of(box), EARTHLY)
-        total, weight = (ndimage.gaussian_filter(a, 1.0) for a in (np.nan_to_num(raw), np.isfinite(raw) * 1.0))
+        total, weight = (scipy.ndimage.gaussian_filter(a, 1.0) for a in (np.nan_to_num(raw), np.isfinite(raw) * 1.0))
         smooth = np.where(weight > 0.3, total / np.maximum(weight, 0.3), np.nan)
         slope, aspect = slope_aspect(trim(smooth, reach - 1), axes)
         index = topographic_index(trim(upslope_pixels(smooth), reach), slope, coordinates.pixel_metres(box))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import skimage
 from odc.geo.geobox import GeoBox
-from skimage.measure import label
 
 from landloom.geo.windows import Window, trim
 from landloom.settings.builtin import NLCD
@@ -90,7 +90,7 @@ def eliminate(maps: RuledMaps, evidence: Evidence, mmu: int) -> None:
     """Change is spared where another map shows it, and where it fills a mapping unit, whatever classes it has."""
     spared = change_classes(maps.codes) > 0
     spared &= events(evidence).any(axis=0)
-    patches = label(spared, connectivity=2)
+    patches = skimage.measure.label(spared, connectivity=2)
     spared &= np.bincount(patches.ravel())[patches] >= mmu
     for now in range(1, len(maps.codes)):
         spared |= (maps.codes[now] != maps.codes[now - 1]) & _witnessed(maps, evidence, now)

@@ -6,8 +6,8 @@ The paper gives examples of its rules. The rest are ours.
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import skimage
 from odc.geo.geobox import GeoBox
-from skimage.measure import label
 
 from landloom.geo.windows import Window
 from landloom.store.references import Layer, Ref
@@ -131,7 +131,7 @@ def apply_trajectories(
         maps = RuledMaps(
             *(np.array([work.raster(ref[name]).band(window) for ref in initial]) for name in ("initial", "rule"))
         )
-        patches = label(evidence.disturbance[-1], connectivity=2)
+        patches = skimage.measure.label(evidence.disturbance[-1], connectivity=2)
         by_image = np.array(
             [majority(work.raster(own).band(window), codes)[0] for own, codes in zip(objects, maps.codes)]
         )

@@ -1,7 +1,7 @@
 """A minimum mapping unit for a series of maps."""
 
 import numpy as np
-from skimage.measure import label
+import skimage
 
 from landloom.settings.legends import NO_CLASS
 
@@ -25,7 +25,7 @@ def histories(maps: np.ndarray) -> np.ndarray:
 
 def patch_sizes(ids: np.ndarray) -> np.ndarray:
     """The size of the eight-connected patch of equal ids that each pixel is in; 0 where the id is 0."""
-    patches = label(ids, connectivity=2)
+    patches = skimage.measure.label(ids, connectivity=2)
     sizes = np.bincount(patches.ravel())
     sizes[0] = 0
     return sizes[patches]

@@ -14,8 +14,9 @@ from landloom.geo import coordinates
 from landloom.io.text import fold
 from landloom.settings.years import YearStart
 from landloom.store.artifacts import folder_name
+from landloom.store.releases import CATALOG, CURRENT, release_folder
 from landloom.store.store import Store
-from landloom.tasks.publishing.release import CATALOG, CURRENT, Release, TileMaps, release_folder
+from landloom.tasks.publishing.release import Release, TileMaps
 
 _EXTENSIONS = [
     f"https://stac-extensions.github.io/{name}/schema.json"

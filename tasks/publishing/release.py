@@ -1,4 +1,4 @@
-"""Releases: which products make up the maps. The root catalogue names the current one."""
+"""Releases: which products make up the maps."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,11 +9,9 @@ from landloom.io.files import File
 from landloom.settings.styles import Style
 from landloom.store.artifacts import folder_name
 from landloom.store.references import Layer, Ref
+from landloom.store.releases import current_number, release_folder
 from landloom.store.store import Store
 from landloom.tasks.publishing.products import file_name
-
-CATALOG = "catalog.json"
-CURRENT = "landloom:release"
 
 
 @dataclass(frozen=True)
@@ -80,15 +78,6 @@ class Release:
 
     def file(self, store: Store, maps: TileMaps, epoch: int, layer: str) -> File:
         return store.file(maps.path(epoch, layer))
-
-
-def release_folder(number: int) -> str:
-    return f"releases/{number:04d}"
-
-
-def current_number(store: Store) -> int:
-    """0 before the first release."""
-    return int((store.load(CATALOG, dict[str, Any]) or {}).get(CURRENT, 0))
 
 
 def load_release(store: Store, number: int | None = None) -> Release:

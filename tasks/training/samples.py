@@ -102,7 +102,10 @@ def joined(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
 
 def first_of_each(groups: np.ndarray, priority: np.ndarray, quota: np.ndarray) -> np.ndarray:
     """The indices of the `quota[group]` lowest priorities in each group, by group and then priority."""
-    order = np.lexsort((priority, groups))
-    sorted_groups = groups[order]
-    rank = np.arange(len(order)) - np.searchsorted(sorted_groups, sorted_groups)
-    return order[rank < quota[sorted_groups]]
+    parts = [np.zeros(0, np.intp)]
+    for group in np.flatnonzero(np.bincount(groups)):
+        members = np.flatnonzero(groups == group)
+        if 0 < quota[group] < len(members):  # only those that may be wanted are sorted
+            members = members[priority[members] <= np.partition(priority[members], quota[group] - 1)[quota[group] - 1]]
+        parts.append(members[np.argsort(priority[members], kind="stable")[: quota[group]]])
+    return np.concatenate(parts)

@@ -81,6 +81,7 @@ def sample(
     """
     top, left = origin(tile.box)
     most = np.full(256 * len(labels), samples)
+    bounds = np.full(len(most), np.inf)  # the last priority kept of each stratum that is full
 
     def candidates(window: Window) -> tuple[dict[str, np.ndarray], np.ndarray]:
         usable = tile.wanted(window) & stack.valid(work, window)
@@ -113,7 +114,9 @@ def sample(
                 }
             )
         facts = joined(parts)
-        return _drawn(facts, most), np.bincount(strata(facts), minlength=len(most))
+        groups = strata(facts)
+        hopeful = np.flatnonzero(facts["priority"] < bounds[groups])
+        return {name: column[hopeful] for name, column in facts.items()}, np.bincount(groups, minlength=len(most))
 
     kept, available = candidates(Window(tile.core.row, tile.core.col, 1, 1))
     kept = _drawn(kept, 0 * most)
@@ -122,6 +125,8 @@ def sample(
     for start in range(0, len(blocks), 8):  # a few blocks at a time bound the memory
         results = work.each(candidates, blocks[start : start + 8])
         kept = _drawn(joined([kept, *(facts for facts, _ in results)]), most)
+        held = np.bincount(strata(kept), minlength=len(most))
+        bounds[held == most] = kept["priority"][np.cumsum(held)[held == most] - 1]
         available += sum(counts for _, counts in results)
     drawn = extract(work, tile, stack, _drawn(kept, quotas(available.reshape(-1, 256), samples)))
     work.put_table("samples", drawn.table())

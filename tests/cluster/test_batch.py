@@ -130,8 +130,8 @@ def test_a_task_longer_than_a_workers_life_finishes(site, start, tmp_path):
         Slow.delay = 1.6  # the composite needs 24 requests, and a worker lives for 30 s
         wait_for(lambda: list(store.glob("markers/composite-*")))
         succeeds(run)
-    blocks = [path.stat().st_mtime for path in store.glob("artifacts/composite-*/count/*")]
-    assert max(blocks) - min(blocks) > 30
+    blocks = [path.stat().st_mtime for path in store.glob("artifacts/composite-*/pack-*")]
+    assert max(blocks) - min(blocks) > 20  # the first holds ten seconds' work
     assert not site.queue()
     assert_same_pixels(store, local)
 

@@ -58,4 +58,5 @@ def test_doctor_verifies_a_whole_store_and_the_next_run_mends_it(small, mapped, 
     assert all(f"{path} is missing or damaged" in result.stdout for path in harmed)
     run_inline(small.run_file, store)
     assert not artifacts.known_damaged(Store.at(store))
-    assert all(path.read_bytes() == (mapped / path.relative_to(store)).read_bytes() for path in harmed)
+    assert [finding.ok for finding in landloom.doctor(store, verify=True)] == [True]
+    assert_same_pixels(store, mapped)

@@ -15,7 +15,7 @@ from landloom.store.artifacts import Bands
 from landloom.store.jobs import Job
 from landloom.store.references import Ref
 from landloom.store.steps import method, ordered
-from landloom.store.store import Store
+from landloom.store.store import FORMAT, Store
 from landloom.store.work import Reader
 
 BOX = coordinates.make_box("EPSG:32617", (30, 0, 0, 0, -30, 0), (50, 70))
@@ -66,7 +66,7 @@ def test_any_window_of_a_stored_raster(tmp_path_factory, block, row, col, size):
 
 
 def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "landloom.json").write_text(json.dumps({"format": 2}))
+    (tmp_path / "landloom.json").write_text(json.dumps({"format": FORMAT + 1}))
     with pytest.raises(StoreError, match="Upgrade Landloom"):
         Store.open(tmp_path)
 

@@ -77,7 +77,7 @@ def prepare(plan: Plan) -> Plan:
 RECIPE = Recipe(
     name="auto",
     graph=graph,
-    defaults={"classification": {"extra_trees": True}},
+    defaults={"features": {"compact": True}, "classification": {"extra_trees": True}},
     settings=AutoSettings,
     prepare=prepare,
     gains_from_breaks=lambda run: True,

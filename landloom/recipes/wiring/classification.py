@@ -61,6 +61,7 @@ class Classifier:
             stack=self.imagery.stack(epoch),
             model=self.model(epoch),
             training_set=self.training_set(epoch) if self.flag_unfamiliar else None,
+            rough=self.run.features.compact and self.run.classification.smooth,
         ).of(epoch)
 
     def validation_sets(self) -> dict[int, Step]:

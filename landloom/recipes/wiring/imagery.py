@@ -60,13 +60,18 @@ def imagery_of(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> "Imagery":
         return PeriodMeans(plan, tile, scenes)
     if plan.run.filling.method in ("ssg", "difference"):
         return BestImages(plan, tile, scenes)
-    return Imagery(plan, tile, scenes)
+    run = plan.run
+    corrected = run.features.registration or run.features.topographic or run.ancillary.modis_reflectance
+    only_composited = not (corrected or run.masking.two_date or run.masking.leaf_on)
+    return Imagery(plan, tile, scenes, screen_late=only_composited)
 
 
 class Imagery:
     """Each epoch as composites of all its observations."""
 
-    def __init__(self, plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> None:
+    def __init__(self, plan: Plan, tile: Tile, scenes: Sequence[Scene], screen_late: bool = False) -> None:
+        """Where only the composites read the imagery, they `screen_late` for missed cloud, and it is decoded once."""
+        self.screen_late = screen_late
         self.plan = plan
         self.run = plan.run
         self.tile = tile
@@ -100,7 +105,7 @@ class Imagery:
         given = self.run.masking
         settings = Masking(
             buffer=given.buffer,
-            outliers=given.outliers,
+            outliers=given.outliers and not self.screen_late,
             detect=given.detect,
             detector=given.detector,
             snow=given.snow,
@@ -114,7 +119,7 @@ class Imagery:
         )
         screened_in = screen_bands({name for observation in observations for name in observation.bands})
         corrected: dict[str, object] = {}  # where release 1.0's masks were wrong
-        if given.outliers and screened_in and "blue" not in screened_in:
+        if settings.outliers and screened_in and "blue" not in screened_in:
             corrected["screened_in"] = screened_in
         if any(scene.level == "stated" for scene in scenes):
             corrected["gaps"] = "zeros and masks"
@@ -159,7 +164,11 @@ class Imagery:
     @once
     def terrain(self) -> Layer | None:
         dem = self.plan.layer("dem")
-        return self.by_distance(terrain(box=self.box, dem=dem))["terrain"] if dem else None
+        if dem is None:
+            return None
+        settings = self.run.features
+        step = terrain(box=self.box, dem=dem, topography="topography" in settings.methods, compact=settings.compact)
+        return self.by_distance(step)["terrain"]
 
     @once
     def summaries(self, epoch: int) -> tuple[dict[str, Summary], list[str]]:
@@ -190,7 +199,10 @@ class Imagery:
             wanted[SERIES] = interpolated
         if self.needs_peak(epoch):
             wanted[PEAK] = Summary(singly(range(len(series.observations))), ("ndvi",), (100,))
-        return composite(series=series, summaries=wanted).of(epoch)
+        outliers = self.screen_late and self.run.masking.outliers
+        return composite(series=series, summaries=wanted, outliers=outliers, compact=self.run.features.compact).of(
+            epoch
+        )
 
     @once
     def filling(self, epoch: int) -> Step | None:

@@ -10,6 +10,7 @@ from odc.geo.geobox import GeoBox
 
 from landloom.geo import warp
 from landloom.geo.windows import Window
+from landloom.io.addresses import is_remote
 from landloom.io.rasters import Band
 from landloom.kernels.compiler import NODATA
 from landloom.kernels.percentiles import normalised_difference
@@ -75,6 +76,16 @@ class Observation:
                     if (wanted := seen & (layer == NODATA)).any():
                         np.copyto(layer, values(scene, name), where=wanted)
         return out
+
+    def announce(self, box: GeoBox, names: Sequence[str], states: bool) -> None:
+        """Start fetching the remote files that `read`, and perhaps `states`, will soon be asked for."""
+        scenes = self._touching(box) if any(is_remote(next(scene.files()).url) for scene in self.scenes) else []
+        for scene in scenes:
+            if scene.grid is not None:
+                window = (warp.footprints(box, scene.grid) or warp.place(box, scene.grid)).window
+                flags = scene.flags.values() if states or len(scenes) > 1 else ()
+                for band in (*flags, *(scene.bands[name] for name in names if name in scene.bands)):
+                    band.announce(window, scene.grid)
 
     def _touching(self, box: GeoBox) -> list[Scene]:
         return [

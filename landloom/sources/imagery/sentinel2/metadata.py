@@ -7,8 +7,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+import scipy
 from odc.geo.geobox import GeoBox
-from scipy import ndimage
 
 from landloom.errors import InputError
 from landloom.geo import coordinates, warp
@@ -75,7 +75,9 @@ class TileAngles:
         positions = [axis - 0.5 for axis in warp.source_positions(box, self.nodes)]
         angles = []
         for vectors in (self.sun, self.view):
-            angles += _angles(*(ndimage.map_coordinates(part, positions, order=1, mode="nearest") for part in vectors))
+            angles += _angles(
+                *(scipy.ndimage.map_coordinates(part, positions, order=1, mode="nearest") for part in vectors)
+            )
         return angles
 
     @property
@@ -98,7 +100,7 @@ def _directions(grids: list[ElementTree.Element]) -> np.ndarray:
     )
     vectors = np.array([np.sin(zenith) * np.sin(azimuth), np.sin(zenith) * np.cos(azimuth), np.cos(zenith)])
     seen = np.isfinite(vectors[0]).sum(axis=0)
-    rows, cols = ndimage.distance_transform_edt(seen == 0, return_distances=False, return_indices=True)
+    rows, cols = scipy.ndimage.distance_transform_edt(seen == 0, return_distances=False, return_indices=True)
     return (np.nansum(vectors, axis=1) / np.maximum(seen, 1))[:, rows, cols]
 
 

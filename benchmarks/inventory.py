@@ -1,12 +1,8 @@
-"""What a tile asks of object storage, and how long a large folder takes to plan."""
+"""Planning from a large folder, and from a large catalogue."""
 
 import json
-import logging
-import os
 import tempfile
-import threading
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -15,57 +11,13 @@ from unittest import mock
 import yaml
 
 import landloom
-from benchmarks.archive import archive, run_file
-from benchmarks.common import SHARED, peak_gb, run_here, seconds, table
-from landloom.io.systems import filesystem
+from benchmarks.archive import archive
+from benchmarks.common import SHARED, peak_gb, seconds, table
 from landloom.settings.runfile import Imagery
 from landloom.sources import inventory
 from landloom.sources.catalogues import stac
-from landloom.store.store import Store
 
 _SIDE = 1059
-
-
-def traffic() -> Iterator[list[str]]:
-    from moto.server import DomainDispatcherApplication, create_backend_app
-    from werkzeug.serving import make_server
-
-    moto = DomainDispatcherApplication(create_backend_app)
-    requests = Counter[str]()
-    sent = Counter[str]()
-
-    def counting(environ: dict[str, Any], respond: Callable[..., Any]) -> Iterable[bytes]:
-        body = b"".join(moto(environ, respond))
-        kind = (
-            "input"
-            if "/scenes" in environ["PATH_INFO"]
-            else "written"
-            if environ["REQUEST_METHOD"] == "PUT"
-            else "read"
-        )
-        requests[kind] += 1
-        sent[kind] += len(body) + int(environ.get("CONTENT_LENGTH") or 0)
-        return [body]
-
-    logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    server = make_server("127.0.0.1", 0, counting, threaded=True)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    os.environ.update(
-        AWS_ENDPOINT_URL=f"http://127.0.0.1:{server.port}", AWS_ACCESS_KEY_ID="test", AWS_SECRET_ACCESS_KEY="test"
-    )
-    try:
-        filesystem("s3://bench").mkdir("bench")
-        files = list((archive(_SIDE) / "scenes-21").iterdir())
-        for path in files:
-            Store("s3://bench/scenes").upload(path.name, path)
-        for recipe in ("auto", "gweld"):
-            requests.clear()
-            sent.clear()
-            run_here(run_file(recipe, 21, _SIDE, imagery=["s3://bench/scenes"]), f"s3://bench/{recipe}")  # type: ignore[arg-type]
-            cells = [f"{requests[kind]:,} / {sent[kind] / 1e6:,.0f}" for kind in ("input", "written", "read")]
-            yield [recipe, *cells, f"{sent['input'] / sum(path.stat().st_size for path in files):.2f} ×"]
-    finally:
-        server.shutdown()
 
 
 def planning(count: int = 50_000) -> list[object]:
@@ -113,5 +65,3 @@ def catalogue(count: int = 200_000) -> list[object]:
 def main() -> None:
     table("An inventory of STAC items", ["Scenes", "GB at its peak"], [catalogue()])
     table("Planning a folder", ["Scenes", "Files", "Seconds"], [planning()])
-    header = ["Recipe", "Imagery read", "Store written", "Store read and listed", "Imagery read ÷ its size"]
-    table(f"A tile of {_SIDE} × {_SIDE} and 21 observations on S3 (moto): requests / MB", header, traffic())

@@ -1,0 +1,33 @@
+"""How far a run is. This imports little, since people ask often."""
+
+import os
+
+from landloom.api.results import Status, TileStatus
+from landloom.errors import StoreError
+from landloom.infra.submission import Submitted
+from landloom.operations.driver_state import driver_state
+from landloom.scheduling.run_record import latest_record, name_and_states
+from landloom.store.releases import current_number, epochs_of
+from landloom.store.store import Store
+
+
+def status(store: str | os.PathLike[str]) -> Status:
+    """Each tile's state in a store's latest run, and what has become of its driver."""
+    source = Store.open(store)
+    if (record := latest_record(source)) is None:
+        if (submitted := Submitted.of(source)) is None:
+            raise StoreError(f"{source.url}: no run has started in this store. Use `landloom run`.")
+        driver = driver_state(source, None, set())
+        return Status(submitted.queue.name, source.url, [], 0, 0, driver.running, 0, [], driver.account, driver.command)
+    name, states = name_and_states(source, record)
+    driver = driver_state(source, record, {states[tile].state for tile in record.targets})
+    stalled = () if driver.running else ("running", "waiting")
+    tiles = [
+        TileStatus(tile, "pending" if own.state in stalled else own.state, own.error) for tile, own in states.items()
+    ]
+    number = current_number(source)
+    epochs = epochs_of(source, number) if number else []
+    return Status(
+        name, source.url, tiles, record.computed, record.reused, driver.running, number, epochs, driver.account,
+        driver.command,
+    )  # fmt: skip

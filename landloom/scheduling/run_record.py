@@ -1,0 +1,77 @@
+"""What a store says of its latest run, without its plan, which is slow to read."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Literal
+
+from landloom.store.store import Store
+
+State = Literal["pending", "running", "waiting", "done", "provisional", "failed"]
+
+
+LATEST = "runs/latest.json"
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    id: str
+    lease: str
+    started: str
+    targets: tuple[str, ...]
+    """The tiles to finish. Their neighbours only go as far as their samples."""
+    settings: str
+    """The plan's hash. It is kept, since a later version with more settings would work out another."""
+    ended: str | None = None
+    computed: int = 0
+    reused: int = 0
+    connection: str | None = None
+    """The private folder of the run's cluster, which says what jobs it has."""
+    command: str | None = None
+    """What goes on with the run."""
+    submission: str | None = None
+    """The submitted driver that began it."""
+    ending: str | None = None
+    """Why the driver stopped before it had finished."""
+
+
+def latest_record(store: Store) -> RunRecord | None:
+    return store.load_sound(LATEST, RunRecord)
+
+
+@dataclass(frozen=True)
+class TileState:
+    """The first fields of a tile's record."""
+
+    settings: str
+    state: State = "pending"
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class _Named:
+    name: str
+
+
+@dataclass(frozen=True)
+class _Tile:
+    id: str
+
+
+@dataclass(frozen=True)
+class _Outline:
+    """Of a frozen plan."""
+
+    run: _Named
+    tiles: list[_Tile]
+
+
+def name_and_states(store: Store, record: RunRecord) -> tuple[str, dict[str, TileState]]:
+    """A run's name and its tiles' states. A record that was made under other settings counts for nothing."""
+
+    def state(tile: _Tile) -> TileState:
+        found = store.load_sound(f"tiles/{tile.id}.json", TileState)
+        return found if found and found.settings == record.settings else TileState(record.settings)
+
+    plan = store.require(f"runs/{record.id}/plan.json", _Outline)
+    with ThreadPoolExecutor(8) as pool:
+        return plan.run.name, {tile.id: own for tile, own in zip(plan.tiles, pool.map(state, plan.tiles))}
