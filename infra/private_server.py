@@ -15,7 +15,10 @@ def create_app() -> Any:
     engine = sqlalchemy.create_engine(f"sqlite:///{get_current_settings().home}/prefect.db")
     with engine.begin() as connection:
         connection.exec_driver_sql("PRAGMA synchronous = OFF")
-        orm_models.Base.metadata.create_all(connection)
+        for table in orm_models.Base.metadata.tables.values():
+            connection.execute(sqlalchemy.schema.CreateTable(table))
+            for index in table.indexes:  # the models name one twice
+                connection.execute(sqlalchemy.schema.CreateIndex(index, if_not_exists=True))
     engine.dispose()
     app = server.create_app()
     gc.freeze()

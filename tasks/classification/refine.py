@@ -77,13 +77,14 @@ def refine(
             chances = smoothed(chances, edges, sigma, REACH)
         else:
             chances = trim(chances, REACH)
-        total = sum(prior.read(window) for prior in offsets) * np.float32(weight / len(offsets)) if offsets else None
+        ratios = [prior.read(window) for prior in offsets]
         out = np.empty(chances.shape, np.uint8)
         for start in range(0, window.height, _ROWS):
             rows = np.s_[..., start : start + _ROWS, :]
             own = chances[rows] if coarse else chances[rows] * balance
-            if total is not None:
-                own = (own + np.float32(doubt) * class_sum(own)) * np.exp(total[rows])
+            if ratios:
+                total = sum(each[rows] for each in ratios) * np.float32(weight / len(ratios))
+                own = (own + np.float32(doubt) * class_sum(own)) * np.exp(total)
             if wrong:
                 own = np.exp(np.log(own + np.float32(1e-12)) * np.float32(1 + _SHARPENING * min(wrong, 0.3)))
             out[rows] = probabilities.encode(own / np.maximum(class_sum(own), 1e-12), valid[rows])

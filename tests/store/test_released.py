@@ -54,9 +54,12 @@ def graphs(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("recipe", ["auto", "gweld", "monthly", "nlcd", "gfcc", "modis"])
+@pytest.mark.parametrize("recipe", ["gweld", "monthly", "nlcd", "gfcc", "modis"])
 def test_a_released_store_keeps_the_steps_that_have_not_been_corrected(graphs, recipe):
-    """Those are the first that read the imagery. Some later step of each recipe has a new version."""
+    """Those are the first that read the imagery. Some later step of each recipe has a new version.
+
+    `auto` now screens for missed cloud in a later step, and keeps none.
+    """
     run = Run.latest(Store.open(graphs / recipe))
     first = [key for key in existing(run.store) if key.startswith(("mask-", "metrics-"))]
     assert forecast(run.store, run.plan, run.scenes).reusable >= len(first) > 0
@@ -72,3 +75,12 @@ def test_a_retry_keeps_the_records_of_the_other_tiles(graphs, tmp_path):
     old = Run.latest(Store.open(shutil.copytree(graphs / "auto", tmp_path / "store")))
     new = Run.begin(old.store, old.plan, old.scenes, ["x000y000"], Lease.new("run"))
     assert [record.state for record in new.tiles().values()] == ["done"] * 4
+
+
+def test_a_damaged_block_of_the_first_format_is_found(tmp_path):
+    with tarfile.open(RELEASED / "format-1.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    assert [finding.ok for finding in landloom.doctor(tmp_path, verify=True)] == [True]
+    block = min(tmp_path.glob("artifacts/composite-*/year/*"))
+    block.write_bytes(block.read_bytes()[:-5])
+    assert str(block) in landloom.doctor(tmp_path, verify=True)[0].detail
