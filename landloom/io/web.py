@@ -75,7 +75,7 @@ def _login_needed(url: str, answer: "Response") -> LoginError:
 
 
 def _checked(url: str, answer: "Response") -> "Response":
-    page = answer.status_code == 200 and is_web_page(answer.content) and not url.lower().endswith((".html", ".htm"))
+    page = answer.ok and is_web_page(answer.content) and not url.lower().endswith((".html", ".htm"))
     if page or answer.status_code == 401:
         raise _login_needed(url, answer)
     answer.raise_for_status()

@@ -16,7 +16,8 @@ from landloom.settings.years import JANUARY
 from landloom.sources import seasons
 from landloom.sources.imagery.observations import overpasses
 from landloom.sources.imagery.scene import REFLECTIVE, Scene, Skipped
-from landloom.sources.inventory import Inventory, take_inventory
+from landloom.sources.inventory import take_inventory
+from landloom.sources.search import Inventory
 from landloom.tasks.change.breaks import LAST_YEAR
 
 Laid = list[tuple[Tile, list[Scene]]]

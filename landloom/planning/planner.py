@@ -21,9 +21,9 @@ from landloom.sources.ancillary import air, layers, modis_reflectance
 from landloom.sources.imagery.plausibility import check_reflectance
 from landloom.sources.imagery.quality import sees_cloud
 from landloom.sources.imagery.scene import REFLECTIVE, Scene
-from landloom.sources.inventory import Inventory
 from landloom.sources.labels.joining import join_labels
 from landloom.sources.labels.sources import LabelMap, LabelSource
+from landloom.sources.search import Inventory
 from landloom.tasks.atmosphere import sixs
 from landloom.tasks.masking.steps import needs_detection
 

@@ -18,7 +18,7 @@ from landloom.recipes.plan import Plan, Scenes
 from landloom.recipes.wiring.neighbours import Gate
 from landloom.scheduling.run_record import LATEST, RunRecord, State, TileState
 from landloom.sources.imagery.scene import Scene
-from landloom.sources.inventory import Inventory
+from landloom.sources.search import Inventory
 from landloom.store import leases
 from landloom.store.store import Store
 from landloom.tasks.publishing.release import TileMaps

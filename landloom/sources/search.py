@@ -1,0 +1,216 @@
+"""Going through the sources of imagery, and giving each file to its product or a reason why not."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatch
+
+from odc.geo.geobox import GeoBox
+from shapely.geometry.base import BaseGeometry
+
+from landloom.errors import InputError
+from landloom.io import archives
+from landloom.io.files import File, find
+from landloom.settings.runfile import Imagery
+from landloom.sources import modis
+from landloom.sources.catalogues import stac
+from landloom.sources.imagery import collection2, exports, formats, gweld, manifest
+from landloom.sources.imagery.products import Product, layer_name, parse_name
+from landloom.sources.imagery.scene import Scene, Skipped
+from landloom.sources.imagery.sentinel2 import collecting, names
+from landloom.sources.imagery.sentinel2.names import Granule
+
+_SIDECARS = (".aux.xml", ".ovr", ".msk", ".tfw", ".prj", ".hdr", ".vat.dbf", ".vat.cpg")
+
+
+_UNFINISHED = (".part", ".crdownload", ".partial", ".download")
+
+
+_IMAGE = re.compile(r"\.(tiff?|jp2|img|hdf|nc4?|tar|t?gz|zip)$", re.IGNORECASE)
+
+
+TRIED = 4  # files of a source, of which one must open
+
+
+@dataclass
+class Inventory:
+    scenes: list[Scene] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+    years: set[int] = field(default_factory=set)
+    """All that have imagery, wanted or not."""
+    notes: list[str] = field(default_factory=list)
+    unwanted: int = 0
+    """The scenes of other years."""
+    samples: list[File] = field(default_factory=list)
+    """A file of each source, which has been opened."""
+
+
+def _has_bands(product: Product) -> bool:
+    return any(re.search(r"B(AND)?\d", name) for name in product.layers)
+
+
+def _with_paths(members: Sequence[File]) -> list[tuple[File, str]]:
+    """The members of an archive, each with its whole path if that may matter."""
+    if (
+        not members
+        or parse_name(members[0].outer.name)
+        or not any(names.may_be_named(file.url) or names.layer_of(file.name) for file in members)
+    ):
+        return [(file, file.url) for file in members]
+    within = archives.paths_within(members[0].outer)
+    return [(file, f"{file.outer.url}/{within[file.inner]}") for file in members]
+
+
+class Search:
+    def __init__(self, years: Collection[int], coarse: bool) -> None:
+        self.years = years
+        self.coarse = coarse
+        self.found = Inventory()
+        self.granules: list[modis.Granule] = []
+        self.products: dict[str, Product] = {}
+        self.sentinel: dict[str, Granule] = {}
+        self.composites: dict[tuple[object, ...], Scene] = {}
+        self.grids: dict[str, GeoBox] = {}
+        """What a catalogue says of products, by their id."""
+        self.damaged: list[tuple[File, Product | None, InputError]] = []
+        self.others: list[File] = []
+        """Rasters that are no band of a product."""
+
+    def skip(self, what: object, reason: str) -> None:
+        self.found.skipped.append(Skipped(str(what), reason))
+
+    def excluded(self, name: str, entry: Imagery, *aliases: str) -> bool:
+        if any(fnmatch(each.upper(), pattern.upper()) for pattern in entry.exclude for each in (name, *aliases)):
+            self.skip(name, "excluded by the run file")
+            return True
+        return False
+
+    def add(self, entry: Imagery, area: BaseGeometry | None) -> list[File]:
+        """Gives a few of the source's files."""
+        files: list[File] = []
+        if entry.manifest:
+            listed = manifest.read(File(entry.manifest, access=entry.reached_by))
+            self.found.scenes += [scene for scene in listed if not self.excluded(scene.id, entry)]
+            files = [next(scene.files()) for scene in listed]
+        elif entry.stac:
+            for listing in stac.list_items(entry, self.years, area):
+                self.sort(listing.files, entry)
+                self.add_sentinel([listing.granule] if listing.granule else [], entry)
+                own = list(listing.granule.layers.values()) if listing.granule else listing.files
+                named = listing.granule or next(filter(None, (parse_name(file.name) for file in own)), None)
+                if named and listing.grid:
+                    self.grids[named.id] = listing.grid
+                files += [file for file in own if _IMAGE.search(file.name)][:1]
+        elif entry.path:
+            files = find(entry.path, entry.reached_by)
+            packed = [file for file in files if archives.is_archive(file.url)]
+            self.sort_with_paths([(file, file.url) for file in files if not archives.is_archive(file.url)], entry)
+            with ThreadPoolExecutor(4) as pool:
+                for members in pool.map(lambda archive: _with_paths(self.unpack(archive, entry)), packed):
+                    self.sort_with_paths(members, entry)
+        images = [file for file in files if _IMAGE.search(file.name)]
+        return images[:: -(-len(images) // TRIED) or 1]
+
+    def sort_with_paths(self, files: Sequence[tuple[File, str]], entry: Imagery) -> None:
+        """Sentinel-2's files are known by their folders."""
+        granules, rest = collecting.from_files(pair for pair in files if not pair[1].lower().endswith(_UNFINISHED))
+        self.add_sentinel(granules, entry)
+        self.sort([*rest, *(file for file, path in files if path.lower().endswith(_UNFINISHED))], entry)
+
+    def add_sentinel(self, granules: Iterable[Granule], entry: Imagery) -> None:
+        for granule in granules:
+            if not self.excluded(granule.id, entry, *granule.aliases):
+                # Earth Search's copy of a product has other numbers than ESA's, so their files must not mix.
+                known = self.sentinel.setdefault(f"{granule.id} {granule.doubted}", granule)
+                for layer, file in (*granule.layers.items(), *granule.spares) if known is not granule else ():
+                    collecting.add_layer(known, layer, file)
+
+    def unpack(self, archive: File, entry: Imagery) -> list[File]:
+        named = parse_name(archive.name) or names.product_in(archive.name)
+        if named and named.date.year not in self.years:
+            self.found.years.add(named.date.year)
+            self.found.unwanted += 1
+            return []
+        if self.excluded(named.id if named else archive.name, entry):
+            return []
+        try:
+            return archives.members_of(archive)
+        except InputError as fault:
+            if named and named.collection == 2 and named.path:  # fail only the tiles that need it
+                return [archive.stamped().part(name) for name in formats.usual_files(named)]
+            self.damaged.append((archive, named, fault))
+            return []
+
+    def sort(self, files: Iterable[File], entry: Imagery) -> None:
+        """Give each file to its product."""
+        product: Product | None = None
+        left_out: set[str] = set()
+        for file in files:
+            name = file.name
+            if name.lower().endswith(_UNFINISHED):
+                self.skip(file, "an unfinished download")
+                continue
+            if product is None or not name.startswith(product.id):  # a product's files mostly come together
+                product = parse_name(name)
+                if product and (product.id in left_out or self.excluded(product.id, entry)):
+                    left_out.add(product.id)
+                elif product:
+                    product = self.products.setdefault(product.id, product)
+            if product:
+                if (layer := layer_name(product, name)) is None:
+                    if product.id not in left_out:
+                        self.others.append(file)
+                elif layer and product.layers.setdefault(layer, file).url != file.url:
+                    product.spares.append((layer, file))
+            elif gweld.NAME.match(name):
+                self.add_composite(file, entry)
+            elif modis.is_modis(name) and self.coarse:
+                if modis.year_of(name) in (None, *self.years) and not self.excluded(name, entry):
+                    self.granules += modis.granules(file.stamped())
+            elif modis.is_modis(name):
+                self.skip(file, "a MODIS product, which is not imagery for a 30 m map")
+            elif name.lower().endswith(exports.ENDINGS):
+                if not self.excluded(name.rpartition(".")[0], entry):
+                    self.others.append(file)
+            elif not name.lower().endswith(_SIDECARS):
+                self.skip(file, "not a format of imagery that is read")
+
+    def read_others(self) -> None:
+        """Stacks and cubes, unless a manifest lists them. A stack takes its product's quality layers."""
+        listed = {file.outer.url for scene in self.found.scenes for file in scene.files()}
+        others = [stamped_if_there(file) for file in dict.fromkeys(self.others) if file.url not in listed]
+        for scene in exports.read(others, self.found.skipped, self.found.notes):
+            named = parse_name(scene.id)
+            product = self.products.get(named.id) if named else None
+            if product and _has_bands(product):
+                self.skip(next(scene.files()), "the product's own bands are used")
+            else:
+                flags = {name: band for name, band in collection2.flags(product).items() if band} if product else {}
+                self.found.scenes.append(replace(scene, flags=flags | scene.flags))
+        stacked = {named.id for file in others if (named := parse_name(file.name))}
+        self.products = {name: each for name, each in self.products.items() if _has_bands(each) or name not in stacked}
+        for archive, named, fault in self.damaged:
+            if not named or named.id not in {*self.products, *(each.id for each in self.sentinel.values())}:
+                raise fault
+            self.skip(archive, "the archive is damaged, and another copy is used")
+
+    def add_composite(self, file: File, entry: Imagery) -> None:
+        if (day := gweld.month_of(file.name)) is None:
+            return self.skip(file, "only GWELD's monthly products are used")
+        self.found.years.add(day.year)
+        if day.year in self.years and not self.excluded(file.name[:-4], entry):
+            if (scene := gweld.read(file.stamped(), day)) is None:
+                return self.skip(file, "no reflective band was found")
+            key = (day, *file.name.split(".")[4:6])
+            if key in self.composites:  # files come in order of name, so of version
+                self.skip(self.composites[key].id, f"replaced by {scene.id}")
+            self.composites[key] = scene
+        return None
+
+
+def stamped_if_there(file: File) -> File:
+    try:
+        return file.stamped()
+    except InputError:  # such as a broken link
+        return file
