@@ -1,6 +1,5 @@
 """Steps as tasks on Dask's workers."""
 
-import copy
 import os
 import pickle
 import uuid
@@ -22,10 +21,10 @@ Ended = Callable[[BaseException | None], None]
 def _make(job: bytes) -> None:
     """The job comes as bytes, which Dask's scheduler need not unpack."""
     try:
-        return pickle.loads(job).run(int(os.environ.get("LANDLOOM_THREADS", "1")))
+        pickle.loads(job).run(int(os.environ.get("LANDLOOM_THREADS", "1")))
     except LandloomError as error:
-        fault = copy.copy(error)  # without GDAL's error behind it, which cannot be sent back
-    raise fault
+        error.__cause__ = error.__context__ = None  # GDAL's errors cannot be sent back
+        raise
 
 
 class DaskWorkers:

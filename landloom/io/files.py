@@ -95,7 +95,10 @@ class File:
         if not is_remote(self.url):
             return with_retries(self.url, lambda: _read_local(self.url, start or 0, end))
         fs = filesystem(self.url, self.access)
-        return bytes(with_retries(self.url, lambda: fs.cat_file(self.url, start=start, end=end)))
+        try:
+            return bytes(with_retries(self.url, lambda: fs.cat_file(self.url, start=start, end=end)))
+        except EOFError:  # the range lies past the end
+            return b""
 
     def _info(self) -> dict[str, Any]:
         if self.url.startswith("http"):

@@ -43,6 +43,8 @@ def with_retries(url: str, action: Callable[[], T]) -> T:
             cause = redact(str(error)) or type(error).__name__
             if _status(error) in (404, 410) or _is_absence(error):
                 raise MissingFileError(f"{redact(url)}: no such file or folder. Check the path.") from None
+            if _status(error) == 416:
+                raise EOFError from None
             if not is_remote(url):
                 raise StoreError(f"{url}: {cause}. Check the path, its permissions and free space.") from None
             if _is_refusal(error):

@@ -28,7 +28,8 @@ class Fetched:
         """By offset."""
         self.pending: list[Future[None]] = []
         self._layout: tuple[tuple[int, int], tuple[int, int], int, list[int], list[int]] | None = None
-        self._recent: set[int] = set()
+        self._recent: dict[int, set[int]] = {}
+        """By plane, the last window's tiles, which GDAL still holds."""
         self._lock = threading.Lock()
 
     def take(self, start: int, end: int) -> bytes | None:
@@ -52,9 +53,9 @@ class Fetched:
             cols = _tiles(window.col, window.width, width / shape[1], tile_width, across)
             plane = min(index, planes) - 1
             needed = {(plane * down + row) * across + col for row in rows for col in cols}
-            missing = {tile for tile in needed - self._recent if offsets[tile] not in self.tiles}
+            missing = {tile for tile in needed - self._recent.get(plane, set()) if offsets[tile] not in self.tiles}
             beside = {tile + len(cols) for tile in missing if tile % across + len(cols) < across}
-            self._recent = needed
+            self._recent[plane] = needed
             runs: list[list[int]] = []
             for tile in sorted((tile for tile in missing | beside if sizes[tile]), key=offsets.__getitem__):
                 if not runs or offsets[tile] > offsets[runs[-1][-1]] + sizes[runs[-1][-1]] + _GAP:

@@ -22,14 +22,8 @@ from landloom.sources.imagery.sentinel2 import collecting, names
 from landloom.sources.imagery.sentinel2.names import Granule
 
 _SIDECARS = (".aux.xml", ".ovr", ".msk", ".tfw", ".prj", ".hdr", ".vat.dbf", ".vat.cpg")
-
-
 _UNFINISHED = (".part", ".crdownload", ".partial", ".download")
-
-
 _IMAGE = re.compile(r"\.(tiff?|jp2|img|hdf|nc4?|tar|t?gz|zip)$", re.IGNORECASE)
-
-
 TRIED = 4  # files of a source, of which one must open
 
 

@@ -81,11 +81,7 @@ def test_a_cancelled_worker_emptied_blocks_and_ten_seconds_without_s3_change_not
     run_file, local = archive
     store = site.store()
     run = start("run", run_file, "--store", store, "--cluster", site.profile(tmp_path), "--set", "block_size=24")
-
-    def unfinished():
-        return {name.split("/")[0] for name in Store(store).sizes("artifacts")} - existing(Store(store))
-
-    wait_for(lambda: unfinished() and any(key.startswith("mask-") for key in existing(Store(store))))
+    wait_for(lambda: any(key.startswith("mask-") for key in existing(Store(store))))
     subprocess.run(["scancel", *(line.split()[0] for line in site.queue())], check=True)
     for name in Store(store).sizes("artifacts"):  # as a node's crash leaves them
         if name.startswith("mask-"):
@@ -108,11 +104,14 @@ def test_a_task_longer_than_a_workers_life_finishes(site, start, tmp_path):
         tmp_path / "image.tif", (1000 + 1000 * classes + noise).astype(np.int16), transform=UTM, interleave="band"
     )
 
+    store = tmp_path / "store"
+
     class Slow(Files):
-        root, delay = tmp_path, 0.0
+        root = tmp_path
 
         def do_GET(self):
-            time.sleep(Slow.delay * (not self.headers.get("Range", "bytes=0-").startswith("bytes=0-")))
+            if any(store.glob("markers/mask-*")) and not self.headers.get("Range", "bytes=0-").startswith("bytes=0-"):
+                time.sleep(2 * (not any(store.glob("markers/composite-*"))))  # it needs 24, and a worker lives for 30 s
             super().do_GET()
 
     with serving(Slow) as url:
@@ -122,13 +121,10 @@ def test_a_task_longer_than_a_workers_life_finishes(site, start, tmp_path):
             tmp_path / "run.yaml", name="slow", epochs=[2010], imagery=[{"manifest": "images.csv"}], block_size=64,
             labels=[{"path": "labels.tif", "year": 2010}], training={"samples": 500}, classification={"rounds": 3},
         )  # fmt: skip
-        local, store = run_inline(run_file, tmp_path / "local"), tmp_path / "store"
+        local = run_inline(run_file, tmp_path / "local")
         run = start(
             "run", run_file, "--store", store, "--cluster", site.profile(tmp_path, walltime="00:00:40", max_jobs=1)
         )
-        wait_for(lambda: list(store.glob("markers/mask-*")))
-        Slow.delay = 1.6  # the composite needs 24 requests, and a worker lives for 30 s
-        wait_for(lambda: list(store.glob("markers/composite-*")))
         succeeds(run)
     blocks = [path.stat().st_mtime for path in store.glob("artifacts/composite-*/pack-*")]
     assert max(blocks) - min(blocks) > 20  # the first holds ten seconds' work

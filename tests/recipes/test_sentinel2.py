@@ -74,7 +74,8 @@ def test_four_sensors_and_two_baselines_map_no_more_false_change_than_one(tmp_pa
         sensors.change_errors(each, each.with_name("store")) for each in sensors.mixed_and_single(tmp_path, 0)
     )
     assert mixed[1] < 1.2 * single[1]
-    assert mixed[2] < 1.1 * single[2] < 0.8  # a frozen map would miss all
+    assert mixed[2] < 1.1 * single[2]
+    assert single[2] < 0.8  # a frozen map would miss all
 
 
 @pytest.mark.case

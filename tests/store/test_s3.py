@@ -138,3 +138,8 @@ def test_a_zarr_cube_on_s3(moto, tmp_path):
     filesystem("s3://").put(str(tmp_path / "c.zarr"), "maps/c.zarr", recursive=True)
     (found,), _ = observations("s3://maps")
     assert found.read(found.scenes[0].grid, ["red"]).tolist() == [[[500] * 3] * 2]
+
+
+def test_a_range_past_the_end_is_empty(moto):
+    Store.at("s3://maps").write("short", b"12")
+    assert Store.at("s3://maps").file("short").read(5, 9) == b""
