@@ -39,6 +39,7 @@ from landloom.tasks.masking.steps import choose_leaf_on, mask, needs_detection, 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _MOST_REFERENCES = 3
+_LEAST_TO_COMPACT = 8  # observations. With fewer, no other feature makes up for a rounded one.
 
 
 def once(function: F) -> F:
@@ -200,9 +201,8 @@ class Imagery:
         if self.needs_peak(epoch):
             wanted[PEAK] = Summary(singly(range(len(series.observations))), ("ndvi",), (100,))
         outliers = self.screen_late and self.run.masking.outliers
-        return composite(series=series, summaries=wanted, outliers=outliers, compact=self.run.features.compact).of(
-            epoch
-        )
+        compact = self.run.features.compact and len(series.observations) >= _LEAST_TO_COMPACT
+        return composite(series=series, summaries=wanted, outliers=outliers, compact=compact).of(epoch)
 
     @once
     def filling(self, epoch: int) -> Step | None:
