@@ -1,6 +1,5 @@
 """What a run is expected to cost."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ from landloom.recipes.registry import RECIPES
 from landloom.sources import seasons
 from landloom.sources.imagery.observations import overpasses
 from landloom.sources.labels.sources import LabelMap
+from landloom.store import packs
 from landloom.tasks.training.systematic import sample_size
 
 _FULL_SIZE = 5295**2
@@ -42,11 +42,11 @@ def expected_cost(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) -
             own = seasons.select(plan.run, tile, scenes[name], epoch)[0]
             observations = len(overpasses(own))
             corrected |= {scene.id for scene in own if scene.level == "digital" and plan.run.features.atmosphere}
-            seconds += share * (
-                pixels * (rates.pixel_us + observations * rates.observation_us) / 1e6 + rates.model_seconds
-            )
-            stored += share * pixels * rates.pixel_bytes
-            files += share * (rates.files + rates.rasters * math.ceil(pixels**0.5 / plan.run.block_size) ** 2)
+            pixel_seconds = pixels * (rates.pixel_us + observations * rates.observation_us) / 1e6
+            size = pixels * rates.pixel_bytes
+            seconds += share * (pixel_seconds + rates.model_seconds)
+            stored += share * size
+            files += share * (rates.files + size / packs.MOST_BYTES + pixel_seconds / packs.MOST_SECONDS)
             memory = max(
                 memory, _WORKER_GB + rates.tile_gb * pixels / _FULL_SIZE + _OBSERVATIONS_GB * min(observations / 200, 1)
             )

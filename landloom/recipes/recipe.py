@@ -27,9 +27,8 @@ class Rates(NamedTuple):
     pixel_bytes: float = 100
     tile_gb: float = 0.3
     """Memory that a full-size tile adds."""
-    files: float = 35
-    rasters: float = 15
-    """Files whatever the tile's size, and for each block."""
+    files: float = 45
+    """Those of a small tile. A large one has more packs."""
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ Place = tuple[str, int, int]
 """A block's pack, and its start and end there."""
 
 PREFIX = "pack-"
-_MOST_BYTES, _MOST_SECONDS = 64 * 2**20, 10.0
+MOST_BYTES, MOST_SECONDS = 64 * 2**20, 10.0
 
 
 def _name(data: bytes) -> str:
@@ -57,7 +57,7 @@ class Packer:
     def add(self, blocks: Mapping[str, bytes]) -> None:
         with self._lock:
             self._blocks |= blocks
-            due = sum(map(len, self._blocks.values())) > _MOST_BYTES or time.monotonic() - self._since > _MOST_SECONDS
+            due = sum(map(len, self._blocks.values())) > MOST_BYTES or time.monotonic() - self._since > MOST_SECONDS
         if due:
             self.flush()
 
