@@ -13,6 +13,8 @@ _STAGES = ("masking", "features", "filling", "training", "classification", "post
 
 def rows(recipes: Sequence[str], observations: int, side: int) -> Iterator[list[object]]:
     for recipe in recipes:
+        if recipe == "modis" and side != FULL:
+            continue  # only the full-size archive has its imagery
         path = run_file(recipe, observations, side)
         found = one_run(path)
         expected = landloom.plan(path, store=path.with_suffix(""))
