@@ -94,8 +94,11 @@ class Surface:
         values = self.window(held)
         known = (values >= valid[0]) & (values <= valid[1])
         rows, cols = (np.round(axis * 1024) / 1024 - 0.5 for axis in warp.source_positions(box, self.grid))
-        total, weight = (
-            scipy.ndimage.map_coordinates(layer, (rows - held.row, cols - held.col), float, 1, "grid-constant")
-            for layer in (np.where(known, values, 0), known.astype(np.float32))
-        )
+
+        def interpolated(layer: np.ndarray) -> np.ndarray:
+            return scipy.ndimage.map_coordinates(layer, (rows - held.row, cols - held.col), float, 1, "grid-constant")
+
+        if known.all() and held == self.under(box)[0].window.pad(1):
+            return interpolated(values).astype(np.float32)
+        total, weight = interpolated(np.where(known, values, 0)), interpolated(known.astype(np.float32))
         return np.where(weight > 0.2, total / np.maximum(weight, 0.2), np.nan).astype(np.float32)

@@ -27,7 +27,7 @@ def interpolate(nodes: np.ndarray, step: int, row0: int, col0: int, out: np.ndar
 @kernel
 def gather(source: np.ndarray, rows: np.ndarray, cols: np.ndarray, row0: int, col0: int, out: np.ndarray) -> None:
     """out = source[rows - row0, cols - col0] wherever that exists. The index arrays are flat, like `out`."""
-    height, width = source.shape
+    height, width = np.uint64(source.shape[0]), np.uint64(source.shape[1])  # mixed signs would be compared as floats
     for pixel in range(len(out)):
         row, col = np.uint64(rows[pixel] - row0), np.uint64(cols[pixel] - col0)
         if row < height and col < width:
