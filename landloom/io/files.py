@@ -95,9 +95,9 @@ class File:
         if not is_remote(self.url):
             return with_retries(self.url, lambda: _read_local(self.url, start or 0, end))
         fs = filesystem(self.url, self.access)
-        try:
-            return bytes(with_retries(self.url, lambda: fs.cat_file(self.url, start=start, end=end)))
-        except EOFError:  # the range lies past the end
+        try:  # without a start, s3fs would first ask for the size
+            return bytes(with_retries(self.url, lambda: fs.cat_file(self.url, start=start or 0, end=end)))
+        except EOFError:  # the range lies past the end, or the file is empty
             return b""
 
     def _info(self) -> dict[str, Any]:

@@ -143,3 +143,14 @@ def test_a_zarr_cube_on_s3(moto, tmp_path):
 def test_a_range_past_the_end_is_empty(moto):
     Store.at("s3://maps").write("short", b"12")
     assert Store.at("s3://maps").file("short").read(5, 9) == b""
+
+
+@pytest.mark.parametrize("data", [b"", b"12", None])
+def test_reading_a_blob_or_finding_none_is_one_request(moto, data):
+    if data is not None:
+        Store.at("s3://maps").write("blob", data)
+    seen = []
+    with in_front_of(moto, lambda request: seen.append(request.command)) as url:
+        store = Store.at(f"s3://maps?endpoint={url}")
+        assert not store.has("blob") if data is None else store.read("blob") == data
+    assert seen == ["GET"]
