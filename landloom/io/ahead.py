@@ -7,13 +7,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
-from landloom.io.addresses import is_remote
 from landloom.io.files import File
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-_THREADS, _MOST_SPANS = 32, 64
+_THREADS = 32
+_MOST_BYTES = 192 * 2**20  # of spans that have been started and not yet asked for
 
 
 @cache
@@ -23,27 +23,37 @@ def fetchers() -> ThreadPoolExecutor:
 
 def at_once(function: Callable[[T], R], items: Sequence[T], remote: bool) -> list[R]:
     """Apply a function that reads files to each item: side by side if they are `remote`, so that the waits overlap."""
-    if not remote:
+    if not remote or len(items) < 2:
         return [function(item) for item in items]
     with ThreadPoolExecutor(_THREADS // 2) as pool:
         return list(pool.map(function, items))
 
 
+def all_at_once(actions: Sequence[Callable[[], R]], remote: bool) -> list[R]:
+    """Likewise for actions that differ."""
+    return at_once(lambda action: action(), actions, remote)
+
+
 class SpansAhead:
-    """Parts of files that will be asked for just as they were announced."""
+    """Parts of remote files that will be asked for just as they were announced."""
 
     def __init__(self) -> None:
         self._started: OrderedDict[tuple[File, int, int], Future[bytes]] = OrderedDict()
+        self._bytes = 0
         self._lock = threading.Lock()
 
     def start(self, file: File, start: int, end: int) -> None:
         with self._lock:
-            if is_remote(file.url) and (file, start, end) not in self._started:
+            if (file, start, end) not in self._started:
                 self._started[file, start, end] = fetchers().submit(file.read, start, end)
-                if len(self._started) > _MOST_SPANS:
-                    self._started.popitem(last=False)[1].cancel()
+                self._bytes += end - start
+            while self._bytes > _MOST_BYTES:
+                (_, first, last), oldest = self._started.popitem(last=False)
+                self._bytes -= last - first
+                oldest.cancel()
 
     def read(self, file: File, start: int, end: int) -> bytes:
         with self._lock:
             started = self._started.pop((file, start, end), None)
+            self._bytes -= end - start if started else 0
         return started.result() if started else file.read(start, end)

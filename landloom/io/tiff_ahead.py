@@ -15,6 +15,7 @@ _HEADER = 2**16
 _MOST_BYTES = 320 * 2**20
 _MOST_FILES = 3000
 _GAP = 64  # bytes between tiles that are fetched together
+_PATCH = 100  # pixels across
 
 
 class Fetched:
@@ -24,28 +25,33 @@ class Fetched:
         self.file = file
         self.size: int | None = None
         self.header = b""
-        self.tiles: dict[int, bytes] = {}
-        """By offset."""
+        self.tiles: dict[int, tuple[int, Future[dict[int, bytes]]]] = {}
+        """By offset: each one's size, and the request that brings it with its neighbours."""
         self.pending: list[Future[None]] = []
+        """Windows whose requests are still to be made."""
         self._layout: tuple[tuple[int, int], tuple[int, int], int, list[int], list[int]] | None = None
         self._recent: dict[int, set[int]] = {}
-        """By plane, the last window's tiles, which GDAL still holds."""
+        """By plane, the last window's tiles, which the reader still holds."""
         self._lock = threading.Lock()
 
     def take(self, start: int, end: int) -> bytes | None:
         """Waits for what is on its way."""
         while True:
+            pending = self.pending = [each for each in self.pending if not each.done()]
             if end <= len(self.header):
                 return self.header[start:end]
-            if len(self.tiles.get(start, b"")) == end - start:
-                return self.tiles.pop(start, None)
-            if not self.pending:
+            if (tile := self.tiles.get(start)) and tile[0] == end - start:
+                self.tiles.pop(start, None)
+                return tile[1].result().pop(start, None)
+            if not pending:
                 return None
-            wait(self.pending[:1])
-            self.pending = [each for each in self.pending if not each.done()]
+            wait(pending[:1])
 
     def fetch(self, index: int, window: Window, shape: tuple[int, int]) -> None:
-        """The tiles under a window of a grid of this shape that covers the file, and as many again to its right."""
+        """Ask for the tiles under a window of a grid of this shape that covers the file.
+
+        As many again to its right come with them, unless the window is a mere patch.
+        """
         with self._lock, suppress(Exception):  # the read itself will retry, or say what is wrong
             (height, width), (tile_height, tile_width), planes, offsets, sizes = self._layout or self._read_header()
             down, across = -(-height // tile_height), -(-width // tile_width)
@@ -53,18 +59,20 @@ class Fetched:
             cols = _tiles(window.col, window.width, width / shape[1], tile_width, across)
             plane = min(index, planes) - 1
             needed = {(plane * down + row) * across + col for row in rows for col in cols}
-            missing = {tile for tile in needed - self._recent.get(plane, set()) if offsets[tile] not in self.tiles}
-            beside = {tile + len(cols) for tile in missing if tile % across + len(cols) < across}
+            wanted = {tile for tile in needed - self._recent.get(plane, set()) if offsets[tile] not in self.tiles}
+            if window.width > _PATCH:
+                wanted |= {tile + len(cols) for tile in wanted if tile % across + len(cols) < across}
             self._recent[plane] = needed
-            runs: list[list[int]] = []
-            for tile in sorted((tile for tile in missing | beside if sizes[tile]), key=offsets.__getitem__):
-                if not runs or offsets[tile] > offsets[runs[-1][-1]] + sizes[runs[-1][-1]] + _GAP:
-                    runs.append([])
-                runs[-1].append(tile)
-            for run in runs:
-                first = offsets[run[0]]
-                data = self.file.read(first, offsets[run[-1]] + sizes[run[-1]])
-                self.tiles |= {offsets[tile]: data[offsets[tile] - first :][: sizes[tile]] for tile in run}
+            for run in _runs({offsets[tile]: sizes[tile] for tile in wanted if sizes[tile]}):
+                request = fetchers().submit(self._read_run, run)
+                self.tiles |= {offset: (size, request) for offset, size in run.items()}
+
+    def _read_run(self, run: dict[int, int]) -> dict[int, bytes]:
+        first, last = min(run), max(run)
+        with suppress(Exception):  # as above
+            data = self.file.read(first, last + run[last])
+            return {offset: data[offset - first : offset - first + size] for offset, size in run.items()}
+        return {}
 
     def _read_header(self) -> tuple[tuple[int, int], tuple[int, int], int, list[int], list[int]]:
         import tifffile
@@ -84,6 +92,18 @@ class Fetched:
                 [*page.databytecounts],
             )
         return self._layout
+
+
+def _runs(sizes: dict[int, int]) -> list[dict[int, int]]:
+    """Tiles' sizes by offset, in groups that lie together in the file."""
+    runs: list[dict[int, int]] = []
+    end = 0
+    for offset in sorted(sizes):
+        if not runs or offset > end + _GAP:
+            runs.append({})
+        runs[-1][offset] = sizes[offset]
+        end = offset + sizes[offset]
+    return runs
 
 
 def _tiles(start: int, length: int, scale: float, side: int, count: int) -> range:
@@ -128,7 +148,7 @@ def make_room() -> None:
     """Tiles that were never read, as under full cloud, must not pile up."""
     with _lock:
         held = [(fetched, list(fetched.tiles.items())) for fetched in _files.values()]
-        if sum(len(data) for _, tiles in held for _, data in tiles) > _MOST_BYTES:
+        if sum(size for _, tiles in held for _, (size, _) in tiles) > _MOST_BYTES:
             for fetched, tiles in held:
                 for offset, _ in tiles[: len(tiles) // 2]:
                     fetched.tiles.pop(offset, None)

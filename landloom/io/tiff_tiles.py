@@ -15,29 +15,37 @@ from rasterio.io import DatasetReader
 from landloom.geo.windows import Window
 from landloom.kernels.coding import running_sums
 
+Key = tuple["Tiles", int, int, int]
+"""A tile's file, band, row and column."""
+
 _CACHE_BYTES = 400 * 2**20
+_OVERLAP = 0.2  # the most of a window that the next usually covers too, by its halo or because the grids are turned
 
 
 class _Cache:
-    """Tiles that a window held only part of, so that the next window is likely to want the rest."""
+    """Tiles that a later window may want.
+
+    Windows move right and down. A tile that lay at neither of those edges of its last window is spent, and goes first.
+    """
 
     def __init__(self) -> None:
-        self.tiles: OrderedDict[tuple[Tiles, int, int, int], np.ndarray] = OrderedDict()
+        self._spent: OrderedDict[Key, np.ndarray] = OrderedDict()
+        self._awaited: OrderedDict[Key, np.ndarray] = OrderedDict()
         self._bytes = 0
         self._lock = threading.Lock()
 
-    def take(self, key: tuple["Tiles", int, int, int]) -> np.ndarray | None:
+    def take(self, key: Key) -> np.ndarray | None:
         with self._lock:
-            tile = self.tiles.pop(key, None)
+            tile = (self._spent if key in self._spent else self._awaited).pop(key, None)
             self._bytes -= 0 if tile is None else tile.nbytes
         return tile
 
-    def keep(self, key: tuple["Tiles", int, int, int], tile: np.ndarray) -> None:
+    def keep(self, key: Key, tile: np.ndarray, spent: bool) -> None:
         with self._lock:
-            self.tiles[key] = tile
+            (self._spent if spent else self._awaited)[key] = tile
             self._bytes += tile.nbytes
             while self._bytes > _CACHE_BYTES:
-                self._bytes -= self.tiles.popitem(last=False)[1].nbytes
+                self._bytes -= (self._spent or self._awaited).popitem(last=False)[1].nbytes
 
 
 _cache = _Cache()
@@ -66,7 +74,7 @@ class Tiles:
         self._dtype = np.dtype(dataset.dtypes[0])
         self._differenced = dataset.tags(ns="IMAGE_STRUCTURE").get("PREDICTOR") == "2"
         self._little_endian = fetch(0, 2) == b"II"
-        self._kept: set[tuple[Tiles, int, int, int]] = set()
+        self._kept: set[Key] = set()
 
     def read(self, index: int, window: Window) -> np.ndarray | None:
         """A window inside the raster, of the band `index` (from 1); None if GDAL must read it."""
@@ -78,6 +86,8 @@ class Tiles:
         rows = range(window.row // height, (window.row + window.height - 1) // height + 1)
         cols = range(window.col // width, (window.col + window.width - 1) // width + 1)
         under = Window(rows.start * height, cols.start * width, len(rows) * height, len(cols) * width)
+        next_row = window.row + (1 - _OVERLAP) * window.height
+        next_col = window.col + (1 - _OVERLAP) * window.width
         for row in rows:
             for col in cols:
                 key = (self, index, row, col)
@@ -88,7 +98,7 @@ class Tiles:
                 part = place & window
                 out[part.within(window)] = tile[part.within(place)]
                 if under & whole != window:
-                    _cache.keep(key, tile)
+                    _cache.keep(key, tile, spent=place.row + height <= next_row and place.col + width <= next_col)
                     self._kept.add(key)
         return out
 

@@ -5,6 +5,8 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
+from landloom.io.addresses import is_remote
+from landloom.io.ahead import all_at_once
 from landloom.io.rasters import keep_open
 from landloom.store import artifacts
 from landloom.store.artifacts import Marker
@@ -32,12 +34,16 @@ class Job:
 
     def run(self, threads: int = 1) -> None:
         """Make the artifact, unless it exists. Of a damaged one, the sound blocks are kept."""
-        mending = self.store.has(artifacts.damage_name(self.key))
-        marker = self.store.load_sound(artifacts.marker_name(self.key), Marker)
-        if marker and not mending:
+        work = Work(self.store, self.key, self.block_size, threads)
+        enquiries = [
+            lambda: self.store.has(artifacts.damage_name(self.key)),
+            lambda: self.store.load_sound(artifacts.marker_name(self.key), Marker),
+            lambda: work.fetch_markers(self.upstream),
+        ]
+        mending, finished, _ = all_at_once(enquiries, is_remote(self.store.url))
+        if finished and not mending:
             return
         start = time.perf_counter()
-        work = Work(self.store, self.key, self.block_size, threads)
         with (
             keep_open(threads),
             _libraries().limit(limits=1, user_api="blas"),

@@ -12,6 +12,7 @@ import numpy as np
 
 from landloom.errors import MissingFileError
 from landloom.geo.windows import Window
+from landloom.io.addresses import is_remote
 from landloom.io.ahead import SpansAhead
 from landloom.io.files import File
 from landloom.store import blocks
@@ -30,6 +31,8 @@ class BlockCache:
 
     def __init__(self) -> None:
         self.ahead = SpansAhead()
+        self.stripe: int | None = None
+        """Its width in pixels, while the reader goes down the tile a stripe at a time and not by whole rows."""
         self._held: OrderedDict[Hashable, Any] = OrderedDict()
         self._bytes = 0
         self._lock = threading.Lock()
@@ -108,8 +111,7 @@ class Raster:
         if not self.layout.places:
             whole = self.cache.get((self.key, self.name, block), lambda: self._of_first_format(block))
             return whole[number * pixels : (number + 1) * pixels].copy()
-        across = -(-self.layout.shape[1] // self.layout.block)
-        turn = block.row // self.layout.block * across + block.col // self.layout.block
+        turn = block.row // self.layout.block * self._across + block.col // self.layout.block
         data = self._stored(turn)
         values = blocks.decode(data, len(bands.names), number, bands.dtype, pixels, partial(self._band, block))
         if values is None:
@@ -124,18 +126,29 @@ class Raster:
             return self.store.file(f"{folder_name(self.key)}/{pack}"), start, end
 
         def fetch() -> bytes:
+            if is_remote(self.store.url):
+                for number in (turn, *self._following(turn)):
+                    if not self.cache.has((self.key, self.name, number)):
+                        self.cache.ahead.start(*span(number))
             try:
                 return self.cache.ahead.read(*span(turn))
             except MissingFileError:
                 return b""
-            finally:
-                _, start, end = self.layout.places[turn]
-                ahead = min(max(_AHEAD_BYTES // (end - start), _LEAST_AHEAD), _MOST_AHEAD)
-                for later in range(turn + 1, min(turn + 1 + ahead, len(self.layout.places))):
-                    if not self.cache.has((self.key, self.name, later)):
-                        self.cache.ahead.start(*span(later))
 
         return self.cache.get((self.key, self.name, turn), fetch)
+
+    def _following(self, turn: int) -> list[int]:
+        """The numbers of the blocks that come after one, as far as they are fetched ahead."""
+        _, start, end = self.layout.places[turn]
+        count = min(max(_AHEAD_BYTES // (end - start), _LEAST_AHEAD), _MOST_AHEAD)
+        turns = np.arange(len(self.layout.places))
+        if stripe := self.cache.stripe:
+            turns = np.argsort(turns % self._across * self.layout.block // stripe, kind="stable")
+        return list(turns[np.argmax(turns == turn) + 1 :][:count].tolist())
+
+    @property
+    def _across(self) -> int:
+        return -(-self.layout.shape[1] // self.layout.block)
 
     def _of_first_format(self, block: Window) -> np.ndarray:
         name = f"{folder_name(self.key)}/{block_name(self.name, block)}"

@@ -5,7 +5,7 @@ import os
 import shutil
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
@@ -18,6 +18,7 @@ from pydantic import TypeAdapter, ValidationError
 from landloom.errors import MissingFileError, StoreError
 from landloom.io import buckets
 from landloom.io.addresses import is_remote, split_route
+from landloom.io.ahead import at_once
 from landloom.io.files import File, resolve
 from landloom.io.remote import with_retries
 from landloom.io.systems import filesystem
@@ -148,6 +149,10 @@ class Store:
         else:
             with self._draft(path) as draft:
                 with_retries(path, lambda: (draft.write_bytes(data), _sync(draft).replace(path)))
+
+    def write_all(self, blobs: Mapping[str, bytes]) -> None:
+        """In no fixed order."""
+        at_once(lambda name: self.write(name, blobs[name]), list(blobs), is_remote(self.url))
 
     def claim(self, name: str, data: bytes) -> bool:
         """Write a blob unless it exists. Of several claimants with different data, exactly one succeeds."""

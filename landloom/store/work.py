@@ -4,7 +4,7 @@ import io
 import threading
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +16,8 @@ from odc.geo.geobox import GeoBox
 from landloom.errors import MissingFileError
 from landloom.geo.windows import Window
 from landloom.io import tiff_ahead
+from landloom.io.addresses import is_remote
+from landloom.io.ahead import at_once
 from landloom.io.rasters import keep_open
 from landloom.store import artifacts, blocks
 from landloom.store.artifacts import Bands, Layout, Marker, block_name
@@ -31,6 +33,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _BLOCK_BYTES = 256 * 2**20
+_STRIPE = 4  # blocks across
 
 
 class Reader:
@@ -48,6 +51,12 @@ class Reader:
                 raise artifacts.damaged(self.store, ref.key, name)
             self._markers[ref.key] = marker
         return self._markers[ref.key]
+
+    def fetch_markers(self, keys: Iterable[str]) -> None:
+        """Read some markers side by side, before they are asked for. Damage is left to be found then."""
+        absent = list(set(keys) - self._markers.keys()) if is_remote(self.store.url) else []
+        found = at_once(lambda key: self.store.load_sound(artifacts.marker_name(key), Marker), absent, remote=True)
+        self._markers |= {key: marker for key, marker in zip(absent, found) if marker}
 
     def info(self, ref: Ref) -> Info:
         return self.marker(ref).info
@@ -94,9 +103,9 @@ class Work(Reader):
         self.store.write(f"{self._folder}/{name}", data)
         self.files[name] = zlib.crc32(data)
 
-    def put_file(self, path: Path) -> None:
-        self.store.upload(f"{self._folder}/{path.name}", path)
-        self.files[path.name] = zlib.crc32(path.read_bytes())
+    def put_files(self, paths: Sequence[Path]) -> None:
+        at_once(lambda path: self.store.upload(f"{self._folder}/{path.name}", path), paths, is_remote(self.store.url))
+        self.files |= {path.name: zlib.crc32(path.read_bytes()) for path in paths}
 
     def put_table(self, name: str, table: "pa.Table") -> None:
         import pyarrow.parquet as pq
@@ -133,6 +142,33 @@ class Work(Reader):
                 future.result()
         return [results[index] for index in range(len(items))]
 
+    def each_block(
+        self, function: Callable[[Window], R], windows: Sequence[Window], ahead: Callable[[Window], None] | None
+    ) -> list[R]:
+        """Like `each`, for a tile's blocks, given row by row.
+
+        A function that reads input files has an `ahead`, which is told of each block while the one before is
+        computed. The blocks then go down the tile in stripes, so that the files' tiles under the edge of one row are
+        still at hand, decoded, for the next.
+        """
+        if not (ahead and windows):
+            return self.each(function, windows)
+        stripe = _STRIPE * max(max(window.shape) for window in windows)
+        order = sorted(windows, key=lambda window: window.col // stripe)
+
+        def one(number: int) -> R:
+            tiff_ahead.make_room()
+            if number < self.threads:
+                ahead(order[number])
+            if number + self.threads < len(order):
+                ahead(order[number + self.threads])
+            return function(order[number])
+
+        self._cache.stripe = stripe
+        results = dict(zip(order, self.each(one, range(len(order)))))
+        self._cache.stripe = None
+        return [results[window] for window in windows]
+
     def write(
         self,
         box: GeoBox,
@@ -145,8 +181,7 @@ class Work(Reader):
         """Write rasters block by block, skipping blocks that an earlier attempt finished.
 
         A method that holds many bytes for each pixel says how many, and is given smaller blocks. One whose result
-        depends on its blocks has them `fixed`, whatever the run's block size. `ahead` is told of each block while
-        the one before is computed.
+        depends on its blocks has them `fixed`, whatever the run's block size. `ahead` is as for `each_block`.
         """
         size = fixed or self.block_size
         while not fixed and size > 64 and size * size * bytes_per_pixel > _BLOCK_BYTES:
@@ -155,14 +190,7 @@ class Work(Reader):
         windows = list(Window.whole(box).blocks(size))
         left = [each for each in windows if any(block_name(name, each) not in packer.places for name in layers)]
 
-        def one(number: int) -> None:
-            window = left[number]
-            if ahead:
-                tiff_ahead.make_room()
-                if number < self.threads:
-                    ahead(window)
-                if number + self.threads < len(left):
-                    ahead(left[number + self.threads])
+        def one(window: Window) -> None:
             values = compute(window)
             encoded = {}
             for name, bands in layers.items():
@@ -171,7 +199,7 @@ class Work(Reader):
             packer.add(encoded)
 
         try:
-            self.each(one, range(len(left)))
+            self.each_block(one, left, ahead)
         finally:
             packer.flush()
         for name, bands in layers.items():

@@ -8,6 +8,7 @@ from odc.geo.geobox import GeoBox
 from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
 from landloom.sources.imagery import modis_series
+from landloom.sources.imagery.observations import Observation
 from landloom.sources.imagery.scene import Scene
 from landloom.store.artifacts import Bands
 from landloom.store.references import Info
@@ -75,5 +76,10 @@ def metrics(work: Work, *, box: GeoBox, scenes: tuple[Scene, ...], bands: tuple[
             means["evi"] = evi(means["blue"], means["red"], means["nir"])
         return {"year": feature_stack({name: means[name] for name in variables})}
 
-    work.write(box, {"year": Bands(tuple(f"{name}_{metric}" for name in variables for metric in METRICS))}, block, 2000)
+    def announce(window: Window) -> None:
+        for scene in scenes:
+            Observation((scene,)).announce(window.of(box), bands, states=True)
+
+    layers = {"year": Bands(tuple(f"{name}_{metric}" for name in variables for metric in METRICS))}
+    work.write(box, layers, block, 2000, ahead=announce)
     return {"median_clear": float(sum(map(bool, periods)))}

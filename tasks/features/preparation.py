@@ -41,9 +41,10 @@ def register(work: Work, *, series: Series, base: Series) -> Info:
     name = next((name for name in ("nir", *REFLECTIVE) if name in series.bands and name in base.bands), None)
     if name is None:
         return {"shifts": [[0, 0]] * len(series.observations)}
-    bases = [anchor.read(patch, [name], [int(np.argmax(anchor.shares))])[0, 0] for patch in anchor.patches]
+    bases = [part[0, 0] for part in anchor.read_patches(anchor.patches, [name], [int(np.argmax(anchor.shares))])]
 
     def one(date: int) -> list[int]:
-        return list(registration.offset([source.read(patch, [name], [date])[0, 0] for patch in anchor.patches], bases))
+        images = [part[0, 0] for part in source.read_patches(anchor.patches, [name], [date])]
+        return list(registration.offset(images, bases))
 
     return {"shifts": work.each(one, range(len(series.observations)))}

@@ -96,6 +96,15 @@ def best_image(
             image[-1] = normalised_difference(image[bands.index("nir")], image[bands.index("red")])
         return {"image": image, "filled": filled}
 
-    work.write(series[0].box, {"image": Bands(tuple(name + MEDIAN for name in names)), "filled": FILLED_BANDS}, block)
+    def announce(window: Window) -> None:
+        covered = np.zeros(window.shape, bool)
+        for number, date in choices:
+            clear = sources[number].clear(window, date)
+            if (clear & ~covered).any():
+                sources[number].announce(window.pad(REACH), bands, [date])
+            covered |= clear
+
+    layers = {"image": Bands(tuple(name + MEDIAN for name in names)), "filled": FILLED_BANDS}
+    work.write(series[0].box, layers, block, ahead=announce)
     used = [series[number].observations[date].scenes[0].id for number, date in choices]
     return {"images": used, "median_clear": round(sum(sources[0].shares), 1)}

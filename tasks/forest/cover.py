@@ -81,6 +81,10 @@ def estimate(
             chosen[:, clear] = np.where((old[1] == NODATA) | (own[1] < old[1]), own, old)
         return {"chosen": chosen}
 
+    def announce(window: Window) -> None:
+        for image in info["images"]:
+            source.announce(window.pad(1), image["bands"], [image["date"]])
+
     def code(window: Window) -> dict[str, np.ndarray]:
         patch = Patch.round(window, tile, labels, rings=2.5) if labels else None
         hundredths = work.written("chosen").band(patch.window if patch else window)
@@ -103,6 +107,6 @@ def estimate(
             "source": np.maximum(day, 0),
         }
 
-    work.write(tile.box, {"chosen": _HUNDREDTHS}, compare)
+    work.write(tile.box, {"chosen": _HUNDREDTHS}, compare, ahead=announce)
     layers = {"treecover": Bands(("treecover",), "uint8", FILL), "uncertainty": Bands(("uncertainty",), "uint8", 255)}
     work.write(tile.box, layers | {"source": Bands(("source",), "uint16", 0)}, code)

@@ -86,7 +86,11 @@ def _pixels(
         around = {"around": neighbourhood(values)[:, :, taken].T} if best else {}
         return facts | around | {"values": trim(values, 1)[:, :, taken].T}
 
-    if not (parts := list(filter(None, work.each(block, list(Window.whole(tile.box).blocks(work.block_size)))))):
+    def announce(window: Window) -> None:
+        source.announce(window.pad(Patch.halo(whole, labels) + 1), names, dates)
+
+    windows = list(Window.whole(tile.box).blocks(work.block_size))
+    if not (parts := list(filter(None, work.each_block(block, windows, announce)))):
         return {"luck": np.zeros(0)}
     facts = joined(parts)
     order = np.lexsort((facts["col"], facts["row"], facts["luck"]))

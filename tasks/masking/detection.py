@@ -49,7 +49,10 @@ def detect(work: Work, *, scene: Scene, detector: str) -> Info:
         part = whole.read(window.of(box), names)[:, ::step, ::step]
         lattice[:, window.row // step :, window.col // step :][:, : part.shape[1], : part.shape[2]] = part
 
-    work.each(thin, list(Window.whole(box).blocks(256 * step)))
+    def announce(window: Window) -> None:
+        whole.announce(window.pad(1).of(box), names, states=False)
+
+    work.each_block(thin, list(Window.whole(box).blocks(256 * step)), announce)
     coarse = _physical(scene, lattice)
     sky = fmask.Sky.of(coarse)
     tests = fmask.Tests.of(coarse)
@@ -83,7 +86,7 @@ def detect(work: Work, *, scene: Scene, detector: str) -> Info:
             "states": np.select([clouded, shaded, trim(own.snow, 1)], [quality.CLOUD, quality.SHADOW, quality.SNOW])
         }
 
-    work.write(box, {"states": Bands(("states",), "uint8", quality.FILL)}, block)
+    work.write(box, {"states": Bands(("states",), "uint8", quality.FILL)}, block, ahead=announce)
     return {"grid": coordinates.box_values(box)}
 
 

@@ -23,6 +23,7 @@ from landloom.tasks.atmosphere.correction import Corrector
 from landloom.tasks.corrections import brdf, illumination
 
 _PATCH, _PATCHES = 64, 144
+_PATCHES_AHEAD = 16  # that are fetched together
 _CANDIDATES = 20  # patches along a side
 _RANGE = (-2000, 16_000)  # of corrected reflectance × 10,000
 _ANGLE_STEP = 32  # pixels over which the view is taken as constant
@@ -86,10 +87,12 @@ class SeriesReader:
     def clear(self, window: Window, date: int) -> np.ndarray:
         return bit_of(self.reader.raster(self.series.masks["clear"]), window.shift(*self._shifts[date]), date)
 
-    def announce(self, window: Window, names: Sequence[str]) -> None:
+    def announce(self, window: Window, names: Sequence[str], dates: Sequence[int] | None = None) -> None:
         """Start fetching what `read` will soon be asked for."""
-        for observation, shift in zip(self.series.observations, self._shifts):
-            observation.announce(window.shift(*shift).of(self.box), names, states=False)
+        for date in range(len(self.series.observations)) if dates is None else dates:
+            observation = self.series.observations[date]
+            if observation.is_remote and self.clear(window, date).any():
+                observation.announce(window.shift(*self._shifts[date]).of(self.box), names, states=False)
 
     def read(self, window: Window, names: Sequence[str], dates: Sequence[int] | None = None) -> np.ndarray:
         """(bands, dates, rows, columns) of int16, with NODATA wherever masked."""
@@ -131,11 +134,23 @@ class SeriesReader:
         seen = [square for square in squares if masks.read(square).any()] or squares
         return [seen[index] for index in np.linspace(0, len(seen) - 1, min(_PATCHES, len(seen))).astype(int)]
 
+    def read_patches(
+        self, patches: Sequence[Window], names: Sequence[str], dates: Sequence[int] | None = None
+    ) -> list[np.ndarray]:
+        """What `read` gives for each. Those of remote files are fetched several at a time."""
+        parts = []
+        for start in range(0, len(patches), _PATCHES_AHEAD):
+            together = patches[start : start + _PATCHES_AHEAD]
+            for patch in together:
+                self.announce(patch, names, dates)
+            parts += [self.read(patch, names, dates) for patch in together]
+        return parts
+
     def sample(
         self, names: Sequence[str], dates: Sequence[int] | None = None, patches: Sequence[Window] | None = None
     ) -> np.ndarray:
         """(bands, dates, pixels) of its own patches, or of those of a series that it is compared with."""
-        parts = [self.read(patch, names, dates) for patch in patches or self.patches]
+        parts = self.read_patches(patches or self.patches, names, dates)
         return np.concatenate([part.reshape(*part.shape[:2], part.shape[2] * part.shape[3]) for part in parts], axis=2)
 
     def illumination(self, window: Window, date: int) -> np.ndarray:

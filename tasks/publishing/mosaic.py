@@ -10,6 +10,8 @@ from odc.geo.geobox import GeoBox
 
 from landloom.geo import coordinates, warp
 from landloom.geo.windows import Window
+from landloom.io.addresses import is_remote
+from landloom.io.ahead import at_once
 from landloom.io.cog import write_cog
 from landloom.io.rasters import keep_open, opened
 from landloom.settings.styles import Style, sidecar
@@ -83,20 +85,24 @@ class Mosaic:
             style = replace(style, bands=tuple(name for name in style.bands if all(name in names for names in held)))
         return style.showing(value for edition in editions for value in edition.counts.get(self.layer, ()))
 
-    def read(self, window: Window) -> np.ndarray | None:
-        """(bands, rows, columns), or None where no tile is."""
+    def read(self, window: Window, side_by_side: bool = False) -> np.ndarray | None:
+        """(bands, rows, columns), or None where no tile is. Tiles that are read `side_by_side` are not kept open."""
         parts = [(maps, own & window) for maps, own in zip(self._tiles, self._windows) if not (own & window).empty]
         if not parts:
             return None
-        out = np.full((max(len(self.style.bands), 1), *window.shape), self.style.nodata, self.style.dtype)
-        best = np.full(window.shape, -1, np.int16)
-        for maps, part in parts:
+
+        def candidate(number: int) -> tuple[np.ndarray, np.ndarray]:
+            maps, part = parts[number]
             box = part.of(self.grid)
-            place = part.within(window)
-            values = self._tile(maps, self.layer, box, self.style)
             merit = np.zeros(part.shape, np.int16)
             if any(not (part & other).empty for rival, other in parts if rival is not maps):
                 merit += self._merit(maps, box)
+            return self._tile(maps, self.layer, box, self.style), merit
+
+        out = np.full((max(len(self.style.bands), 1), *window.shape), self.style.nodata, self.style.dtype)
+        best = np.full(window.shape, -1, np.int16)
+        for (_, part), (values, merit) in zip(parts, at_once(candidate, range(len(parts)), side_by_side)):
+            place = part.within(window)
             wins = (values != self.style.nodata).any(axis=0) & (merit > best[place])
             np.copyto(out[:, *place], values, where=wins)
             np.copyto(best[place], merit, where=wins)
@@ -113,7 +119,7 @@ class Mosaic:
     def whole(self) -> np.ndarray:
         """(rows, columns), or (bands, rows, columns) if there are several."""
         with keep_open():
-            values = self.read(Window.whole(self.grid))
+            values = self.read(Window.whole(self.grid), is_remote(self.store.url))
         assert values is not None
         return values if self.style.bands else values[0]
 

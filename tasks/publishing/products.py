@@ -56,17 +56,19 @@ def publish(work: Work, *, tile: Tile, epoch: int, products: tuple[Product, ...]
             path = Path(folder, file_name(tile.id, epoch, product.name))
             shown = style.showing(counts)
             write_cog(path, tile.core_box, shown, lambda window: values[window.within(Window(0, 0, *values.shape))])
-            work.put_file(path)
             if shown.legend:
-                work.put(f"{path.name}.aux.xml", sidecar(shown))
+                Path(f"{path}.aux.xml").write_bytes(sidecar(shown))
             if product is products[0]:
                 step = -(-max(values.shape) // _QUICKLOOK_SIDE)
-                work.put("quicklook.png", pictures.png(pictures.coloured(values[::step, ::step], style)))
+                Path(folder, "quicklook.png").write_bytes(
+                    pictures.png(pictures.coloured(values[::step, ::step], style))
+                )
             return {str(value): count for value, count in sorted(counts.items())}
 
         counts = dict(zip((product.name for product in products), work.each(one, products)))
         if image:
             _preview(work, tile, image, Path(folder, file_name(tile.id, epoch, "preview")))
+        work.put_files(sorted(Path(folder).iterdir()))
     return {"counts": counts, "hectares": hectares}
 
 
@@ -85,4 +87,3 @@ def _preview(work: Work, tile: Tile, image: Layer, path: Path) -> None:
         values[:, row : row + shown.shape[1], col : col + shown.shape[2]] = shown
     box = tile.core_box.zoom_out(step)
     write_cog(path, box, PREVIEW, lambda window: values[:, *window.within(Window.whole(box))])
-    work.put_file(path)

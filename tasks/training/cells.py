@@ -91,10 +91,14 @@ class Patch:
     owned: np.ndarray
     """(rows, columns) of `cells`: those whose centre is a published pixel of the block."""
 
+    @staticmethod
+    def halo(tile: Tile, labels: LabelMap, rings: float = 0.0) -> int:
+        return int(np.ceil((1.6 + 2.2 * rings) * labels.metres / coordinates.pixel_metres(tile.box))) + 1
+
     @classmethod
     def round(cls, block: Window, tile: Tile, labels: LabelMap, rings: float = 0.0) -> "Patch":
         """`rings` more cells are held whole round each owned one."""
-        window = block.pad(int(np.ceil((1.6 + 2.2 * rings) * labels.metres / coordinates.pixel_metres(tile.box))) + 1)
+        window = block.pad(cls.halo(tile, labels, rings))
         placement = warp.place(window.of(tile.box), labels.grid)
         cells = placement.window & Window.whole(labels.grid)
         rows, cols = placement.cells()

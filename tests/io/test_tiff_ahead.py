@@ -1,3 +1,5 @@
+from concurrent.futures import wait
+
 import numpy as np
 import pytest
 
@@ -24,7 +26,9 @@ def test_an_announced_window_is_read_without_another_request(tmp_path, layout):
     with serving(Counting) as url, keep_open():
         band, window = Band(File(f"{url}/image.tif").stamped(), 2), Window(300, 500, 400, 400)
         band.announce(window, Band(File(str(tmp_path / "image.tif"))).grid())
-        tiff_ahead.fetched_of(band.file).pending[0].result()
+        fetched = tiff_ahead.fetched_of(band.file)
+        wait(fetched.pending)
+        wait([request for _, request in fetched.tiles.values()])
         before = len(requests)
         np.testing.assert_array_equal(band.window(window), values[1, 300:700, 500:900])
         assert len(requests) == before

@@ -7,8 +7,12 @@ from hypothesis import strategies as st
 
 from landloom.errors import InputError
 from landloom.geo.windows import Window
+from landloom.io import tiff_tiles
 from landloom.io.files import File
 from landloom.io.rasters import Dataset
+from landloom.store.store import Store
+from landloom.store.work import Work
+from tests.support import write_tif
 
 PLAIN = {"tiled": True, "blockxsize": 32, "blockysize": 16, "compress": "deflate", "predictor": 2}
 LAYOUTS = [
@@ -61,3 +65,21 @@ def test_a_file_that_is_cut_short_is_named(tmp_path):
     path.write_bytes(path.read_bytes()[:-900])
     with pytest.raises(InputError, match=r"band\.tif.*cut short"):
         Dataset(File(str(path))).read_quickly(1, Window(0, 0, 50, 70))
+
+
+def test_blocks_that_straddle_tiles_decode_few_twice_with_a_cache_smaller_than_a_row(tmp_path, monkeypatch):
+    """Blocks of 32 pixels lie half a tile off tiles of 16. Row by row, every other row of tiles is decoded twice."""
+    values = np.random.default_rng(0).integers(0, 9000, (656, 1296)).astype(np.int16)
+    write_tif(tmp_path / "band.tif", values, tiled=True, blockxsize=16, blockysize=16, compress="deflate")
+    monkeypatch.setattr(tiff_tiles, "_CACHE_BYTES", 20 * 16 * 16 * 2)
+    decoded = []
+    inflated = tiff_tiles.Tiles._inflated
+    monkeypatch.setattr(tiff_tiles.Tiles, "_inflated", lambda *place: decoded.append(place) or inflated(*place))
+    dataset = Dataset(File(str(tmp_path / "band.tif")))
+    windows = list(Window(0, 0, 640, 1280).blocks(32))
+    work = Work(Store(str(tmp_path)), "none", 32, 1)
+    found = work.each_block(lambda window: dataset.read_quickly(1, window.shift(8, 8)), windows, lambda window: None)
+    dataset.close()
+    for window, block in zip(windows, found, strict=True):
+        np.testing.assert_array_equal(block, values[8:, 8:][window.within(Window(0, 0, 640, 1280))])
+    assert len(decoded) == 41 * 10 * 9  # ten stripes, each of 9 tiles across

@@ -41,6 +41,10 @@ class Observation:
     def bands(self) -> tuple[str, ...]:
         return tuple(name for name in BANDS if any(name in scene.bands for scene in self.scenes))
 
+    @property
+    def is_remote(self) -> bool:
+        return any(is_remote(next(scene.files()).url) for scene in self.scenes)
+
     def states(self, box: GeoBox, also: Callable[[Scene], np.ndarray | None] = lambda _: None) -> np.ndarray:
         """(rows, columns) of `quality` states, from the first scene that is not fill there.
 
@@ -81,7 +85,7 @@ class Observation:
 
     def announce(self, box: GeoBox, names: Sequence[str], states: bool) -> None:
         """Start fetching the remote files that `read`, and perhaps `states`, will soon be asked for."""
-        scenes = self._touching(box) if any(is_remote(next(scene.files()).url) for scene in self.scenes) else []
+        scenes = self._touching(box) if self.is_remote else []
         for scene in scenes:
             if scene.grid is not None:
                 window = (warp.footprints(box, scene.grid) or warp.place(box, scene.grid)).window
