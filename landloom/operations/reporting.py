@@ -88,11 +88,9 @@ def write_report(run: Run, release: Release, points: Points | None, strict: bool
         plan.legend, _tile_table(records), facts | ({"reference": points.path} if points else {}), notes, assessments
     )
     tables = report_tables(store, release, context)
-    for table in tables:
-        store.write(f"{folder}/tables/{table.name}.csv", table.csv())
+    store.write_all({f"{folder}/tables/{table.name}.csv": table.csv() for table in tables})
     page = render(store, release, context, tables)
-    store.write(f"{folder}/{REPORT}", page)
-    store.write(REPORT, page)
+    store.write_all({f"{folder}/{REPORT}": page, REPORT: page})
 
 
 def refresh_report(run: Run, release: Release) -> None:

@@ -49,10 +49,12 @@ def hectares(store: Store, release: Release, layer: str, epoch: int) -> dict[int
     if release.tiles[0].tile.overlaps and len(release.tiles) > 1:
         return from_release(store, release, layer, epoch, _OVERLAP_SIDE).areas()
     totals: dict[int, float] = defaultdict(float)
-    for maps in release.tiles:
-        if maps.has(epoch, layer):
-            for value, area in Reader(store).info(Ref(maps.editions[epoch].key))["hectares"].get(layer, {}).items():
-                totals[int(value)] += area
+    reader = Reader(store)
+    keys = [maps.editions[epoch].key for maps in release.tiles if maps.has(epoch, layer)]
+    reader.fetch_markers(keys)
+    for key in keys:
+        for value, area in reader.info(Ref(key))["hectares"].get(layer, {}).items():
+            totals[int(value)] += area
     return totals
 
 
@@ -94,6 +96,7 @@ def findings(store: Store, release: Release, kind: str) -> Iterator[tuple[str, I
     """Each distinct artifact of a kind, with the rest of its name, such as its epoch."""
     reader = Reader(store)
     refs = {ref: name for maps in release.tiles for name, ref in maps.findings.items() if name.split()[0] == kind}
+    reader.fetch_markers(ref.key for ref in refs)
     return ((name.partition(" ")[2], reader.info(ref)) for ref, name in refs.items())
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from PIL import Image
 
 from landloom.geo import coordinates
+from landloom.io.addresses import is_remote
+from landloom.io.ahead import at_once
 from landloom.store.store import Store
 from landloom.tasks.publishing import pictures
 from landloom.tasks.publishing.mosaic import Mosaic, common_grid
@@ -22,27 +24,37 @@ def _address(pixels: np.ndarray, exact: bool) -> str:
     return f"data:image/webp;base64,{base64.b64encode(out.getvalue()).decode()}"
 
 
+def _view(mosaic: Mosaic) -> dict[str, Any]:
+    values = mosaic.whole()
+    style = mosaic.style
+    if mosaic.layer == "preview":
+        return {"picture": _address(pictures.coloured(values, style), max(mosaic.grid.shape) < 400)}
+    keys = None
+    if style.legend:
+        present, counts = np.unique(values, return_counts=True)
+        common = present[np.argsort(-counts)][: _MOST_KEYS + 1].tolist()
+        keys = [[entry.name, entry.color] for entry in style.legend.classes if entry.code in common]
+    return {
+        "picture": _address(pictures.coloured(values, style), not style.averaged),
+        "keys": keys,
+        "limits": style.limits,
+    }
+
+
 def map_views(store: Store, release: Release) -> dict[str, Any]:
     grid = common_grid(release, min(_LONGEST, int((_PIXELS / len(release.epochs)) ** 0.5)))
     layers: dict[str, dict[str, Any]] = {}
     imagery = {}
     for epoch in release.epochs:
-        published = {name: None for maps in release.tiles for name in maps.editions[epoch].counts}
-        for name in published:
-            mosaic = Mosaic(store, release, name, epoch, grid)
-            values = mosaic.whole()
-            legend = mosaic.style.legend
-            present, counts = np.unique(values, return_counts=True)
-            common = present[np.argsort(-counts)][: _MOST_KEYS + 1].tolist()
-            keys = [[entry.name, entry.color] for entry in legend.classes if entry.code in common] if legend else None
-            view = {
-                "picture": _address(pictures.coloured(values, mosaic.style), not mosaic.style.averaged),
-                "keys": keys,
-                "limits": mosaic.style.limits,
-            }
-            layers.setdefault(name, {"title": mosaic.style.description, "epochs": {}})["epochs"][epoch] = view
+        names = list({name: None for maps in release.tiles for name in maps.editions[epoch].counts})
         if all("image" in maps.editions[epoch].workings for maps in release.tiles):
-            preview = Mosaic(store, release, "preview", epoch, grid)
-            imagery[epoch] = _address(pictures.coloured(preview.whole(), preview.style), max(grid.shape) < 400)
+            names.append("preview")
+        mosaics = [Mosaic(store, release, name, epoch, grid) for name in names]
+        for mosaic, view in zip(mosaics, at_once(_view, mosaics, is_remote(store.url))):
+            if mosaic.layer == "preview":
+                imagery[epoch] = view["picture"]
+            else:
+                layer = layers.setdefault(mosaic.layer, {"title": mosaic.style.description, "epochs": {}})
+                layer["epochs"][epoch] = view
     size = {"width": grid.width, "height": grid.height, "metres": round(coordinates.pixel_metres(grid))}
     return size | {"epochs": release.epochs, "layers": list(layers.items()), "imagery": imagery}
