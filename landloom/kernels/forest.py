@@ -1,7 +1,4 @@
-"""Votes of deep decision trees.
-
-Eight pixels go down a tree together without branching, so the processor always has independent steps in flight.
-"""
+"""Deep decision trees, packed as plain arrays."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,8 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from landloom.kernels.compiler import NODATA, kernel
-
-_RUN = 512
 
 
 @dataclass(frozen=True)
@@ -39,9 +34,9 @@ class Forest:
 
     def votes(self, features: np.ndarray) -> np.ndarray:
         """(classes, pixels) of summed weights, from (features, pixels) int16. A gap is the least value."""
-        out = np.zeros((features.shape[1], self.classes), np.float32)
-        _vote(np.ascontiguousarray(features), *self._looped, self.roots, self.weights, out)
-        return out.T
+        from landloom.kernels.votes import count_votes  # it imports Numba
+
+        return count_votes(np.ascontiguousarray(features), *self._looped, self.roots, self.weights, self.classes)
 
 
 @kernel
@@ -59,44 +54,6 @@ def pack(
             order[count], order[count + 1] = left[node], right[node]
             count += 2
     return nodes
-
-
-@kernel
-def _step(nodes: np.ndarray, at: np.uint64, values: np.ndarray, pixel: int) -> np.uint64:
-    node = nodes[at]
-    value = values[np.uint64(np.uint16(node >> np.uint64(16))) * np.uint64(_RUN) + np.uint64(pixel)]
-    return (node >> np.uint64(32)) + np.uint64(value > np.uint16(node))
-
-
-@kernel
-def _vote(
-    features: np.ndarray, nodes: np.ndarray, labels: np.ndarray, roots: np.ndarray, weights: np.ndarray, out: np.ndarray
-) -> None:
-    values, ends = np.zeros(len(features) * _RUN, np.uint16), np.zeros(_RUN, np.uint32)
-    for start in range(0, features.shape[1], _RUN):
-        size = min(_RUN, features.shape[1] - start)
-        for feature in range(len(features)):
-            for pixel in range(size):
-                values[feature * _RUN + pixel] = features[feature, start + pixel] - NODATA
-        for tree in range(len(roots)):
-            for first in range(0, size, 8):
-                own = values[first:]
-                a = b = c = d = e = f = g = h = np.uint64(roots[tree])
-                while True:
-                    before = a + b + c + d + e + f + g + h
-                    a, b = _step(nodes, a, own, 0), _step(nodes, b, own, 1)
-                    c, d = _step(nodes, c, own, 2), _step(nodes, d, own, 3)
-                    e, f = _step(nodes, e, own, 4), _step(nodes, f, own, 5)
-                    g, h = _step(nodes, g, own, 6), _step(nodes, h, own, 7)
-                    if a + b + c + d + e + f + g + h == before:
-                        break
-                ends[first], ends[first + 1], ends[first + 2], ends[first + 3] = a, b, c, d
-                ends[first + 4], ends[first + 5], ends[first + 6], ends[first + 7] = e, f, g, h
-            for pixel in range(size):
-                ends[pixel] = labels[ends[pixel]]
-            weight, votes = weights[tree], out[start:]
-            for pixel in range(size):
-                votes[pixel, ends[pixel]] += weight
 
 
 @kernel

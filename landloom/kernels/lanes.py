@@ -18,18 +18,22 @@ LANES, _WIDTH = 256, 32
 
 @intrinsic
 def replay(_: Any, bins: Any, splits: Any, first: Any, last: Any, leaves: Any) -> Any:
-    """Fill `leaves` (LANES uint8) from `bins` (rows of LANES int8) by the rows `first` to `last` of `splits`.
+    """Fill `leaves` from rows of signed `bins` by the rows `first` to `last` of `splits`.
 
-    A split is four int32: the offset of its row in `bins`, and then the leaf that it divides, the bound below
-    which a pixel moves, and the leaf that it moves to, each as one byte repeated four times.
+    Leaves and bins have one byte each, for LANES pixels, or two, for half as many. A split is four int32: the offset
+    of its row in `bins`, and then the leaf that it divides, the bound below which a pixel moves, and the leaf that it
+    moves to, each repeated to fill its four bytes.
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data, rules, out = (
             context.make_array(signature.args[n])(context, builder, arguments[n]).data for n in (0, 1, 4)
         )
-        vector, words = ir.VectorType(ir.IntType(8), _WIDTH), ir.VectorType(ir.IntType(32), _WIDTH // 4)
-        parts = {at: cgutils.alloca_once_value(builder, ir.Constant(vector, None)) for at in range(0, LANES, _WIDTH)}
+        size = signature.args[0].dtype.bitwidth // 8
+        vector, words = ir.VectorType(ir.IntType(8 * size), _WIDTH // size), ir.VectorType(ir.IntType(32), _WIDTH // 4)
+        parts = {
+            at // size: cgutils.alloca_once_value(builder, ir.Constant(vector, None)) for at in range(0, LANES, _WIDTH)
+        }
 
         def everywhere(word: Any) -> Any:
             one = builder.insert_element(ir.Constant(words, None), word, cgutils.int32_t(0))

@@ -1,6 +1,6 @@
 import lightgbm
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from sklearn.tree import DecisionTreeClassifier
 
@@ -29,12 +29,14 @@ def test_trees_without_a_split():
 
 
 @settings(max_examples=15)
-@given(seeds, st.integers(1, 5), st.sampled_from([2, 9000]), st.sampled_from([1, 7, 515]))
+@given(seeds, st.integers(1, 5), st.sampled_from([2, 9000]), st.sampled_from([1, 7, 515, 3000]))
+@example(0, 5, 9000, 3000)
 def test_forests_equal_scikit_learn(seed, classes, spread, pixels):
+    """Trees of random labels have more splits than are replayed, so pixels also walk."""
     rng = np.random.default_rng(seed)
     x, labels, unseen = (
-        gappy(rng, (4, 600), spread, 0.2),
-        rng.integers(0, classes, 600),
+        gappy(rng, (4, 4000), spread, 0.2),
+        rng.integers(0, classes, 4000),
         gappy(rng, (4, pixels), spread, 0.2),
     )
     trees = [DecisionTreeClassifier(max_features=2, random_state=n).fit(x.T, labels) for n in range(3)]
