@@ -16,7 +16,7 @@ from landloom.io.files import File
 from landloom.settings.runfile import Labels
 from landloom.sources.labels.joining import join_labels
 from landloom.sources.labels.vectors import read_features
-from tests.support import UTM, write_tif
+from tests.support import UTM, copy_of, edit, plan_of, write_tif
 
 NAMES = ["Forêt", "Água", "Forêt"]
 POINTS = shapely.points([[-81.0, 36.1], [-80.9, 36.2], [-80.8, 36.3]])
@@ -146,3 +146,17 @@ def test_assess_heeds_the_legend_or_names_the_tag(tmp_path):
     )
     assert with_legend.classes["forest"].area_share.estimate == pytest.approx(0.3, abs=1e-3)
     assert "4 point(s) lie where the map has no data (its nodata tag is 0)" in " ".join(without.notes)
+
+
+def test_every_layer_of_a_geopackage_gives_up_its_own_reference_points(small, tmp_path):
+    run_file = copy_of(small, tmp_path / "inputs")
+    grid = plan_of(run_file)[0].tiles[0].box
+    places = shapely.points([grid.affine @ (pixel + 0.5, pixel + 0.5) for pixel in (5, 15, 25, 35)])
+    names = np.array(["moss", "sand"], object)
+    options = {"geometry_type": "Point", "crs": str(grid.crs)}
+    for layer, points in (("north", places[:2]), ("south", places[2:])):
+        pyogrio.raw.write(tmp_path / "labels.gpkg", shapely.to_wkb(points), [names], ["class"], layer=layer, **options)
+    pyogrio.raw.write(tmp_path / "reference.gpkg", shapely.to_wkb(places[[0, 3]]), [names], ["class"], **options)
+    labels = [{"path": str(tmp_path / "labels.gpkg"), "layer": layer, "year": 2010} for layer in ("north", "south")]
+    plan = plan_of(edit(run_file, labels=labels, reference=str(tmp_path / "reference.gpkg")))[0]
+    assert [np.argwhere(source.read(grid) != 255).tolist() for source in plan.labels] == [[[15, 15]], [[25, 25]]]
