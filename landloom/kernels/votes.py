@@ -50,7 +50,7 @@ def _busy_splits(nodes: np.ndarray, roots: np.ndarray, busy: np.ndarray) -> tupl
     """
     splits = np.empty((len(roots), _MOST_SPLITS, 4), np.int32)
     counts = np.zeros(len(roots), np.int64)
-    ends = np.empty((len(roots), _MOST_SPLITS + 1), np.uint32)
+    ends = np.zeros((len(roots), _MOST_SPLITS + 1), np.uint32)
     for tree in range(len(roots)):
         ends[tree, 0] = roots[tree]
         branch = count = 0
@@ -129,7 +129,8 @@ def _vote(
                 votes[pixel, verdict] += weight
                 walking[left] = pixel
                 left += np.uint64(verdict == undecided)
-            for number in range(np.int64(left) + 8):  # a last eight is made up with pixels that are not counted
+            walking[left : left + np.uint64(8)] = 0  # the last eight are made up with a pixel that is not counted
+            for number in range(np.int64(left) + 8):
                 places[number] = ends[tree, branches[walking[number]]]
             for first in range(0, np.int64(left), 8):
                 _walk(nodes, values, walking[first:], places[first:])
