@@ -236,7 +236,7 @@ class Band:
         return self if file is self.file else Band(file, self.index, self.scale, self.offset, self.nodata, self.valid)
 
     @property
-    def _in_hdf(self) -> bool:
+    def in_hdf(self) -> bool:
         """Such a layer is copied when it is opened, which is put off as long as can be."""
         return bool(self.file.inner) and self.file.outer.url.lower().endswith(".hdf")
 
@@ -247,7 +247,7 @@ class Band:
     def grid(self) -> GeoBox:
         if self._in_zarr:
             return zarr_cubes.variable(self.file).grid
-        if self._in_hdf:
+        if self.in_hdf:
             return hdf4.variable(self.file).grid
         with opened(self.file) as dataset:
             return dataset.box
@@ -255,7 +255,7 @@ class Band:
     def _stored(self, window: Window, quickly: bool = False) -> np.ndarray:
         if self._in_zarr:
             return without_huge(zarr_cubes.read(self.file, self.index, window))
-        if self._in_hdf and (margin := hdf4.margin(self.file, window)) is not None:
+        if self.in_hdf and (margin := hdf4.margin(self.file, window)) is not None:
             return margin
         with opened(self.file) as dataset:
             return dataset.read_quickly(self.index, window) if quickly else dataset.read(self.index, window)
@@ -286,7 +286,7 @@ class Band:
 
     def gaps(self) -> list[float]:
         """The stored values that mean no data."""
-        if self._in_hdf:
+        if self.in_hdf:
             own = hdf4.variable(self.file).fill
         elif self._in_zarr:
             own = zarr_cubes.variable(self.file).fill

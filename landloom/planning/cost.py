@@ -3,20 +3,36 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from landloom.geo.coordinates import pixel_metres
+from landloom.planning.workload import TileEpoch, model_count, sample_count
 from landloom.recipes.plan import Plan, Scenes
+from landloom.recipes.recipe import Rates
 from landloom.recipes.registry import RECIPES
 from landloom.sources import seasons
 from landloom.sources.imagery.observations import overpasses
-from landloom.sources.labels.sources import LabelMap
 from landloom.store import packs
-from landloom.tasks.training.systematic import sample_size
 
 _FULL_SIZE = 5295**2
-_WORKER_GB, _OBSERVATIONS_GB = 1.0, 0.35  # the second is reached at about 200, where blocks begin to shrink
+_START_SECONDS = 3.0  # a worker's imports
+_STEPS_SECONDS = 0.3  # a tile's steps for one epoch, however small
+_FILE_SECONDS, _HDF_SECONDS = 0.001, 0.012  # opening a band
+_LEAST_MODEL = 0.1  # of its usual cost, however few its samples
 _SIXS_SECONDS = 24
-_FOREST_SAMPLES, _TREE_SECONDS, _GROWTH = 5000, 0.03, 1.3  # a tree's time grows as this power of its samples
+
+# A random forest's tree of so many samples takes so long to grow, and to vote on a pixel. Both rise as powers.
+_TREE_SAMPLES = 5000
+_GROWING_SECONDS, _GROWING_POWER = 0.02, 1.3
+_VOTE_US, _VOTE_POWER, _LEAST_VOTE_US = 0.011, 0.75, 0.004
+
+_COMPACT_BYTES, _EXACT_BYTES = 0.3, 1.55  # of a feature's value
+_FACTS_BYTES = 35  # of a sample, beside its features
+_PRODUCTS_BYTES, _CHANGE_BYTES = 300_000, 600_000  # headers, palettes and pictures, however small the tile
+
+_WORKER_GB, _MODEL_GB, _CACHES_GB, _OBSERVATIONS_GB = 0.6, 0.12, 0.4, 0.15
+_CACHES_FULL = 1e9  # bytes of a tile's imagery and features
+_MANY_OBSERVATIONS = 200  # from here on, blocks shrink
+
 _FOLLOWING_US, _STATE_BYTES = 0.15, 85  # for each pixel and observation; for each pixel and epoch
+_FOLLOWED_BANDS = 5  # with the quality layer
 
 
 @dataclass(frozen=True)
@@ -29,49 +45,72 @@ class Cost:
 
 def expected_cost(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) -> Cost:
     """`unfinished` is the share of each tile's work that is left."""
-    rates = RECIPES[plan.run.recipe].rates
-    seconds = 0.0
-    stored = 0.0
-    files = 0.0
-    memory = _WORKER_GB
+    if not unfinished:
+        return Cost(0.0, _WORKER_GB, 0.0)
+    run = plan.run
+    rates = RECIPES[run.recipe].rates
+    samples = sample_count(plan)
+    fullness = min(max(samples / run.training.samples, _LEAST_MODEL), 1)
+    growing_seconds, voting_us = _forest(plan, samples)
+    models_each = model_count(plan, unfinished) / (len(unfinished) * len(run.epochs))
+    seconds, stored, files, memory = _START_SECONDS, 0.0, 0.0, 0.0
     corrected: set[str] = set()
     for name, share in unfinished.items():
-        tile = plan.by_id[name]
-        pixels = tile.box.height * tile.box.width
-        for epoch in plan.run.epochs:
-            own = seasons.select(plan.run, tile, scenes[name], epoch)[0]
-            observations = len(overpasses(own))
-            corrected |= {scene.id for scene in own if scene.level == "digital" and plan.run.features.atmosphere}
-            pixel_seconds = pixels * (rates.pixel_us + observations * rates.observation_us) / 1e6
-            size = pixels * rates.pixel_bytes
-            seconds += share * (pixel_seconds + rates.model_seconds)
+        for epoch in run.epochs:
+            work = TileEpoch.of(plan, plan.by_id[name], scenes[name], epoch)
+            corrected |= work.level_1
+            mapping_seconds = _mapping_seconds(work, rates) + work.pixels * voting_us / 1e6
+            model_seconds = rates.model_seconds * fullness * _breadth(work, rates) + growing_seconds
+            seconds += share * (mapping_seconds + models_each * model_seconds)
+
+            drawn = min(samples, work.pixels) / 2 + 1.5 * samples * models_each  # its own table, and the pooled ones
+            size = _raster_bytes(work, rates) + drawn * (work.features * _EXACT_BYTES + _FACTS_BYTES)
+            size += _PRODUCTS_BYTES + _CHANGE_BYTES * (len(run.epochs) > 1)
             stored += share * size
-            files += share * (rates.files + size / packs.MOST_BYTES + pixel_seconds / packs.MOST_SECONDS)
-            memory = max(
-                memory, _WORKER_GB + rates.tile_gb * pixels / _FULL_SIZE + _OBSERVATIONS_GB * min(observations / 200, 1)
-            )
-    seconds += _SIXS_SECONDS * len(corrected) + _larger_forests(plan, unfinished)
+            files += share * (rates.files + size / packs.MOST_BYTES + mapping_seconds / packs.MOST_SECONDS)
+            memory = max(memory, _mapping_gb(work, rates) + _MODEL_GB * fullness)
     breaks = cost_of_breaks(plan, scenes, unfinished)
     return Cost(
-        round(seconds / 3600 + breaks.core_hours, 4),
+        round((seconds + _SIXS_SECONDS * len(corrected)) / 3600 + breaks.core_hours, 4),
         round(memory, 2),
         round(stored / 1e9 + breaks.storage_gb, 4),
         round(files),
     )
 
 
-def _larger_forests(plan: Plan, unfinished: Mapping[str, float]) -> float:
-    """The seconds that a systematic sample adds as it grows with the area, beyond the recipes' own rates."""
+def _breadth(work: TileEpoch, rates: Rates) -> float:
+    """The factor by which fewer or more features than usual change the time to make, learn and classify them."""
+    return 0.4 + 0.6 * work.features / rates.features if rates.features else 1.0
+
+
+def _mapping_seconds(work: TileEpoch, rates: Rates) -> float:
+    layers = work.observations * (work.bands + 1)  # with the quality layer
+    each_pixel = rates.pixel_us * _breadth(work, rates) + rates.observation_us * layers / 7
+    opening = layers * _FILE_SECONDS + work.layers_in_hdf * _HDF_SECONDS
+    return _STEPS_SECONDS + opening + work.pixels * each_pixel / 1e6
+
+
+def _raster_bytes(work: TileEpoch, rates: Rates) -> float:
+    return work.pixels * (rates.pixel_bytes + work.features * (_COMPACT_BYTES if work.compact else _EXACT_BYTES))
+
+
+def _mapping_gb(work: TileEpoch, rates: Rates) -> float:
+    handled = work.pixels * (2 * work.observations * work.bands + 4 * work.features)
+    return (
+        _WORKER_GB
+        + _CACHES_GB * min(handled / _CACHES_FULL, 1)
+        + _OBSERVATIONS_GB * min(work.observations / _MANY_OBSERVATIONS, 1)
+        + rates.tile_gb * work.pixels / _FULL_SIZE
+    )
+
+
+def _forest(plan: Plan, samples: float) -> tuple[float, float]:
+    """Seconds to grow a forest on a systematic sample, which grows with the area, and microseconds to apply it."""
     run = plan.run
-    settings = run.training
-    labels = next((each for each in plan.labels if isinstance(each, LabelMap)), None)
-    if settings.method != "systematic" or run.classification.method != "random_forest" or not (labels and unfinished):
-        return 0.0
-    square_metres = sum(tile.core.height * tile.core.width * pixel_metres(tile.box) ** 2 for tile in plan.tiles)
-    most = settings.most if settings.local else None
-    samples = sample_size(square_metres / labels.metres**2, settings.percent, settings.samples, most)
-    each = run.classification.trees * _TREE_SECONDS * max((samples / _FOREST_SAMPLES) ** _GROWTH - 1, 0)
-    return float(each * len(run.epochs) * (sum(unfinished.values()) if settings.local else 1))
+    if run.training.method != "systematic" or run.classification.method != "random_forest":
+        return 0.0, 0.0
+    trees, size = run.classification.trees, samples / _TREE_SAMPLES
+    return trees * _GROWING_SECONDS * size**_GROWING_POWER, trees * max(_VOTE_US * size**_VOTE_POWER, _LEAST_VOTE_US)
 
 
 def cost_of_breaks(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) -> Cost:
@@ -82,8 +121,8 @@ def cost_of_breaks(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) 
     if plan.run.change.method == "breaks":
         for name, share in unfinished.items():
             tile = plan.by_id[name]
-            pixels = share * tile.box.height * tile.box.width
+            pixels = tile.box.height * tile.box.width
             observations = len(overpasses(seasons.of_series(plan.run, tile, scenes[name], epochs[0], epochs[-1])))
-            seconds += pixels * observations * _FOLLOWING_US / 1e6
-            stored += pixels * len(epochs) * _STATE_BYTES
+            seconds += share * observations * (pixels * _FOLLOWING_US / 1e6 + _FOLLOWED_BANDS * _FILE_SECONDS)
+            stored += share * pixels * len(epochs) * _STATE_BYTES
     return Cost(seconds / 3600, 0.0, stored / 1e9)

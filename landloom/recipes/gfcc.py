@@ -185,6 +185,6 @@ RECIPE = Recipe(
     prepare=prepare,
     maps_tree_cover=True,
     unit_is_an_area=True,
-    rates=Rates(pixel_us=1.6, observation_us=0.2, model_seconds=19, pixel_bytes=28, tile_gb=0.45),
+    rates=Rates(pixel_us=1.6, observation_us=0.15, model_seconds=7, pixel_bytes=11, tile_gb=0.45, sampled=0.04),
     demo=Demo({"recipe": "gfcc", "size": 320, "years": [1990, 2000, 2005], "cloudiness": 0.1}, {"grid": "custom"}),
 )

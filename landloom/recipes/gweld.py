@@ -22,7 +22,7 @@ RECIPE = Recipe(
         "classification": {"method": "random_forest", "trees": 500, "bagging": 0.632, "prior": 0, "smooth": False},
         "postprocessing": {"mmu": 1, "temporal": "none"},
     },
-    rates=Rates(pixel_us=6.9, observation_us=0.12, model_seconds=8, pixel_bytes=68, tile_gb=0.1),
+    rates=Rates(pixel_us=0.7, observation_us=0.08, model_seconds=1, pixel_bytes=7, tile_gb=0.1),
     demo=Demo(
         {"recipe": "gweld", "size": 448, "years": [2010]},
         {"classification": {"trees": 150}, "ancillary": {"dem": None}},

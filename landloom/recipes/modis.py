@@ -100,6 +100,6 @@ RECIPE = Recipe(
     settings=ModisSettings,
     moved_from={"ancillary": ("leaf_type", "phenology", "crop_type")},
     prepare=prepare,
-    rates=Rates(pixel_us=8.5, observation_us=0.19, model_seconds=15, pixel_bytes=176, tile_gb=0.5),
+    rates=Rates(pixel_us=5.5, observation_us=0.17, model_seconds=15, pixel_bytes=15, tile_gb=0.5),
     demo=Demo({"recipe": "modis", "size": 576, "years": [2008, 2009, 2010, 2011]}, {"ancillary": {"dem": None}}),
 )

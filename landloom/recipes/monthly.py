@@ -27,6 +27,6 @@ RECIPE = Recipe(
         "classification": {"method": "random_forest", "trees": 100, "prior": 0, "smooth": False},
         "postprocessing": {"mmu": 1, "temporal": "none"},
     },
-    rates=Rates(pixel_us=3.5, observation_us=0.38, model_seconds=15, pixel_bytes=104, tile_gb=0.2),
+    rates=Rates(pixel_us=3.0, observation_us=0.22, model_seconds=2, pixel_bytes=10, tile_gb=0.1),
     demo=Demo({"recipe": "monthly", "size": 448, "years": [2010], "scenes_per_year": 7}, {"grid": "custom"}),
 )

@@ -22,13 +22,19 @@ class Rates(NamedTuple):
 
     pixel_us: float = 5.0
     observation_us: float = 0.3
-    """For each pixel and observation."""
+    """For each pixel and observation of six bands."""
     model_seconds: float = 15
-    pixel_bytes: float = 100
+    """With as many samples as are asked for. A forest on a systematic sample is reckoned apart."""
+    pixel_bytes: float = 30
+    """Beside the composites."""
     tile_gb: float = 0.3
     """Memory that a full-size tile adds."""
     files: float = 45
     """Those of a small tile. A large one has more packs."""
+    sampled: float = 1.0
+    """The greatest share of the pixels that a map gives as samples."""
+    features: int | None = None
+    """How many it had when it was fitted, if that depends much on the imagery."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,8 @@ class Recipe:
     """Checks a plan for what the recipe needs, and adds the recipe's own layers and notes."""
     gains_from_breaks: Callable[[RunFile], bool] = lambda run: False
     """Whether `change.method` is `breaks` by default, where the series is dense."""
+    shares_one_model: Callable[[RunFile], bool] = lambda run: False
+    """Whether all epochs have the same model."""
     maps_tree_cover: bool = False
     """Whether its labels are percentages, and not classes."""
     unit_is_an_area: bool = False

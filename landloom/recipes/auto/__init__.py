@@ -22,6 +22,7 @@ from landloom.recipes.wiring.imagery import imagery_of
 from landloom.recipes.wiring.products import class_maps, postprocessed
 from landloom.recipes.wiring.training import samples_to_share
 from landloom.settings import builtin
+from landloom.settings.runfile import RunFile
 from landloom.settings.sections import MethodSettings
 from landloom.settings.styles import Style
 from landloom.sources.imagery.scene import Scene
@@ -44,9 +45,7 @@ def graph(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Graph:
     if plan.run.training.method == "stratified":
         sampling = Sampling(imagery)
         neighbours = yield sampling.to_share()
-        classifier = SeriesClassifier(
-            sampling, neighbours, plan.run.recipe_settings(AutoSettings).models == "per_epoch"
-        )
+        classifier = SeriesClassifier(sampling, neighbours, per_epoch=not shares_one_model(plan.run))
     else:
         neighbours = yield samples_to_share(imagery)
         classifier = Classifier(imagery, neighbours, flag_unfamiliar=True)
@@ -74,6 +73,10 @@ def prepare(plan: Plan) -> Plan:
     return replace(plan, run=run)
 
 
+def shares_one_model(run: RunFile) -> bool:
+    return run.training.method == "stratified" and run.recipe_settings(AutoSettings).models == "shared"
+
+
 RECIPE = Recipe(
     name="auto",
     graph=graph,
@@ -81,6 +84,7 @@ RECIPE = Recipe(
     settings=AutoSettings,
     prepare=prepare,
     gains_from_breaks=lambda run: True,
-    rates=Rates(pixel_us=2.6, observation_us=0.15, model_seconds=7, pixel_bytes=42, tile_gb=0.2),
+    shares_one_model=shares_one_model,
+    rates=Rates(pixel_us=2.6, observation_us=0.125, model_seconds=6, pixel_bytes=14, tile_gb=0.1, features=87),
     demo=Demo({"size": 224}, {"grid": {"tile_size": 128}, "training": {"samples": 10_000}}),
 )

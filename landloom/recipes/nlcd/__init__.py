@@ -30,7 +30,7 @@ RECIPE = Recipe(
     prepare=checks.prepare,
     gains_from_breaks=lambda run: not run.recipe_settings(NlcdSettings).vct,
     unit_is_an_area=True,
-    rates=Rates(pixel_us=6.5, observation_us=0.11, model_seconds=12, pixel_bytes=56, tile_gb=0.6, files=70),
+    rates=Rates(pixel_us=6.0, observation_us=0.11, model_seconds=6, pixel_bytes=38, tile_gb=0.5, files=70, sampled=0.2),
     demo=Demo(  # imagery for an eighth epoch awaits `landloom update`
         {"recipe": "nlcd", "years": [*_DEMO_EPOCHS, 2019], "scenes_per_year": 7, "cloudiness": 0.12},
         {"epochs": _DEMO_EPOCHS, "grid": "custom", "nlcd": {"class_floor": 1000}},

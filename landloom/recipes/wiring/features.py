@@ -18,6 +18,7 @@ SERIES = "series"
 
 _MONTH = 365.25 / 12
 _LEAST_FOR_PERCENTILES = 4
+_LEAST_TO_COMPACT = 8  # observations. With fewer, no other feature makes up for a rounded one.
 _GWELD = (
     "green", "red", "nir", "swir1", "swir2", "ndvi", "swir1-green", "swir1-red", "swir1-nir",
     "swir2-green", "swir2-red", "swir2-nir", "swir2-swir1",
@@ -59,6 +60,14 @@ def summaries(
             found[f"greenest{month:02d}"] = Summary((tuple(during([month])),) if during([month]) else (), plain)
     uses_year = {"gweld", "annual_percentiles", "percentiles", "seasons"} & set(methods)
     return found, [name for name in found if name != YEAR or uses_year]
+
+
+def is_compact(settings: Features, observations: Sequence[Observation]) -> bool:
+    return settings.compact and len(observations) >= _LEAST_TO_COMPACT
+
+
+def has_series(settings: Features, observations: Sequence[Observation]) -> bool:
+    return "series" in settings.methods and len({each.date for each in observations}) > 1
 
 
 def interpolation(observations: Sequence[Observation], bands: Sequence[str], season: Span) -> Interpolation:

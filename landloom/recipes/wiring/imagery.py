@@ -11,7 +11,7 @@ from landloom.geo.coordinates import fineness
 from landloom.geo.tiles import Tile
 from landloom.recipes.plan import Plan
 from landloom.recipes.wiring.breaks import followed, spans
-from landloom.recipes.wiring.features import PEAK, SERIES, YEAR, interpolation, summaries
+from landloom.recipes.wiring.features import PEAK, SERIES, YEAR, has_series, interpolation, is_compact, summaries
 from landloom.settings.stages import Masking
 from landloom.sources import seasons
 from landloom.sources.imagery.harmonisation import harmonised
@@ -39,7 +39,6 @@ from landloom.tasks.masking.steps import choose_leaf_on, mask, needs_detection, 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _MOST_REFERENCES = 3
-_LEAST_TO_COMPACT = 8  # observations. With fewer, no other feature makes up for a rounded one.
 
 
 def once(function: F) -> F:
@@ -184,7 +183,7 @@ class Imagery:
     @once
     def interpolation(self, epoch: int) -> Interpolation | None:
         observations = self.masked(epoch).observations
-        if "series" not in self.run.features.methods or len({each.date for each in observations}) < 2:
+        if not has_series(self.run.features, observations):
             return None
         return interpolation(observations, self.plan.bands[epoch], seasons.season(self.run, self.tile.lonlat[1], epoch))
 
@@ -201,7 +200,7 @@ class Imagery:
         if self.needs_peak(epoch):
             wanted[PEAK] = Summary(singly(range(len(series.observations))), ("ndvi",), (100,))
         outliers = self.screen_late and self.run.masking.outliers
-        compact = self.run.features.compact and len(series.observations) >= _LEAST_TO_COMPACT
+        compact = is_compact(self.run.features, series.observations)
         step = composite(series=series, summaries=wanted, outliers=outliers, compact=compact)
         return (step.keyed_by(image="rounded") if compact else step).of(epoch)
 
