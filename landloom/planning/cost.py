@@ -12,9 +12,10 @@ from landloom.sources.imagery.observations import overpasses
 from landloom.store import packs
 
 _FULL_SIZE = 5295**2
-_START_SECONDS = 3.0  # a worker's imports
+_START_SECONDS = 4.0  # a worker's imports
 _STEPS_SECONDS = 0.3  # a tile's steps for one epoch, however small
 _FILE_SECONDS, _HDF_SECONDS = 0.001, 0.012  # opening a band
+_SERIES_SECONDS, _SERIES_US = 0.3, 1.5  # what an epoch gains among others: filling from them, change and decoding
 _LEAST_MODEL = 0.1  # of its usual cost, however few its samples
 _SIXS_SECONDS = 24
 
@@ -60,6 +61,8 @@ def expected_cost(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) -
             work = TileEpoch.of(plan, plan.by_id[name], scenes[name], epoch)
             corrected |= work.level_1
             mapping_seconds = _mapping_seconds(work, rates) + work.pixels * voting_us / 1e6
+            if len(run.epochs) > 1:
+                mapping_seconds += _SERIES_SECONDS + work.pixels * _SERIES_US / 1e6
             model_seconds = rates.model_seconds * fullness * _breadth(work, rates) + growing_seconds
             seconds += share * (mapping_seconds + models_each * model_seconds)
 
@@ -80,7 +83,7 @@ def expected_cost(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) -
 
 def _breadth(work: TileEpoch, rates: Rates) -> float:
     """The factor by which fewer or more features than usual change the time to make, learn and classify them."""
-    return 0.4 + 0.6 * work.features / rates.features if rates.features else 1.0
+    return 0.55 + 0.45 * work.features / rates.features if rates.features else 1.0
 
 
 def _mapping_seconds(work: TileEpoch, rates: Rates) -> float:
