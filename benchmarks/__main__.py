@@ -84,6 +84,14 @@ def recipes(recipe: list[str] | None = None, observations: int = 21, side: int =
 
 
 @app.command()
+def estimates() -> None:
+    """`plan` against runs that it was not fitted to."""
+    from benchmarks import estimates
+
+    estimates.main()
+
+
+@app.command()
 def workers() -> None:
     """Two workers against one."""
     from benchmarks import scale

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-import landloom
 from benchmarks.archive import FULL, run_file
 from benchmarks.common import table
+from benchmarks.estimates import ratios
 from benchmarks.released import one_run
 
 RECIPES = ("auto", "gweld", "monthly", "nlcd", "gfcc", "modis")
@@ -17,18 +17,11 @@ def rows(recipes: Sequence[str], observations: int, side: int) -> Iterator[list[
             continue  # only the full-size archive has its imagery
         path = run_file(recipe, observations, side)
         found = one_run(path)
-        expected = landloom.plan(path, store=path.with_suffix(""))
-        ratios = (
-            expected.core_hours * 3600 / found["seconds"],
-            expected.memory_gb / found["memory"],
-            expected.storage_gb * 1e9 / found["bytes"],
-            expected.files / found["files"],
-        )
         times = [
             f"{seconds:.0f}" for seconds in (*(found["stages"].get(stage, 0) for stage in _STAGES), found["seconds"])
         ]
         sizes = [f"{found['memory']:.2f}", f"{found['bytes'] / 1e9:.2f}", found["files"]]
-        yield [f"`{recipe}`", *times, *sizes, ", ".join(f"{ratio:.2f}" for ratio in ratios)]
+        yield [f"`{recipe}`", *times, *sizes, ", ".join(ratios(path, found))]
 
 
 def main(recipes: Sequence[str] = RECIPES, observations: int = 21, side: int = FULL) -> None:
