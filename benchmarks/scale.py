@@ -8,11 +8,11 @@ from pathlib import Path
 
 import yaml
 
-from benchmarks.archive import FULL, archive, run_file
+from benchmarks.archive import PATTERN, archive, run_file
 from benchmarks.common import SCRATCH, table, warm
 from benchmarks.released import one_run
 
-_SIDE = -(-FULL // 2)  # four tiles cover the archive. In a shorter run, each worker's imports would count.
+_SIDE = 4 * PATTERN
 
 
 def _seconds(path: Path, workers: int) -> float:
@@ -28,9 +28,9 @@ def _seconds(path: Path, workers: int) -> float:
 
 def workers() -> None:
     area = {"tiles": ["x000y000", "x001y000", "x000y001", "x001y001"]}
-    path = run_file("auto", 21, grid={"tile_size": _SIDE}, area=area)
+    path = run_file("auto", 21, grid={"tile_size": _SIDE // 2}, area=area)
     one_run(run_file("auto", 21, 256))  # so that the first run does not pay for compiling, or for the disk
     warm(archive() / "scenes-21")
     one, two = (_seconds(path, count) for count in (1, 2))
     rows = [[f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f} ×"]]
-    table(f"`auto` on four tiles of {_SIDE} × {_SIDE}", ["One worker, s", "Two workers, s", "Ratio"], rows)
+    table(f"`auto` on four tiles of {_SIDE // 2} × {_SIDE // 2}", ["One worker, s", "Two workers, s", "Ratio"], rows)
