@@ -1,6 +1,7 @@
 """The headline: `auto` with its defaults on one simulated tile, from files to published maps, training included."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import rasterio
@@ -18,8 +19,8 @@ _RECIPES = {
 }
 
 
-def decoding(folder: Path) -> None:
-    for path in folder.iterdir():
+def decoding(paths: list[Path]) -> None:
+    for path in paths:
         with gdal_settings(), rasterio.open(path) as dataset:
             dataset.read(1)
 
@@ -31,11 +32,13 @@ def _headline(side: int) -> Iterator[list[str]]:
         "Onto Albers, from two UTM zones": (in_two_zones(side), albers),
     }
     for name, (folder, keys) in cases.items():
+        paths = sorted(folder.iterdir())
         warm(folder)
+        decoded = seconds(partial(decoding, paths[::2]))  # half before the run, for a shared host's speed drifts
         found = one_run(run_file("auto", 21, side, **keys))
         warm(folder)
-        decoded = seconds(lambda: decoding(folder))  # noqa: B023
-        size = sum(path.stat().st_size for path in folder.iterdir())
+        decoded += seconds(partial(decoding, paths[1::2]))
+        size = sum(path.stat().st_size for path in paths)
         stages = ", ".join(f"{stage} {time:.0f}" for stage, time in found["stages"].items() if time >= 1.5)
         times = [f"{found['seconds']:.0f}", f"{decoded:.0f}", f"{found['seconds'] / decoded:.1f} ×"]
         yield [name, *times, f"{found['bytes'] / size:.3f}", found["files"], f"{found['memory']:.2f}", stages]
