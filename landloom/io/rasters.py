@@ -211,6 +211,12 @@ def opened(file: File) -> Iterator[Dataset]:
         yield _open.datasets[file]
 
 
+def open_layouts() -> set[str]:
+    """Whether the files that this thread has open are in `tiles`, or in `strips` as wide as themselves."""
+    datasets = [dataset.gdal for dataset in (_open.datasets or {}).values()]
+    return {"tiles" if each.block_shapes[0][1] < each.width else "strips" for each in datasets if each.count}
+
+
 @dataclass(frozen=True, slots=True)
 class Band:
     """One band of a file. Its physical value is stored × scale + offset."""

@@ -18,7 +18,7 @@ from landloom.geo.windows import Window
 from landloom.io import tiff_ahead
 from landloom.io.addresses import is_remote
 from landloom.io.ahead import at_once
-from landloom.io.rasters import keep_open
+from landloom.io.rasters import keep_open, open_layouts
 from landloom.store import artifacts, blocks
 from landloom.store.artifacts import Bands, Layout, Marker, block_name
 from landloom.store.packs import Packer
@@ -148,26 +148,43 @@ class Work(Reader):
         """Like `each`, for a tile's blocks, given row by row.
 
         A function that reads input files has an `ahead`, which is told of each block while the one before is
-        computed. The blocks then go down the tile in stripes, so that the files' tiles under the edge of one row are
-        still at hand, decoded, for the next.
+        computed. Once a row has shown that those files are tiled, the other blocks go down in stripes, so that the
+        files' tiles under the edge of one row are still at hand, decoded, for the next.
         """
-        if not (ahead and windows):
+        if ahead is None:
             return self.each(function, windows)
-        stripe = _STRIPE * max(max(window.shape) for window in windows)
-        order = sorted(windows, key=lambda window: window.col // stripe)
+        layouts: set[str] = set()
 
+        def noting_layouts(window: Window) -> R:
+            result = function(window)
+            layouts.update(open_layouts())
+            return result
+
+        results: dict[Window, R] = {}
+        left = list(windows)
+        while left and not layouts:
+            row = [window for window in left if window.row == left[0].row]
+            results |= self._announcing(noting_layouts, row, ahead)
+            left = left[len(row) :]
+        if left and layouts == {"tiles"}:
+            stripe = self._cache.stripe = _STRIPE * max(max(window.shape) for window in windows)
+            left.sort(key=lambda window: window.col // stripe)
+        results |= self._announcing(function, left, ahead)
+        self._cache.stripe = None
+        return [results[window] for window in windows]
+
+    def _announcing(
+        self, function: Callable[[Window], R], windows: Sequence[Window], ahead: Callable[[Window], None]
+    ) -> dict[Window, R]:
         def one(number: int) -> R:
             tiff_ahead.make_room()
             if number < self.threads:
-                ahead(order[number])
-            if number + self.threads < len(order):
-                ahead(order[number + self.threads])
-            return function(order[number])
+                ahead(windows[number])
+            if number + self.threads < len(windows):
+                ahead(windows[number + self.threads])
+            return function(windows[number])
 
-        self._cache.stripe = stripe
-        results = dict(zip(order, self.each(one, range(len(order)))))
-        self._cache.stripe = None
-        return [results[window] for window in windows]
+        return dict(zip(windows, self.each(one, range(len(windows)))))
 
     def write(
         self,

@@ -9,7 +9,7 @@ from landloom.errors import InputError
 from landloom.geo.windows import Window
 from landloom.io import tiff_tiles
 from landloom.io.files import File
-from landloom.io.rasters import Dataset
+from landloom.io.rasters import Band, Dataset, keep_open
 from landloom.store.store import Store
 from landloom.store.work import Work
 from tests.support import write_tif
@@ -75,11 +75,27 @@ def test_blocks_that_straddle_tiles_decode_few_twice_with_a_cache_smaller_than_a
     decoded = []
     inflated = tiff_tiles.Tiles._inflated
     monkeypatch.setattr(tiff_tiles.Tiles, "_inflated", lambda *place: decoded.append(place) or inflated(*place))
-    dataset = Dataset(File(str(tmp_path / "band.tif")))
+    band = Band(File(str(tmp_path / "band.tif")))
     windows = list(Window(0, 0, 640, 1280).blocks(32))
     work = Work(Store(str(tmp_path)), "none", 32, 1)
-    found = work.each_block(lambda window: dataset.read_quickly(1, window.shift(8, 8)), windows, lambda window: None)
-    dataset.close()
+    with keep_open():
+        found = work.each_block(lambda window: band.within(window.shift(8, 8), True)[0], windows, lambda window: None)
     for window, block in zip(windows, found, strict=True):
         np.testing.assert_array_equal(block, values[8:, 8:][window.within(Window(0, 0, 640, 1280))])
-    assert len(decoded) == 41 * 10 * 9  # ten stripes, each of 9 tiles across
+    assert len(decoded) == 3 * 81 + 39 * 10 * 9  # the first row of blocks, and ten stripes of 9 tiles across
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_file_in_strips_is_read_row_by_row(tmp_path, threads):
+    write_tif(tmp_path / "band.tif", np.ones((160, 320), np.int16), compress="deflate")
+    band = Band(File(str(tmp_path / "band.tif")))
+    windows = list(Window(0, 0, 160, 320).blocks(32))
+    work = Work(Store(str(tmp_path)), "none", 32, threads)
+    stripes = []
+    announced = []
+    with keep_open():
+        work.each_block(
+            lambda window: (band.within(window), stripes.append(work._cache.stripe)), windows, announced.append
+        )
+    assert stripes == [None] * len(windows)
+    assert (announced if threads == 1 else sorted(announced)) == windows
