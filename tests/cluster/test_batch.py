@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import threading
 import time
 from pathlib import Path
 
@@ -105,13 +106,15 @@ def test_a_task_longer_than_a_workers_life_finishes(site, start, tmp_path):
     )
 
     store = tmp_path / "store"
+    one_at_a_time = threading.Lock()
 
     class Slow(Files):
         root = tmp_path
 
         def do_GET(self):
             if any(store.glob("markers/mask-*")) and not self.headers.get("Range", "bytes=0-").startswith("bytes=0-"):
-                time.sleep(2 * (not any(store.glob("markers/composite-*"))))  # it needs 24, and a worker lives for 30 s
+                with one_at_a_time:  # the composite needs 24 requests, and a worker lives for 30 s
+                    time.sleep(1.6 * (not any(store.glob("markers/composite-*"))))
             super().do_GET()
 
     with serving(Slow) as url:
