@@ -13,7 +13,7 @@ _TOGETHER = LANES // 2  # pixels of two bytes
 _RUN = 512
 _SAMPLE = 256
 _MOST_SPLITS = 511
-_BUSY = 0.005  # the share of the pixels from which replaying a split is cheaper than walking it
+_BUSY = 0.01  # the share of the pixels from which replaying a split is cheaper than walking it
 
 
 def count_votes(
