@@ -12,6 +12,7 @@ from pydantic import PlainSerializer, PlainValidator
 from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
+DEGREE_METRES = 111_195.0  # along a meridian
 LONLAT = "EPSG:4326"
 Bounds = tuple[float, float, float, float]
 
@@ -93,7 +94,7 @@ def fineness(box: GeoBox) -> int:
 
 @lru_cache(maxsize=512)
 def unit_metres(crs: str) -> float:
-    return 111_195.0 if is_geographic(crs) else pyproj.CRS(crs).axis_info[0].unit_conversion_factor
+    return DEGREE_METRES if is_geographic(crs) else pyproj.CRS(crs).axis_info[0].unit_conversion_factor
 
 
 def ring(lon: np.ndarray, lat: np.ndarray) -> BaseGeometry:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from landloom.geo.coordinates import pixel_metres
+from landloom.geo.coordinates import DEGREE_METRES, pixel_metres
 from landloom.geo.tiles import Tile
 from landloom.recipes.plan import Plan
 from landloom.recipes.registry import RECIPES
@@ -19,7 +19,6 @@ from landloom.sources.labels.sources import LabelMap, LabelShapes
 from landloom.tasks.features import modis
 from landloom.tasks.training.systematic import sample_size
 
-_DEGREE = 111_195  # metres
 _RELIABLE = 0.15  # a usual share of a coarse map's cells that pass the rules of a systematic sample
 _FEW_TILES = 100  # among more, hardly any two have the same neighbours
 
@@ -97,5 +96,5 @@ def sample_count(plan: Plan) -> float:
 
 
 def _pixels_of(labels: LabelShapes, pixel_area: float, latitude: float) -> float:
-    square_metres = shapely.area(labels.features().lonlat()) * _DEGREE**2 * np.cos(np.radians(latitude))
+    square_metres = shapely.area(labels.features().lonlat()) * DEGREE_METRES**2 * np.cos(np.radians(latitude))
     return float(np.fmax(square_metres / pixel_area, 1).sum())

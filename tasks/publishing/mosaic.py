@@ -37,7 +37,7 @@ def grid_round(boxes: list[GeoBox]) -> GeoBox:
     spread = np.ptp((shapely.get_coordinates(ground)[:, 0] - lon + 180) % 360)
     torn = spread < 180 and Window.covering(lattice, _extent(boxes, str(lattice.crs))).width * coordinates.pixel_metres(
         lattice
-    ) > (3 * 111_195 * (spread + 1) + 2e6)
+    ) > (3 * coordinates.DEGREE_METRES * (spread + 1) + 2e6)
     if torn or (len(pixels) > 1 and spread > 20):  # split by 180°, or too wide for one UTM zone
         crs = f"+proj=laea +lat_0={round(lat)} +lon_0={round(lon)} +datum=WGS84 +units=m +no_defs"
         side = coordinates.pixel_metres(lattice)
