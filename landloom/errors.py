@@ -1,5 +1,6 @@
 """The errors that Landloom raises on purpose. Each message names the file, the cause and the mend."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -24,6 +25,10 @@ class StoreError(LandloomError):
     """The store, or the service that holds a file, cannot be used."""
 
 
+class DiskFullError(StoreError):
+    """A disk, or the user's quota on it, is full."""
+
+
 class LoginError(StoreError):
     """A web server wants a login."""
 
@@ -38,6 +43,10 @@ class DamagedError(StoreError):
 
 class ClusterError(LandloomError):
     """A Dask cluster, batch scheduler or Prefect server cannot be used."""
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -119,7 +119,7 @@ def zones(
     """Forest cover, loss, gain and fragmentation in each polygon, and in belts of `buffers` kilometres round it."""
     if any(not 0 < distance <= 1000 for distance in buffers):
         raise InputError("--buffer: give kilometres, above 0 and up to 1,000.")
-    features = vectors.read_features(vectors.stamped(File(absolute(polygons))))
+    features = vectors.read_features(File(absolute(polygons)).stamped())
     usual = field or next((name for name in features.columns if name.lower() in ("name", "zone", "id")), None)
     names = features.column(usual) if usual else [str(number + 1) for number in range(len(features.shapes))]
     if not shapely.area(features.shapes).all():

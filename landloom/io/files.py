@@ -72,6 +72,8 @@ class File:
         info = self._info()
         if self.url.lower().endswith(".vrt"):
             return File(self.url, _joint_stamp([_stamp(info), *_source_stamps(self, {self.url})]), self.access)
+        if self.url.lower().endswith(".shp"):  # its attributes and CRS are in files of their own
+            return File(self.url, "+".join([_stamp(info), *_sidecar_stamps(self)]), self.access)
         if info["type"] == "directory" and not self.url.lower().endswith(".gdb"):
             raise InputError(f"{self}: this is a folder. Name a file in it.")
         return File(self.url, _stamp(info), self.access)
@@ -139,6 +141,13 @@ def _below(folder: File) -> list[str]:
     return [f"{path} {_stamp(info)}" for path, info in sorted(found.items())]
 
 
+def _sidecar_stamps(shapefile: File) -> Iterator[str]:
+    for ending in ("dbf", "prj"):
+        with suppress(InputError):
+            url = shapefile.url[:-3] + (ending if shapefile.url.endswith("p") else ending.upper())
+            yield File(url, access=shapefile.access).stamped().stamp
+
+
 def _source_stamps(vrt: File, visited: set[str]) -> Iterator[str]:
     """Of the files that a VRT reads, and that those read. GDAL will say so if one is missing."""
     try:
@@ -176,7 +185,7 @@ def parent(url: str) -> str:
 
 
 def find(pattern: str, access: str = "default") -> list[File]:
-    """Every file at or below a path, URL or glob, in order. Local ones have no stamp. A Zarr folder is one file."""
+    """Every file at or below a path, URL or glob, in order. Only S3's have a stamp. A Zarr folder is one file."""
     pattern, route = split_route(pattern)
     access = routed(access, route)
     found = list(_find_remote(pattern, access) if is_remote(pattern) else _find_local(pattern))
@@ -219,7 +228,8 @@ def _find_local(pattern: str) -> Iterator[File]:
 def _find_remote(pattern: str, access: str) -> Iterator[File]:
     if pattern.startswith("s3://"):
         for url, size, etag in buckets.matching(pattern, access):
-            yield File(url, "" if url.lower().endswith(".vrt") else _stamp({"size": size, "ETag": etag}), access)
+            several_files = url.lower().endswith((".vrt", ".shp"))
+            yield File(url, "" if several_files else _stamp({"size": size, "ETag": etag}), access)
         return
     fs = filesystem(pattern, access)
     if re.search(r"\.[A-Za-z]\w*$", pattern.split("/", 3)[-1]) and "*" not in pattern:
@@ -232,8 +242,7 @@ def _find_remote(pattern: str, access: str) -> Iterator[File]:
     for top, info in tops.items():
         web.refuse_login(top, access)
         below = {top: info} if info["type"] == "file" else with_retries(pattern, _lister(fs, top))
-        for url, entry in below.items():
-            yield File(url, _stamp(entry) if entry.get("size") and not url.lower().endswith(".vrt") else "", access)
+        yield from (File(url, access=access) for url in below)
 
 
 def _lister(fs: Any, top: str) -> Any:

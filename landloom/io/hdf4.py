@@ -118,10 +118,12 @@ def as_geotiff(layer: File) -> str:
         box, fill = variable(layer).grid, variable(layer).fill
         with _opened(layer.outer) as source:
             values = source.select(layer.inner).get()
-        with rasterio.open(
-            folder / "layer.tif", "w", "GTiff", box.width, box.height, 1, str(box.crs), box.affine, values.dtype,
-            fill, tiled=True, compress="zstd", zstd_level=1,
-        ) as out:  # fmt: skip
-            out.write(values, 1)
+        with rasterio.MemoryFile() as memory:  # GDAL would not say if the disk were full
+            with memory.open(
+                "GTiff", box.width, box.height, 1, str(box.crs), box.affine, values.dtype, fill,
+                tiled=True, compress="zstd", zstd_level=1,
+            ) as out:  # fmt: skip
+                out.write(values, 1)
+            (folder / "layer.tif").write_bytes(memory.read())
 
     return str(cached_folder(layer, convert) / "layer.tif")

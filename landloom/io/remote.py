@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-from landloom.errors import LandloomError, MissingFileError, StoreError
+from landloom.errors import DiskFullError, LandloomError, MissingFileError, StoreError, is_disk_full
 from landloom.io.addresses import is_remote, redact
 
 T = TypeVar("T")
@@ -45,6 +45,8 @@ def with_retries(url: str, action: Callable[[], T]) -> T:
                 raise MissingFileError(f"{redact(url)}: no such file or folder. Check the path.") from None
             if _status(error) == 416:
                 raise EOFError from None
+            if not is_remote(url) and is_disk_full(error):
+                raise disk_full(url) from None
             if not is_remote(url):
                 raise StoreError(f"{url}: {cause}. Check the path, its permissions and free space.") from None
             if _is_refusal(error):
@@ -57,6 +59,12 @@ def with_retries(url: str, action: Callable[[], T]) -> T:
                 ) from None
             time.sleep(max(delay, _asked_wait(error)))
             delay = min(2 * delay, 8.0)
+
+
+def disk_full(path: str) -> DiskFullError:
+    return DiskFullError(
+        f"{path}: the disk or the quota is full. Free some space, as with `landloom clean`, and go on."
+    )
 
 
 def _status(error: BaseException) -> int | None:

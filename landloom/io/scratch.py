@@ -8,6 +8,8 @@ from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Hashable
 from pathlib import Path
 
+from landloom.errors import DiskFullError, is_disk_full
+
 MOST_BYTES = 32 * 2**30
 
 _lock = threading.Lock()
@@ -32,8 +34,12 @@ def cached_folder(key: Hashable, fill: Callable[[Path], object]) -> Path:
         folder = Path(tempfile.mkdtemp(prefix="landloom-copy-"))
         try:
             fill(folder)
-        except BaseException:
+        except BaseException as error:
             shutil.rmtree(folder, ignore_errors=True)
+            if is_disk_full(error):
+                raise DiskFullError(
+                    f"{folder.parent}: the scratch disk is full. Free some space, or set TMPDIR to another folder."
+                ) from None
             raise
         with _lock:
             _folders[key] = folder, sum(path.stat().st_size for path in folder.iterdir())

@@ -185,7 +185,7 @@ def _as_map(tiles: Sequence[File], tables: Sequence[File]) -> list[Candidate]:
 
 
 def _as_shapes(file: File) -> list[Candidate]:
-    features = vectors.read_features(vectors.stamped(file))
+    features = vectors.read_features(file.stamped())
     columns = features.columns
     usable = [name for name, values in columns.items() if not is_bookkeeping(name) and 1 < len(set(values)) <= 64]
     usable.sort(key=lambda name: (name.lower() not in vectors.CLASS_FIELDS, len(set(columns[name]))))

@@ -17,7 +17,7 @@ from dataclasses import dataclass, replace
 import psutil
 from pydantic import TypeAdapter
 
-from landloom.errors import LandloomError, MissingFileError, StoreError
+from landloom.errors import DiskFullError, LandloomError, MissingFileError, StoreError
 from landloom.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -149,4 +149,7 @@ def _renewed(store: Store, record: str, lease: Lease) -> Iterator[None]:
     finally:
         ended.set()
         thread.join()
-        store.save(record, replace(lease, renewed=0.0))
+        try:
+            store.save(record, replace(lease, renewed=0.0))
+        except DiskFullError:
+            store.blank(record)  # an unreadable lease has ended too

@@ -15,18 +15,19 @@ from typing import Any, NoReturn, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
-from landloom.errors import MissingFileError, StoreError
+from landloom.errors import MissingFileError, StoreError, is_disk_full
 from landloom.io import buckets
 from landloom.io.addresses import is_remote, split_route
 from landloom.io.ahead import at_once
 from landloom.io.files import File, resolve
-from landloom.io.remote import with_retries
+from landloom.io.remote import disk_full, with_retries
 from landloom.io.systems import filesystem
 
 T = TypeVar("T")
 
 FORMAT = 3
 _IDENTITY = "landloom.json"
+_OWN_FOLDERS = {"markers", "runs", "tiles"}
 
 
 @cache
@@ -74,24 +75,19 @@ class Store:
 
     def exists(self) -> bool:
         """Whether there is a store here. One of a later format is an error."""
-        identity = self.load(_IDENTITY, dict[str, int])
+        identity = self.load_sound(_IDENTITY, dict[str, int])
         if identity is not None and identity.get("format", 0) > FORMAT:
             raise StoreError(
                 f"{self.url}: the store has format {identity['format']}, and this Landloom reads up to {FORMAT}. "
                 "Upgrade Landloom."
             )
-        return identity is not None
+        return identity is not None or self.names() >= _OWN_FOLDERS  # a store may have lost its identity
 
     def require_own(self) -> None:
         """Refuse a folder that is no store but holds other things, which a store's files would be mixed with."""
         if self.exists():
             return
-        try:
-            paths = with_retries(self.url, lambda: self._system.ls(self.url, detail=False, refresh=True))
-        except MissingFileError:
-            return
-        names = {path.rstrip("/").rpartition("/")[2] for path in paths if not path.endswith("/")}
-        others = sorted(name for name in names - {"leases", "lost+found"} if not name.startswith("."))
+        others = sorted(self.names() - {"leases", "lost+found"})
         if others and not self.exists():  # another process may just have started it
             raise StoreError(
                 f"{self.url}: this is no Landloom store, and holds other things, such as {others[0]}. "
@@ -101,7 +97,7 @@ class Store:
     def create(self) -> None:
         """Or mark one of an earlier format, whose artifacts stay as they are, as about to hold later ones."""
         self.require_own()
-        if self.load(_IDENTITY, dict[str, int]) != {"format": FORMAT}:
+        if self.load_sound(_IDENTITY, dict[str, int]) != {"format": FORMAT}:
             try:
                 self.write(_IDENTITY, json.dumps({"format": FORMAT}).encode())
             except MissingFileError:
@@ -193,6 +189,23 @@ class Store:
     def sizes(self, folder: str) -> dict[str, int]:
         return dict(self.walk(folder))
 
+    def names(self, folder: str = "") -> set[str]:
+        """The blobs and folders directly in a folder."""
+        root = self.path(folder).rstrip("/")
+        try:
+            paths = with_retries(root, lambda: self._system.ls(root, detail=False, refresh=True))
+        except MissingFileError:
+            return set()
+        names = {path.rpartition("/")[2] for path in paths if not path.endswith("/")}
+        return {name for name in names if not name.startswith(".")}
+
+    def blank(self, name: str) -> None:
+        """Empty a blob, which takes no free space."""
+        if is_remote(self.url):
+            self.write(name, b"")
+        else:
+            with_retries(self.path(name), lambda: os.truncate(self.path(name), 0))
+
     def remove(self, *names: str) -> None:
         """Remove blobs, and whole folders if their names end in a slash."""
         if is_remote(self.url):
@@ -259,6 +272,8 @@ class Store:
         try:
             draft.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
+            if is_disk_full(error):
+                raise disk_full(path) from None
             raise StoreError(f"{self.url}: cannot be written ({error.strerror}). Choose another store.") from None
         try:
             yield draft

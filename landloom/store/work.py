@@ -7,7 +7,6 @@ import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -95,6 +94,8 @@ class Work(Reader):
         self.key = key
         self.block_size = block_size
         self.threads = threads
+        self.mended: Marker | None = None
+        """That of the damaged artifact which this one replaces."""
         self.layers: dict[str, Layout] = {}
         self.files: dict[str, int] = {}
         self._folder = artifacts.folder_name(key)
@@ -103,9 +104,9 @@ class Work(Reader):
         self.store.write(f"{self._folder}/{name}", data)
         self.files[name] = zlib.crc32(data)
 
-    def put_files(self, paths: Sequence[Path]) -> None:
-        at_once(lambda path: self.store.upload(f"{self._folder}/{path.name}", path), paths, is_remote(self.store.url))
-        self.files |= {path.name: zlib.crc32(path.read_bytes()) for path in paths}
+    def put_all(self, files: Mapping[str, bytes]) -> None:
+        self.store.write_all({f"{self._folder}/{name}": data for name, data in files.items()})
+        self.files |= {name: zlib.crc32(data) for name, data in files.items()}
 
     def put_table(self, name: str, table: "pa.Table") -> None:
         import pyarrow.parquet as pq

@@ -42,7 +42,7 @@ class Reference:
 
 def read_reference(path: str, field: str | None = None, crs: str | None = None) -> Reference:
     """Points, or polygons by a point within each."""
-    features = vectors.read_features(vectors.stamped(File(path)), None, crs)
+    features = vectors.read_features(File(path).stamped(), None, crs)
     labels = np.array(features.column(field, _LABELS))
     columns = {fold(name): np.array(values) for name, values in features.columns.items()}
     points = shapely.get_coordinates(shapely.point_on_surface(features.shapes)).T

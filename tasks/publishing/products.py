@@ -1,17 +1,17 @@
 """A tile's products for one epoch, as Cloud Optimized GeoTIFFs."""
 
-import tempfile
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
+from landloom.errors import StoreError
 from landloom.geo import areas
 from landloom.geo.tiles import Tile
 from landloom.geo.windows import Window
-from landloom.io.cog import write_cog
+from landloom.io.cog import cog_bytes
 from landloom.settings.styles import Style, sidecar
+from landloom.store.artifacts import folder_name
 from landloom.store.references import Info, Layer
 from landloom.store.steps import method
 from landloom.store.work import Work
@@ -36,43 +36,44 @@ def file_name(tile: str, epoch: int, layer: str) -> str:
 def publish(work: Work, *, tile: Tile, epoch: int, products: tuple[Product, ...], image: Layer | None) -> Info:
     """The first product also makes the quick look. The marker holds the pixels and hectares of each class."""
     hectares: dict[str, dict[str, float]] = {product.name: defaultdict(float) for product in products}
-    with tempfile.TemporaryDirectory(prefix="landloom-") as folder:
+    files: dict[str, bytes] = {}
 
-        def one(product: Product) -> dict[str, int]:
-            raster = work.raster(product.layer)
-            style = product.style
-            values = np.empty(tile.core.shape, style.dtype)
-            counts: Counter[int] = Counter()
-            for window in tile.core.blocks(1024):
-                block = np.where(tile.wanted(window), raster.band(window), style.nodata)
-                values[window.within(tile.core)] = block
-                if style.legend:
-                    known = block != style.nodata
-                    for value, (pixels, area) in areas.tally(
-                        block[known], areas.hectares(tile.box, window)[known]
-                    ).items():
-                        counts[value] += pixels
-                        hectares[product.name][str(value)] += area
-            path = Path(folder, file_name(tile.id, epoch, product.name))
-            shown = style.showing(counts)
-            write_cog(path, tile.core_box, shown, lambda window: values[window.within(Window(0, 0, *values.shape))])
-            if shown.legend:
-                Path(f"{path}.aux.xml").write_bytes(sidecar(shown))
-            if product is products[0]:
-                step = -(-max(values.shape) // _QUICKLOOK_SIDE)
-                Path(folder, "quicklook.png").write_bytes(
-                    pictures.png(pictures.coloured(values[::step, ::step], style))
-                )
-            return {str(value): count for value, count in sorted(counts.items())}
+    def one(product: Product) -> dict[str, int]:
+        raster = work.raster(product.layer)
+        style = product.style
+        values = np.empty(tile.core.shape, style.dtype)
+        counts: Counter[int] = Counter()
+        for window in tile.core.blocks(1024):
+            block = np.where(tile.wanted(window), raster.band(window), style.nodata)
+            values[window.within(tile.core)] = block
+            if style.legend:
+                known = block != style.nodata
+                for value, (pixels, area) in areas.tally(block[known], areas.hectares(tile.box, window)[known]).items():
+                    counts[value] += pixels
+                    hectares[product.name][str(value)] += area
+        name = file_name(tile.id, epoch, product.name)
+        shown = style.showing(counts)
+        files[name] = cog_bytes(tile.core_box, shown, lambda window: values[window.within(Window(0, 0, *values.shape))])
+        if shown.legend:
+            files[f"{name}.aux.xml"] = sidecar(shown)
+        if product is products[0]:
+            step = -(-max(values.shape) // _QUICKLOOK_SIDE)
+            files["quicklook.png"] = pictures.png(pictures.coloured(values[::step, ::step], style))
+        return {str(value): count for value, count in sorted(counts.items())}
 
-        counts = dict(zip((product.name for product in products), work.each(one, products)))
-        if image:
-            _preview(work, tile, image, Path(folder, file_name(tile.id, epoch, "preview")))
-        work.put_files(sorted(Path(folder).iterdir()))
+    counts = dict(zip((product.name for product in products), work.each(one, products)))
+    if image:
+        files[file_name(tile.id, epoch, "preview")] = _preview(work, tile, image)
+    if work.mended and work.mended.info["counts"] != counts:
+        raise StoreError(
+            f"{work.store.path(folder_name(work.key))} is damaged, and computing it again gives other pixels than were "
+            "published, as another kind of processor may. Restore it from a backup."
+        )
+    work.put_all(dict(sorted(files.items())))
     return {"counts": counts, "hectares": hectares}
 
 
-def _preview(work: Work, tile: Tile, image: Layer, path: Path) -> None:
+def _preview(work: Work, tile: Tile, image: Layer) -> bytes:
     raster, core = work.raster(image), tile.core
     bands = pictures.view(raster.names)
     step = -(-max(core.shape) // _PREVIEW_SIDE)
@@ -86,4 +87,4 @@ def _preview(work: Work, tile: Tile, image: Layer, path: Path) -> None:
         col = (window.col - core.col) // step
         values[:, row : row + shown.shape[1], col : col + shown.shape[2]] = shown
     box = tile.core_box.zoom_out(step)
-    write_cog(path, box, PREVIEW, lambda window: values[:, *window.within(Window.whole(box))])
+    return cog_bytes(box, PREVIEW, lambda window: values[:, *window.within(Window.whole(box))])

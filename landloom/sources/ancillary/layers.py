@@ -77,6 +77,6 @@ def find_classes(entry: Labels, legend: Legend, epoch: int, ground: shapely.Geom
 
 
 def find_drawn_masks(path: str) -> vectors.Drawn:
-    drawn = vectors.Drawn(vectors.stamped(File(path)))
+    drawn = vectors.Drawn(File(path).stamped())
     drawn.dates()  # so that a bad one is refused now
     return drawn

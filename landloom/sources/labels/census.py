@@ -63,7 +63,7 @@ def look(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[s
 
 
 def _shapes(entry: Labels, area: BaseGeometry, notes: list[str]) -> Found:
-    features = vectors.read_features(vectors.stamped(File(entry.address)), entry.layer, entry.crs)
+    features = vectors.read_features(File(entry.address).stamped(), entry.layer, entry.crs)
     values = features.column(entry.field or ("attribute" if entry.legend == "nwi" else None))
     shapes = features.lonlat()
     shapely.prepare(area)

@@ -58,7 +58,7 @@ def _years(features: vectors.Features, column: str, calendar: YearStart) -> list
 
 def read_edits(path: str, legend: Legend, calendar: YearStart) -> tuple[Edit, ...]:
     """In the file's order, in which later ones are laid over earlier."""
-    file = vectors.stamped(File(path))
+    file = File(path).stamped()
     if _is_empty_collection(file):
         return ()
     features = vectors.read_features(file)

@@ -18,7 +18,7 @@ USE, REFERENCE_ONLY = "use", "reference only"
 
 def reference_points(path: str) -> np.ndarray:
     """Points in longitude and latitude. A polygon is assessed at one within it."""
-    return shapely.point_on_surface(vectors.read_features(vectors.stamped(File(path))).lonlat())
+    return shapely.point_on_surface(vectors.read_features(File(path).stamped()).lonlat())
 
 
 def _refuse_answers(features: vectors.Features) -> None:

@@ -62,21 +62,6 @@ def is_vector(url: str) -> bool:
     return name.endswith(ENDINGS)
 
 
-def stamped(file: File) -> File:
-    """The file as it is now. A Shapefile's attributes and CRS are in files of their own."""
-    file = file.stamped()
-    if not file.url.lower().endswith(".shp"):
-        return file
-    stamps = [file.stamp]
-    for ending in ("dbf", "prj"):
-        try:
-            url = file.url[:-3] + (ending if file.url.endswith("p") else ending.upper())
-            stamps.append(File(url, access=file.access).stamped().stamp)
-        except InputError:
-            continue
-    return File(file.url, "+".join(stamps), file.access)
-
-
 @lru_cache(maxsize=4)
 def read_features(
     file: File, layer: str | None = None, crs: str | None = None, near: shapely.Geometry | None = None
@@ -107,7 +92,7 @@ def _text(value: object) -> str:
 
 def read_area(file: File) -> shapely.Geometry:
     """The union of a file's polygons, in longitude and latitude."""
-    features = read_features(stamped(file))
+    features = read_features(file.stamped())
     parts = shapely.get_parts(shapely.get_parts(features.shapes))
     polygons = parts[shapely.area(parts) > 0]
     if not len(polygons):
