@@ -4,6 +4,7 @@ import os
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,9 @@ from landloom.geo import coordinates
 from landloom.io.files import File
 from landloom.io.rasters import Band
 from landloom.io.surfaces import Surface
+from landloom.operations.series import plan_run
+from landloom.operations.update import update
 from landloom.planning.loading import load_run
-from landloom.planning.planner import make_plan
 
 SHARED = Path(os.environ.get("LANDLOOM_SHARED", Path(__file__).parents[2] / "shared")).resolve()
 SCRATCH = Path(os.environ.get("LANDLOOM_BENCH", Path(tempfile.gettempdir(), "landloom-bench")))
@@ -48,7 +50,13 @@ def warm(folder: Path) -> None:
 
 def run_here(run_file: Path | str, store: Path, overrides: dict[str, Any] | None = None) -> Path:
     """The ordinary graph, in this process and on one core."""
-    execute(*make_plan(load_run(run_file, overrides, store)), inline=True)
+    execute(*plan_run(load_run(run_file, overrides, store)), inline=True)
+    return store
+
+
+def update_here(run_file: Path | str, store: Path, epoch: int, overrides: dict[str, Any] | None = None) -> Path:
+    """Likewise an update."""
+    update(load_run(run_file, overrides, store), partial(execute, inline=True), epoch)
     return store
 
 

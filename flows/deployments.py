@@ -15,9 +15,9 @@ from landloom.flows.run import outcome
 from landloom.flows.start import execute
 from landloom.flows.tile import tile_flow
 from landloom.infra.server import configured_api
-from landloom.operations.update import update, with_added_epochs
+from landloom.operations.series import plan_run
+from landloom.operations.update import update
 from landloom.planning.loading import load_run
-from landloom.planning.planner import make_plan
 
 
 @flow(name="landloom-run")
@@ -25,7 +25,7 @@ def run_flow(
     run_file: str, store: str | None = None, cluster: str | None = None, overrides: dict[str, Any] | None = None
 ) -> State[None]:
     """Compute whatever a run file's store lacks."""
-    return outcome(execute(*make_plan(with_added_epochs(load_run(run_file, overrides, store, cluster)))))
+    return outcome(execute(*plan_run(load_run(run_file, overrides, store, cluster))))
 
 
 @flow(name="landloom-update")

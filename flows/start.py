@@ -8,6 +8,7 @@ from landloom.infra.profiles import load_profile
 from landloom.infra.queues import clear_abandoned, require_scheduler
 from landloom.infra.server import prefect_api
 from landloom.infra.submission import current_submission
+from landloom.operations import mending
 from landloom.operations.release import drive_and_release
 from landloom.recipes.plan import Plan, Scenes, targets_of
 from landloom.scheduling.driver import Inline
@@ -71,10 +72,12 @@ def _carry_out(run: Run, inline: bool = False, own_tile: str | None = None) -> N
     with run.driving():
         if len(keys := verifying.marked(run.store)) <= _LOOKED_THROUGH:
             verifying.find_damage(run.store, keys, reading=False)
-        unfinished = forecast(run.store, run.plan, run.scenes).unfinished.keys() & set(run.record.targets)
+        mending.note_missing_products(run.store)
+        outdated = forecast(run.store, run.plan, run.scenes).unfinished.keys()
+        unfinished = outdated & set(run.record.targets)
         with ThreadPoolExecutor(8) as pool:
-            list(pool.map(run.reopen, unfinished))
-        if inline or not unfinished:
+            list(pool.map(lambda name: run.reopen(name, name in unfinished), outdated))
+        if inline or not (unfinished or mending.find_mends(run.store).steps):
             drive_and_release(run, Inline(run))
             return
         count = len(run.record.targets)

@@ -16,11 +16,13 @@ if TYPE_CHECKING:
     from landloom.api.mapping import demo, run
     from landloom.api.operating import cancel, clean, doctor, retry, serve, submit, update
     from landloom.api.previewing import plan
+    from landloom.api.releasing import releases
     from landloom.api.results import (
         Cleaning,
         Finding,
         Fragmentation,
         PlanSummary,
+        ReleaseSummary,
         Sample,
         Status,
         Submission,
@@ -38,11 +40,13 @@ _MODULES = {
     "mapping": ("demo", "run"),
     "previewing": ("plan",),
     "operating": ("cancel", "clean", "doctor", "retry", "serve", "submit", "update"),
+    "releasing": ("releases",),
     "results": (
         "Cleaning",
         "Finding",
         "Fragmentation",
         "PlanSummary",
+        "ReleaseSummary",
         "Sample",
         "Status",
         "Submission",
@@ -63,6 +67,7 @@ __all__ = [
     "InputError",
     "LandloomError",
     "PlanSummary",
+    "ReleaseSummary",
     "RunFileError",
     "Sample",
     "Status",
@@ -82,6 +87,7 @@ __all__ = [
     "fragmentation",
     "init",
     "plan",
+    "releases",
     "report",
     "retry",
     "run",

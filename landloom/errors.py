@@ -40,6 +40,11 @@ class DamagedError(StoreError):
         super().__init__(message)
         self.key = key
 
+    @property
+    def what(self) -> str:
+        """The message without its advice."""
+        return str(self).partition(" `")[0]
+
 
 class ClusterError(LandloomError):
     """A Dask cluster, batch scheduler or Prefect server cannot be used."""

@@ -21,8 +21,8 @@ from rasterio.vrt import WarpedVRT
 import landloom
 from landloom.flows.start import execute
 from landloom.geo.gdal import gdal_settings
+from landloom.operations.series import plan_run
 from landloom.planning.loading import load_run
-from landloom.planning.planner import make_plan
 from landloom.settings.runfile import Imagery
 from landloom.simulate import simulate
 from landloom.sources.imagery.observations import overpasses
@@ -55,7 +55,7 @@ def edit(run_file, **changes):
 
 
 def plan_of(run_file, store="unused", **overrides):
-    return make_plan(load_run(run_file, {key.replace("__", "."): value for key, value in overrides.items()}, store))
+    return plan_run(load_run(run_file, {key.replace("__", "."): value for key, value in overrides.items()}, store))
 
 
 def run_inline(run_file, store, tiles=None, **overrides):

@@ -193,13 +193,21 @@ def report(
     field: str | None = None,
     epoch: int | None = None,
 ) -> str:
-    """Write the current release's report anew, copy it to `out` if given, and say where it is."""
-    run = Run.latest(Store.open(store))
-    path = absolute(reference) if reference else run.plan.run.reference
+    """Write the current release's report anew, and say where it is. The release's own files are not changed.
+
+    With `out`, the page goes there and its tables into a folder beside it, and nothing is written to the store.
+    """
+    source = Store.open(store)
+    release = load_release(source)
+    path = absolute(reference) if reference else Run.latest(source).plan.run.reference
     points = reporting.Points(path, absolute(design) if design else None, field, epoch) if path else None
-    reporting.write_report(run, load_release(run.store), points, strict=True)
     if out is None:
-        return run.store.path(reporting.REPORT)
+        reporting.write_later_report(source, release, points, strict=True)
+        reporting.show_report(source, release.number)
+        return source.path(reporting.REPORT)
+    files = reporting.report_files(source, release, points, strict=True)
     folder, _, name = absolute(out).rpartition("/")
-    Store.at(folder).write(name, run.store.read(reporting.REPORT))
+    page = files.pop(reporting.REPORT)
+    stem = name.rpartition(".")[0] or name
+    Store.at(folder).write_all({name: page} | {f"{stem}-{table}": data for table, data in files.items()})
     return absolute(out)

@@ -13,9 +13,8 @@ from landloom.flows.start import execute, resume
 from landloom.infra.server import prefect_api
 from landloom.infra.submission import current_submission
 from landloom.io.files import resolve
-from landloom.operations.update import with_added_epochs
+from landloom.operations.series import plan_run
 from landloom.planning.loading import PathLike, load_run
-from landloom.planning.planner import make_plan
 from landloom.scheduling.records import Run
 from landloom.scheduling.run_record import latest_record
 from landloom.settings.runfile import RunFile
@@ -39,8 +38,8 @@ def run(
     """
     if store and (continued := _continued(Store.at(store))):
         return continued
-    settings = with_added_epochs(load_run(run_file, overrides, store, cluster))
-    made, scenes = make_plan(settings, Run.latest(Store.open(str(settings.store))).inventory() if frozen else None)
+    settings = load_run(run_file, overrides, store, cluster)
+    made, scenes = plan_run(settings, Run.latest(Store.open(str(settings.store))).inventory() if frozen else None)
     tiles = [tiles] if isinstance(tiles, str) else tiles
     command = shlex.join(["landloom", "run", *run_arguments(run_file, settings, tiles, overrides)])
     return status(execute(made, scenes, tiles, command=command).store.address)

@@ -4,6 +4,8 @@ import os
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from landloom.api.mapping import run_arguments
@@ -19,24 +21,28 @@ from landloom.io.files import resolve
 from landloom.operations import clean as cleaning
 from landloom.operations import driver_state
 from landloom.operations import update as updating
-from landloom.operations.doctor import examine, input_samples, verified
+from landloom.operations.doctor import examine, input_samples
+from landloom.operations.series import plan_run
+from landloom.operations.verification import verified
 from landloom.planning.loading import PathLike, cluster_path, load_run
 from landloom.planning.planner import make_plan
 from landloom.recipes.plan import targets_of
 from landloom.scheduling.records import Run
 from landloom.scheduling.run_record import latest_record
 from landloom.scheduling.tile_work import restamped
-from landloom.store import leases
 from landloom.store.store import Store
 
 
 def retry(store: PathLike, *, cluster: PathLike | None = None) -> Status:
     """Finish the failed tiles of a store's latest run, with their files as they are now."""
     latest = Run.latest(Store.open(store))
-    if failed := [name for name, record in latest.tiles().items() if record.state == "failed"]:
+    states = {name: record.state for name, record in latest.tiles().items()}
+    if failed := [name for name, state in states.items() if state == "failed"]:
         scenes = {name: restamped(own) if name in failed else own for name, own in latest.scenes.items()}
         plan = latest.plan.moved(latest.store.address, cluster_path(cluster) if cluster else None)
-        execute(plan, scenes, failed, command=latest.record.command)
+        # What an update publishes is final, so the tiles that were trained without the failed ones are mapped again.
+        provisional = [name for name, state in states.items() if state == "provisional" and plan.continues]
+        execute(plan, scenes, failed + provisional, command=latest.record.command)
     return status(store)
 
 
@@ -47,10 +53,16 @@ def update(
     cluster: PathLike | None = None,
     epoch: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    revise: bool = False,
 ) -> Update:
-    """Map the epochs whose imagery has become complete, or `epoch` whether it has or not, and publish a release."""
+    """Add the epochs whose imagery has become complete, or `epoch` whether it has or not, and publish a release.
+
+    Published epochs stay as they are, but for the latest `update.provisional`. With `revise`, all are mapped again.
+    """
     settings = load_run(run_file, overrides, store, cluster)
-    outcome = updating.update(settings, execute, epoch)
+    options = [f"--epoch={epoch}"] * (epoch is not None) + ["--revise"] * revise
+    command = shlex.join(["landloom", "update", *run_arguments(run_file, settings, None, overrides), *options])
+    outcome = updating.update(settings, partial(execute, command=command), epoch, revise)
     return Update(list(outcome.epochs), outcome.message, status(str(settings.store)))
 
 
@@ -70,7 +82,7 @@ def submit(
     profile = load_profile(settings.cluster)
     if profile.scheduler == "local":
         raise InputError(f"{run_file}: submitting needs a SLURM or PBS profile. Give one with --cluster.")
-    targets_of(make_plan(settings)[0], tiles)
+    targets_of(plan_run(settings)[0], tiles)
     arguments = run_arguments(run_file, settings, tiles, overrides)
     target = Store.at(str(settings.store))
     job = driver_job(profile, settings.name, target, ["run", *arguments])
@@ -126,7 +138,7 @@ def doctor(
 ) -> list[Finding]:
     """Check the scheduler, the store, the inputs and the Prefect API, from here and from a worker.
 
-    With `verify`, read every artifact of a store instead. `run_file` may then be the store itself.
+    With `verify`, read every release and artifact of a store instead. `run_file` may then be the store itself.
     """
     if run_file and not store and not os.fspath(run_file).lower().endswith((".yaml", ".yml", ".json")):
         with suppress(StoreError):  # a run file under another name
@@ -152,15 +164,13 @@ def clean(
 
     With `intermediates`, what finished tiles were made from goes too. Nothing is removed while a job is at work.
     """
-    source = Store.open(store)
-    with leases.exclusive(source, "clean", wait=False) as lease:
-        if lease is None or leases.visitors(source):
-            return Cleaning({}, 0, removed=False, busy=True)
-        unneeded = cleaning.find_unneeded(source, not intermediates)
+    found = Cleaning({}, 0, removed=False, busy=False)
+
+    def confirmed(unneeded: cleaning.Unneeded) -> bool:
+        nonlocal found
         kinds = {name: {"artifacts": count, "bytes": size} for name, (count, size) in unneeded.by_method().items()}
         found = Cleaning(kinds, sum(unneeded.sizes.values()), removed=False, busy=False)
-        if not unneeded.sizes or not (confirm(found) if callable(confirm) else confirm):
-            return found
-        leases.confirm(source, lease.id)  # the question may have stood for long
-        cleaning.remove(source, unneeded)
-        return Cleaning(kinds, found.bytes, removed=True, busy=False)
+        return bool(unneeded.sizes) and (confirm(found) if callable(confirm) else confirm)
+
+    removed = cleaning.clean(Store.open(store), not intermediates, confirmed)
+    return Cleaning({}, 0, removed=False, busy=True) if removed is None else replace(found, removed=removed)

@@ -7,10 +7,9 @@ from typing import Any
 from landloom.api.results import PlanSummary
 from landloom.errors import StoreError
 from landloom.infra.profiles import load_profile
-from landloom.operations.update import with_added_epochs
+from landloom.operations.series import plan_run
 from landloom.planning.cost import expected_cost
 from landloom.planning.loading import PathLike, load_run
-from landloom.planning.planner import make_plan
 from landloom.scheduling.forecast import forecast
 from landloom.scheduling.records import store_of
 
@@ -19,9 +18,9 @@ def plan(
     run_file: PathLike, *, store: PathLike | None = None, overrides: Mapping[str, Any] | None = None
 ) -> PlanSummary:
     """Check a run file and its inputs, and say what running it would do. Nothing is written."""
-    settings = with_added_epochs(load_run(run_file, overrides, store))
+    settings = load_run(run_file, overrides, store)
     load_profile(settings.cluster)
-    made, scenes = make_plan(settings)
+    made, scenes = plan_run(settings)
     expected = forecast(store_of(made), made, scenes)
     cost = expected_cost(made, scenes, expected.unfinished)
     notes = list(made.notes)
@@ -33,7 +32,7 @@ def plan(
         name=settings.name,
         recipe=settings.recipe,
         store=store_of(made).url,
-        epochs=list(settings.epochs),
+        epochs=list(made.run.epochs),
         scenes=made.scenes,
         tiles=list(made.by_id),
         skipped=[asdict(skipped) for skipped in made.skipped],

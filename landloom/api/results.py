@@ -1,6 +1,7 @@
 """What the verbs return. `dataclasses.asdict` of each is what `--json` prints."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class PlanSummary:
 class TileStatus:
     id: str
     state: str
-    """`pending`, `running`, `waiting` (for other tiles), `done`, `provisional` or `failed`."""
+    """`pending`, `running`, `waiting` (for other tiles), `done`, `provisional`, `stale` or `failed`."""
     error: str | None
 
 
@@ -54,6 +55,8 @@ class Status:
     """Where the driver is, or why the last one ended with work left."""
     next_command: str = ""
     """What to type to go on, if anything."""
+    stale: list[str] = field(default_factory=list)
+    """The current release's tiles that keep the maps of an earlier one."""
 
     @property
     def failed(self) -> list[TileStatus]:
@@ -63,9 +66,27 @@ class Status:
 @dataclass(frozen=True)
 class Update:
     epochs: list[int]
-    """Those that were added."""
+    """Those that were added, or that will be once the failed tiles are finished."""
     message: str
     status: Status
+
+
+@dataclass(frozen=True)
+class ReleaseSummary:
+    number: int
+    current: bool
+    created: str = ""
+    software: str = ""
+    """Landloom's version."""
+    epochs: list[int] = field(default_factory=list)
+    tiles: int = 0
+    stale: list[str] = field(default_factory=list)
+    """The tiles that keep the maps of an earlier release."""
+    missing: list[str] = field(default_factory=list)
+    provenance: dict[str, Any] = field(default_factory=dict)
+    """What its `provenance.json` holds."""
+    damaged: bool = False
+    """Whether its record is lost, so that nothing else is known of it."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from landloom.errors import StoreError
 from landloom.infra.submission import Submitted
 from landloom.operations.driver_state import driver_state
 from landloom.scheduling.run_record import latest_record, name_and_states
-from landloom.store.releases import current_number, epochs_of
+from landloom.store.releases import Outline, current_number, load_record
 from landloom.store.store import Store
 
 
@@ -22,12 +22,15 @@ def status(store: str | os.PathLike[str]) -> Status:
     name, states = name_and_states(source, record)
     driver = driver_state(source, record, {states[tile].state for tile in record.targets})
     stalled = () if driver.running else ("running", "waiting")
-    tiles = [
-        TileStatus(tile, "pending" if own.state in stalled else own.state, own.error) for tile, own in states.items()
-    ]
     number = current_number(source)
-    epochs = epochs_of(source, number) if number else []
+    release = load_record(source, number, Outline) if number else Outline([])
+    tiles = []
+    for tile, own in states.items():
+        state: str = "pending" if own.state in stalled else own.state
+        if tile in release.stale and not driver.running and state != "failed":
+            state = "stale"
+        tiles.append(TileStatus(tile, state, own.error))
     return Status(
-        name, source.url, tiles, record.computed, record.reused, driver.running, number, epochs, driver.account,
-        driver.command,
+        name, source.url, tiles, record.computed, record.reused, driver.running, number, release.epochs, driver.account,
+        driver.command, list(release.stale),
     )  # fmt: skip

@@ -124,7 +124,7 @@ def assess(
 @app.command()
 def report(
     store: cli.StoreArgument,
-    out: Annotated[str | None, typer.Option("--out", "-o", help="Where to put a copy.")] = None,
+    out: Annotated[str | None, typer.Option("--out", "-o", help="Write it here, and not into the store.")] = None,
     reference: Reference = None,
     design: Design = None,
     field: Field = None,

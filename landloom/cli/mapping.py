@@ -24,6 +24,7 @@ def conclude(status: "Status") -> None:
     print(f"{status.name}: {_tally(status)}; {status.computed} artifacts computed, {status.reused} reused.")
     for tile in status.failed[:_LISTED]:
         print(f"  {tile.id}: {tile.error}")
+    _say_stale(status)
     if status.release:
         print(f"Quick look: {status.store}/releases/{status.release:04d}/quicklook.png")
         print(f"Report:     {status.store}/report.html")
@@ -31,6 +32,12 @@ def conclude(status: "Status") -> None:
         print(f"Maps:       {status.store}/products")
     if status.failed:
         raise typer.Exit(1)
+
+
+def _say_stale(status: "Status") -> None:
+    if status.stale:
+        names = ", ".join(status.stale[:_LISTED]) + (", ..." if len(status.stale) > _LISTED else "")
+        print(f"In release {status.release}, {len(status.stale)} tile(s) are stale, and keep earlier maps: {names}")
 
 
 def _tally(status: "Status") -> str:
@@ -138,6 +145,7 @@ def status(store: cli.StoreArgument, json: cli.Json = False) -> None:
         "running" if result.running else f"the last run computed {result.computed} artifacts and reused {result.reused}"
     )
     print(f"{result.name}: {_tally(result)}; {release}; {work}.")
+    _say_stale(result)
     if result.driver:
         print(result.driver)
     if result.next_command:

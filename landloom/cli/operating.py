@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,7 +13,7 @@ from landloom.cli.common import app
 from landloom.cli.mapping import conclude
 
 if TYPE_CHECKING:
-    from landloom.api.results import Cleaning
+    from landloom.api.results import Cleaning, ReleaseSummary
 
 OptionalRunFile = Annotated[str | None, typer.Argument(metavar="[RUN]", help="A run file.")]
 
@@ -30,12 +31,44 @@ def update(
     cluster: cli.Cluster = None,
     epoch: Annotated[int | None, typer.Option(help="Add this year, complete or not.")] = None,
     overrides: cli.Overrides = None,
+    revise: Annotated[bool, typer.Option("--revise", help="Map the published epochs again too.")] = False,
 ) -> None:
-    """Add the epochs whose imagery has become complete."""
-    result = landloom.update(run_file, store=store, cluster=cluster, epoch=epoch, overrides=cli.parsed(overrides))
+    """Add the epochs whose imagery has become complete, and leave the published ones as they are."""
+    result = landloom.update(
+        run_file, store=store, cluster=cluster, epoch=epoch, overrides=cli.parsed(overrides), revise=revise
+    )
     print(result.message)
-    if result.epochs:
+    if result.epochs or revise:
         conclude(result.status)
+
+
+@app.command()
+def releases(
+    store: cli.StoreArgument,
+    make_current: Annotated[int | None, typer.Option(metavar="N", help="Make this release the current one.")] = None,
+    drop: Annotated[int | None, typer.Option(metavar="N", help="Give this release up for good.")] = None,
+    json: cli.Json = False,
+) -> None:
+    """List a store's releases, choose the current one, or drop one."""
+    found = landloom.releases(store, make_current=make_current, drop=drop)
+    if json:
+        cli.print_json([asdict(release) for release in found])
+        return
+    for release in found:
+        print(f"{release.number:>4} {'current' if release.current else '':<8} {_described(release)}")
+    if not found:
+        print("Nothing has been published yet.")
+    if drop is not None:
+        print(f"Release {drop} is dropped. `landloom clean` removes the maps that no other release has.")
+
+
+def _described(release: "ReleaseSummary") -> str:
+    if release.damaged:
+        return "its record is damaged"
+    tiles = f"{release.tiles} tile(s)"
+    for word, names in (("stale", release.stale), ("missing", release.missing)):
+        tiles += f", {len(names)} {word}" if names else ""
+    return f"{release.created}  Landloom {release.software}  {tiles}; {', '.join(map(str, release.epochs))}"
 
 
 @app.command()

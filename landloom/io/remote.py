@@ -62,9 +62,7 @@ def with_retries(url: str, action: Callable[[], T]) -> T:
 
 
 def disk_full(path: str) -> DiskFullError:
-    return DiskFullError(
-        f"{path}: the disk or the quota is full. Free some space, as with `landloom clean`, and go on."
-    )
+    return DiskFullError(f"{path}: the disk or the quota is full. Free space, as with `landloom clean`, and go on.")
 
 
 def _status(error: BaseException) -> int | None:

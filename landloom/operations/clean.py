@@ -1,19 +1,18 @@
 """Removing what a store no longer needs."""
 
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 
-from landloom.errors import InputError
-from landloom.recipes.wiring.neighbours import Gate
-from landloom.scheduling.forecast import forecast
+from landloom.errors import DiskFullError
+from landloom.scheduling.forecast import gates_of, waves_of
 from landloom.scheduling.records import Run
-from landloom.scheduling.waves import wave_after
-from landloom.store import artifacts, verifying
+from landloom.scheduling.run_record import latest_record
+from landloom.store import artifacts, leases, releases, verifying
 from landloom.store.artifacts import Marker
 from landloom.store.references import Ref
-from landloom.store.releases import current_number
 from landloom.store.steps import ordered
 from landloom.store.store import Store
 from landloom.tasks.publishing.release import load_release
@@ -36,19 +35,13 @@ class Unneeded:
 
 def _wanted_by(run: Run, intermediates: bool) -> set[str]:
     """The keys of the latest run's graph, finished or not. Finished tiles can do without their intermediates."""
-    gates: list[Gate] = []
-    while (gate := run.gate(len(gates))) is not None:
-        gates.append(gate)
-    gates = gates or forecast(run.store, run.plan, run.scenes).gates  # a driver that was stopped recorded none
+    gates = gates_of(run)
     keys: set[str] = set()
     for name, record in run.tiles().items():
-        scenes = run.scenes[name]
-        for passed in range(len(gates) + 1):
-            with suppress(InputError):
-                roots = wave_after(run.plan, run.plan.by_id[name], scenes, gates[:passed]).roots
-                keys |= {ref.key for ref in (ordered(roots) if intermediates or record.state != "done" else roots)}
-            if passed == len(gates) or name not in gates[passed]:
-                break
+        for wave in waves_of(run, name, gates):
+            keys |= {
+                ref.key for ref in (ordered(wave.roots) if intermediates or record.state != "done" else wave.roots)
+            }
     return keys
 
 
@@ -63,10 +56,13 @@ def _upstream(store: Store, keys: set[str]) -> set[str]:
 
 
 def find_unneeded(store: Store, keep_intermediates: bool) -> Unneeded:
-    """Everything but each release's products, and what the current release and the latest run are made from."""
+    """Everything but each release's products, and what the current release and the latest run are made from.
+
+    A release whose record cannot be read is an error, for its products could not be told from the rest.
+    """
     keep = _wanted_by(Run.latest(store), keep_intermediates)
-    latest = current_number(store)
-    for number in range(1, latest + 1):
+    latest = releases.current_number(store)
+    for number in releases.numbers(store):
         tiles = load_release(store, number).tiles
         own = {edition.key for maps in tiles for edition in maps.editions.values()}
         if number == latest:
@@ -81,10 +77,36 @@ def find_unneeded(store: Store, keep_intermediates: bool) -> Unneeded:
     return Unneeded(sizes)
 
 
-def remove(store: Store, unneeded: Unneeded) -> None:
-    """The caller holds the store's lease. Markers go first, so that no artifact exists in part."""
-    keys = list(unneeded.sizes)
-    store.remove(*map(artifacts.marker_name, keys))
-    store.remove(*map(artifacts.damage_name, artifacts.known_damaged(store) & set(keys)))
-    with ThreadPoolExecutor(8) as pool:
-        list(pool.map(lambda n: store.remove(*(f"{artifacts.folder_name(key)}/" for key in keys[n::8])), range(8)))
+def clean(store: Store, keep_intermediates: bool, confirm: Callable[[Unneeded], bool]) -> bool | None:
+    """Whether what is unneeded was confirmed and removed; None if a job is at work."""
+    try:
+        with leases.exclusive(store, "clean", wait=False) as lease:
+            if lease is None or leases.visitors(store):
+                return None
+            unneeded = find_unneeded(store, keep_intermediates)
+            if not confirm(unneeded):
+                return False
+            leases.confirm(store, lease.id)  # the question may have stood for long
+            artifacts.remove(store, list(unneeded.sizes))
+            return True
+    except DiskFullError:
+        return _clean_full_disk(store, keep_intermediates, confirm)
+
+
+def _clean_full_disk(store: Store, keep_intermediates: bool, confirm: Callable[[Unneeded], bool]) -> bool | None:
+    """Where not even a lease can be written, no job can start. Artifacts go one by one until there is room for one."""
+    run = latest_record(store)
+    if leases.holder(store) or leases.visitors(store):
+        return None
+    unneeded = find_unneeded(store, keep_intermediates)
+    if not confirm(unneeded):
+        return False
+    keys = sorted(unneeded.sizes, key=unneeded.sizes.__getitem__)
+    while keys:
+        with suppress(DiskFullError), leases.exclusive(store, "clean", wait=False) as lease:
+            if lease is None or latest_record(store) != run:
+                return None
+            artifacts.remove(store, keys)
+            break
+        artifacts.remove(store, [keys.pop()])
+    return True

@@ -18,7 +18,6 @@ from landloom.io.files import File
 from landloom.io.remote import retrying_for
 from landloom.recipes.plan import Plan
 from landloom.sources.labels.sources import LabelMap
-from landloom.store import verifying
 from landloom.store.store import Store
 
 
@@ -92,14 +91,6 @@ def _on_worker(store: Store | None, probe: str, inputs: Mapping[str, Sequence[Fi
     if store:
         checks.append(_check("store from a worker", lambda: _store(store, probe)))
     return checks + [_check(f"{kind} from a worker", partial(_readable, files)) for kind, files in inputs.items()]
-
-
-def verified(store: Store) -> Iterator[Check]:
-    """Every byte of every artifact is read."""
-    keys = verifying.marked(store)
-    faults = verifying.find_damage(store, keys, reading=True)
-    yield from (Check(fault.key, False, str(fault)) for fault in faults)
-    yield Check("artifacts", not faults, f"{len(keys) - len(faults)} of {len(keys)} in {store.url} are whole")
 
 
 def examine(

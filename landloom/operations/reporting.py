@@ -1,17 +1,23 @@
-"""Writing a release's report."""
+"""Writing a release's report.
+
+The report in a release's folder is written once. Later ones, as with reference points, have a folder of their own.
+"""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass
 
-from landloom.errors import InputError
+from landloom.errors import InputError, MissingFileError
 from landloom.io.files import File
 from landloom.io.rasters import keep_open
 from landloom.report.page import Context, render, report_tables
 from landloom.report.tables import Cell, Table
-from landloom.scheduling.records import Run, TileRecord
+from landloom.scheduling.provenance import software_of
+from landloom.scheduling.records import Run, TileRecord, load_plan
 from landloom.settings.legends import as_code
 from landloom.store.keys import digest
-from landloom.store.releases import release_folder
+from landloom.store.releases import current_number, release_folder
+from landloom.store.store import Store
 from landloom.tasks.assessment.accuracy import Assessment, ContinuousAssessment
 from landloom.tasks.assessment.reference import assess_map, read_reference
 from landloom.tasks.assessment.subjects import from_release
@@ -20,6 +26,7 @@ from landloom.tasks.publishing.release import Release
 log = logging.getLogger(__name__)
 
 REPORT = "report.html"
+_STATE = "report.json"
 
 
 @dataclass(frozen=True)
@@ -32,7 +39,7 @@ class Points:
     epoch: int | None = None
 
 
-def _assessments(run: Run, release: Release, points: Points) -> dict[int, Assessment | ContinuousAssessment]:
+def _assessments(store: Store, release: Release, points: Points) -> dict[int, Assessment | ContinuousAssessment]:
     """For each epoch in the points' `year` column; without one, for the latest."""
     reference = read_reference(points.path, points.field)
     years = {as_code(year) for year in reference.columns.get("year", ())} & set(release.epochs)
@@ -41,31 +48,35 @@ def _assessments(run: Run, release: Release, points: Points) -> dict[int, Assess
     epochs = [points.epoch] if points.epoch else sorted(filter(None, years)) or release.epochs[-1:]
     with keep_open():
         return {
-            epoch: assess_map(from_release(run.store, release, layer, epoch), reference, design, False)
-            for epoch in epochs
+            epoch: assess_map(from_release(store, release, layer, epoch), reference, design, False) for epoch in epochs
         }
 
 
-def _tile_table(records: dict[str, TileRecord]) -> Table:
-    rows: list[list[Cell]] = [
-        [name, record.state, record.clear if record.maps else None, sum(record.seconds.values()), record.error or ""]
-        for name, record in sorted(records.items(), key=lambda item: item[1].state == "done")
-    ]
+def _tile_table(release: Release, records: dict[str, TileRecord]) -> Table:
+    """`records` are the latest run's. They give the figures of the maps that it made, and the errors."""
+    published = {maps.tile.id: maps for maps in release.tiles}
+    rows: list[list[Cell]] = []
+    for name in (*release.missing, *published):
+        maps, record = published.get(name), records.get(name, TileRecord(""))
+        if maps is None or name in release.stale:
+            state = "stale" if maps else "failed" if record.error else "pending"
+            rows.append([name, state, None, None, record.error or ""])
+        else:
+            figures: list[Cell] = [record.clear, sum(record.seconds.values())] if record.maps == maps else [None, None]
+            rows.append([name, "provisional" if maps.lacking else "done", *figures, ""])
+    rows.sort(key=lambda row: row[1] == "done")
     caption = "Clear observations are those of a usual pixel in its poorest epoch. Seconds are those of its tasks."
     return Table(
         "tiles", "Tiles", ["tile", "state", "clear observations", "seconds", "error"], rows, caption, ["", ".0f"]
     )
 
 
-def write_report(run: Run, release: Release, points: Points | None, strict: bool = False) -> None:
-    """Unless `strict`, reference points that cannot be used only leave a note."""
-    store = run.store
-    plan = run.plan
-    records = run.tiles()
-    folder = release_folder(release.number)
+def report_files(store: Store, release: Release, points: Points | None, strict: bool = False) -> dict[str, bytes]:
+    """The page and its tables, by name. Unless `strict`, reference points that cannot be used only leave a note."""
+    plan = load_plan(store, release.run)
     notes, assessments = list(plan.notes), {}
     try:
-        assessments = _assessments(run, release, points) if points else {}
+        assessments = _assessments(store, release, points) if points else {}
     except InputError as error:
         if strict:
             raise
@@ -73,35 +84,79 @@ def write_report(run: Run, release: Release, points: Points | None, strict: bool
         notes.append(f"The reference points could not be used: {error}")
     for count, what in (
         (len(release.missing), "are missing"),
+        (len(release.stale), "are stale: they keep the maps of an earlier release"),
         (sum(bool(m.lacking) for m in release.tiles), "are provisional"),
     ):
         if count:
-            notes.append(f"{count} of {len(plan.tiles)} tiles {what}.")
+            notes.append(f"{count} of {len(release.tiles) + len(release.missing)} tiles {what}.")
+    code = software_of(store, release.run).code
     facts = {
-        "software": f"Landloom {release.software}",
+        "software": f"Landloom {release.software}" + (f", source {code[:12]}" if code else ""),
         "run": release.run,
         "scenes": f"{plan.scenes:,} used and {len(plan.skipped):,} skipped; listed in runs/{release.run}/",
         "imagery": ", ".join(str(entry.path or entry.manifest or entry.stac) for entry in plan.run.imagery),
         "labels": ", ".join(entry.path for entry in plan.run.labels),
     }
-    context = Context(
-        plan.legend, _tile_table(records), facts | ({"reference": points.path} if points else {}), notes, assessments
-    )
+    tiles = _tile_table(release, Run.latest(store).tiles())
+    context = Context(plan.legend, tiles, facts | ({"reference": points.path} if points else {}), notes, assessments)
     tables = report_tables(store, release, context)
-    store.write_all({f"{folder}/tables/{table.name}.csv": table.csv() for table in tables})
-    page = render(store, release, context, tables)
-    store.write_all({f"{folder}/{REPORT}": page, REPORT: page})
+    files = {f"tables/{table.name}.csv": table.csv() for table in tables}
+    return files | {REPORT: render(store, release, context, tables)}
+
+
+def later_folder(number: int) -> str:
+    return f"reports/{number:04d}"
+
+
+def _write(store: Store, folder: str, files: dict[str, bytes]) -> None:
+    """The page comes last, and shows that the rest is there."""
+    store.write_all({f"{folder}/{name}": data for name, data in files.items() if name != REPORT})
+    store.write(f"{folder}/{REPORT}", files[REPORT])
+
+
+def _run_files_points(store: Store, release: Release) -> Points | None:
+    path = load_plan(store, release.run).run.reference
+    return Points(path) if path else None
+
+
+def write_own_report(store: Store, release: Release) -> None:
+    """That in the release's folder. Tables that are there already stay as they are."""
+    folder = release_folder(release.number)
+    present = {f"tables/{name}" for name, size in store.walk(f"{folder}/tables") if size}
+    files = report_files(store, release, _run_files_points(store, release))
+    _write(store, folder, {name: data for name, data in files.items() if name not in present})
+
+
+def write_later_report(store: Store, release: Release, points: Points | None, strict: bool = False) -> None:
+    files = report_files(store, release, points, strict)
+    store.remove(f"{later_folder(release.number)}/tables/")
+    _write(store, later_folder(release.number), files)
+
+
+def show_report(store: Store, number: int) -> None:
+    """Put a release's latest report at the store's root."""
+    for folder in (later_folder(number), release_folder(number)):
+        with suppress(MissingFileError):
+            page = store.read(f"{folder}/{REPORT}")
+            if not store.has(REPORT) or store.read(REPORT) != page:
+                store.write(REPORT, page)
+            return
 
 
 def refresh_report(run: Run, release: Release) -> None:
     """Write the report, unless it is there and nothing that it shows has changed."""
-    path = run.plan.run.reference
-    name = f"{release_folder(release.number)}/report.json"
+    store, path = run.store, run.plan.run.reference
+    own, later = release_folder(release.number), later_folder(release.number)
     try:
         stamp = File(path).stamped() if path else None
     except InputError:
         stamp = None
     state = digest([stamp, [(record.state, record.error) for record in run.tiles().values()]])
-    if run.store.load(name, str) != state:
-        write_report(run, release, Points(path) if path else None)
-        run.store.save(name, state)
+    if REPORT not in store.names(own):
+        write_own_report(store, release)
+        store.save(f"{own}/{_STATE}", state)
+    elif state != (store.load_sound(f"{later}/{_STATE}", str) or store.load_sound(f"{own}/{_STATE}", str)):
+        write_later_report(store, release, Points(path) if path else None)
+        store.save(f"{later}/{_STATE}", state)
+    if release.number == current_number(store):
+        show_report(store, release.number)

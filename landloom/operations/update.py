@@ -2,16 +2,17 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import pairwise
 
 from landloom.errors import InputError, StoreError
 from landloom.geo.tiles import Tile
+from landloom.operations.series import going_on, published_tiles, with_epochs
 from landloom.planning.layout import lay_out, search_area
 from landloom.planning.planner import make_plan
 from landloom.recipes.plan import Plan, Scenes
-from landloom.scheduling.records import Run
+from landloom.scheduling.records import Run, load_plan
 from landloom.settings.runfile import RunFile
 from landloom.sources import seasons
 from landloom.sources.imagery.scene import Scene
@@ -19,40 +20,20 @@ from landloom.sources.inventory import take_inventory
 from landloom.store import leases
 from landloom.store.releases import current_number
 from landloom.store.store import Store
+from landloom.tasks.publishing.release import Release, load_release
 
 log = logging.getLogger(__name__)
 
-_RECORD = "updates.json"
 _DELIVERY = timedelta(26)  # from an acquisition to its Level-2 product
 _SLACK = 48  # days: three overpasses
-
-
-@dataclass(frozen=True)
-class Added:
-    """The epochs that updates have added to those of the run file."""
-
-    base: tuple[int, ...]
-    epochs: tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class Outcome:
     message: str
     epochs: tuple[int, ...] = ()
+    """Those that the update set out to add."""
     run: Run | None = None
-
-
-def _with_epochs(run: RunFile, epochs: Sequence[int]) -> RunFile:
-    return run.model_copy(update={"epochs": tuple(sorted({*run.epochs, *epochs}))})
-
-
-def with_added_epochs(run: RunFile) -> RunFile:
-    """A run keeps the epochs that updates added, until the run file's own `epochs` are changed."""
-    added = Store.at(str(run.store)).load(_RECORD, Added)
-    if added is None or added.base != run.epochs:
-        return run
-    log.info("Including %s, added by `landloom update`.", ", ".join(map(str, added.epochs)))
-    return _with_epochs(run, added.epochs)
 
 
 def shortfall(run: RunFile, tile: Tile, scenes: Sequence[Scene], last: int, new: int, today: date) -> str | None:
@@ -76,15 +57,15 @@ def _imaged_years(run: RunFile, laid: Sequence[tuple[Tile, Sequence[Scene]]]) ->
     return sorted({calendar.year_of(s.date) if s.dated else s.date.year for _, own in laid for s in own})
 
 
-def due_epochs(run: RunFile, today: date) -> tuple[list[int], str]:
-    """The new epochs that are complete, and why there are no more."""
+def due_epochs(run: RunFile, today: date, tiles: Sequence[Tile] = ()) -> tuple[list[int], str]:
+    """The new epochs that are complete, and why there are no more. `tiles` are the published ones."""
     last = run.epochs[-1]
     every = run.update.every or min((b - a for a, b in pairwise(run.epochs)), default=1)
     area = search_area(run.grid, run.area)
     scenes = take_inventory(
         run.imagery, range(seasons.years(run, last)[0] - 1, today.year + 1), area, run.features.of_modis
     ).scenes
-    laid = lay_out(run.grid, run.area, scenes)
+    laid = lay_out(run.grid, run.area, scenes, tiles)
     due, why = [], None
     for year in _imaged_years(run, laid):
         if year >= last + every:
@@ -95,21 +76,61 @@ def due_epochs(run: RunFile, today: date) -> tuple[list[int], str]:
     return due, why or f"There is no imagery yet for {last + every}."
 
 
-def update(settings: RunFile, execute: Callable[[Plan, Scenes], Run], epoch: int | None = None) -> Outcome:
-    """Have `execute` map the new epochs. `epoch` is added without asking whether it is complete."""
+def update(
+    settings: RunFile, execute: Callable[[Plan, Scenes], Run], epoch: int | None = None, revise: bool = False
+) -> Outcome:
+    """Have `execute` map the new epochs, and with `revise` the published ones too.
+
+    `epoch` is added without asking whether it is complete, and so is any that the run file has and the release lacks.
+    """
     store = Store.open(str(settings.store))
     if not current_number(store):
         raise StoreError(f"{store.url}: there is no release to update. Use `landloom run` first.")
+    if epoch is not None and not 1972 <= epoch <= 2200:
+        raise InputError(f"--epoch: {epoch} is not a year of the Landsat era.")
     with leases.exclusive(store, "update", "update", wait=False) as lease:
         if lease is None:
             return Outcome("Another update is at work on this store.")
-        run = with_added_epochs(settings)
-        if epoch is not None and not 1972 <= epoch <= 2200:
-            raise InputError(f"--epoch: {epoch} is not a year of the Landsat era.")
-        due, why = due_epochs(run, date.today()) if epoch is None else (sorted({epoch} - {*run.epochs}), "")
-        if not due:
+        release = load_release(store)
+        tiles = [] if revise else published_tiles(store, release)
+        run = with_epochs(settings if revise else _on_published_grid(store, settings, release), release.epochs)
+        due, why = due_epochs(run, date.today(), tiles) if epoch is None else ([epoch], "")
+        run = with_epochs(run, due)
+        new = tuple(epoch for epoch in run.epochs if any(epoch not in maps.editions for maps in release.tiles))
+        if not new and not revise:
             return Outcome(f"Nothing new. {why}".strip())
-        run = _with_epochs(run, due)
-        done = execute(*make_plan(run))
-        store.save(_RECORD, Added(settings.epochs, tuple(sorted({*run.epochs} - {*settings.epochs}))))
-        return Outcome(f"Added {', '.join(map(str, due))}.", tuple(due), done)
+
+        plan, scenes = make_plan(run, published=tiles)
+        revised = release.epochs if revise else release.epochs[::-1][: settings.update.provisional]
+        if len(revised) < len(release.epochs):
+            _require_same_classes(store, plan, release)
+        plan = going_on(store, plan, release, lambda maps, epoch: epoch not in revised)
+        done = execute(replace(plan, added=tuple(sorted({*run.epochs} - {*settings.epochs}))), scenes)
+        return Outcome(_account(done, release, new, sorted(revised)), new, done)
+
+
+def _on_published_grid(store: Store, settings: RunFile, release: Release) -> RunFile:
+    then = load_plan(store, release.run).run
+    if (then.area, then.grid) != (settings.area, settings.grid):
+        log.warning("`area` or `grid` has changed. An update keeps the published tiles; --revise would lay new ones.")
+    return settings.model_copy(update={"area": then.area, "grid": then.grid})
+
+
+def _require_same_classes(store: Store, plan: Plan, release: Release) -> None:
+    if not plan.legend.extends(load_plan(store, release.run).legend):
+        raise InputError(
+            f"{plan.run.labels[0].path}: the classes are not those of release {release.number}, so a new epoch cannot "
+            "be joined to it. Give the labels the legend that they had, or map all epochs again with --revise."
+        )
+
+
+def _account(run: Run, before: Release, added: Sequence[int], revised: Sequence[int]) -> str:
+    """What an update has done, in a sentence or two."""
+    if current_number(run.store) == before.number:
+        if all(record.maps for record in run.tiles().values()) and not added:
+            return f"Mapped again, all is as in release {before.number}."
+        return (
+            f"The update is not complete, so release {before.number} stays current. Mend the cause, and update again."
+        )
+    deeds = (("Added", added), ("Revised", revised))
+    return " ".join(f"{deed} {', '.join(map(str, epochs))}." for deed, epochs in deeds if epochs)

@@ -39,14 +39,14 @@ class FoundImagery:
     samples: list[File]
 
 
-def find_imagery(run: RunFile, frozen: Inventory | None) -> FoundImagery:
-    inventory, laid = _search(run, run.epochs, frozen)
+def find_imagery(run: RunFile, frozen: Inventory | None, published: Sequence[Tile] = ()) -> FoundImagery:
+    inventory, laid = _search(run, run.epochs, frozen, published)
     empty = [epoch for epoch in run.epochs if not any(seasons.of_epoch(run, tile, own, epoch) for tile, own in laid)]
     _require_epochs(run, inventory, empty, bool(laid))
     method, reason = _change_method(run, laid, run.epochs[:2])
     every_year = range(run.epochs[0], run.epochs[-1] + 1)
     if method == "breaks" and len(every_year) > len(run.epochs):
-        wider = _search(run, every_year, frozen)
+        wider = _search(run, every_year, frozen, published)
         # Only the first interval decides, so that an update cannot alter the choice.
         method, reason = _change_method(run, wider[1], range(run.epochs[0], run.epochs[1] + 1))
         if method == "breaks":
@@ -87,12 +87,14 @@ def _band_notes(bands: dict[int, tuple[str, ...]], scenes: dict[int, dict[int, S
     return [f"The imagery of {', '.join(epochs)} lacks {names}." for names, epochs in lacking.items()] + notes
 
 
-def _search(run: RunFile, epochs: Sequence[int], frozen: Inventory | None) -> tuple[Inventory, Laid]:
+def _search(
+    run: RunFile, epochs: Sequence[int], frozen: Inventory | None, published: Sequence[Tile]
+) -> tuple[Inventory, Laid]:
     """In the south a season may start in the year before. Where the tiles are is known only after a first search."""
 
     def search(years: set[int]) -> tuple[Inventory, Laid]:
         inventory = frozen or take_inventory(run.imagery, years, search_area(run.grid, run.area), run.features.of_modis)
-        return inventory, lay_out(run.grid, run.area, inventory.scenes)
+        return inventory, lay_out(run.grid, run.area, inventory.scenes, published)
 
     northern = seasons.calendar_years(run, epochs, [0.0])
     inventory, laid = search(northern)

@@ -163,8 +163,13 @@ def search_area(grid: Grid, area: Area | None) -> BaseGeometry | None:
     return area_shape(area)
 
 
-def lay_out(grid: Grid, area: Area | None, scenes: Sequence[Scene]) -> list[tuple[Tile, list[Scene]]]:
-    """Every tile of the area that has imagery, from north-west to south-east. Scenes come in order of date."""
+def lay_out(
+    grid: Grid, area: Area | None, scenes: Sequence[Scene], published: Sequence[Tile] = ()
+) -> list[tuple[Tile, list[Scene]]]:
+    """Every tile of the area that has imagery, from north-west to south-east. Scenes come in order of date.
+
+    Tiles that are `published` stay as they are, however far the imagery now reaches, and no others are laid.
+    """
     shape = area_shape(area)
     stacks = _stacks(scenes)
     if shape:
@@ -172,6 +177,8 @@ def lay_out(grid: Grid, area: Area | None, scenes: Sequence[Scene]) -> list[tupl
         scenes = sorted((scene for stack in stacks for scene in stack.scenes), key=lambda s: (s.date, s.id))
     if not stacks:
         return []
+    if published:
+        return _on_published(published, stacks)
     if grid.name == "native":
         grid = _native(grid, stacks)
     if grid.crs == "albers":
@@ -212,6 +219,18 @@ def lay_out(grid: Grid, area: Area | None, scenes: Sequence[Scene]) -> list[tupl
         if near and (tile := _cut(cell, ground, clipped=shape is not None)) and (own := _scenes_on(tile.box, near)):
             tiles.append((tile, own))
     return tiles
+
+
+def _on_published(tiles: Sequence[Tile], stacks: Sequence[_Stack]) -> list[tuple[Tile, list[Scene]]]:
+    index = shapely.STRtree([stack.outline for stack in stacks])
+    laid = []
+    for tile in tiles:
+        near = [stacks[number] for number in sorted(index.query(coordinates.footprint(tile.box), "intersects"))]
+        if tile.is_scene:
+            near = [stack for stack in near if stack.wrs is None or stack.wrs[1] == tile.place[1]]
+        if own := _scenes_on(tile.box, near):
+            laid.append((tile, own))
+    return laid
 
 
 def _surroundings(cell: grids.Cell, stacks: Sequence[_Stack]) -> BaseGeometry:

@@ -31,9 +31,12 @@ from landloom.tasks.atmosphere import sixs
 from landloom.tasks.masking.steps import needs_detection
 
 
-def make_plan(run: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scenes]:
-    """A checked plan and each tile's scenes. With `frozen`, the imagery is not searched for."""
-    found = find_imagery(run, frozen)
+def make_plan(run: RunFile, frozen: Inventory | None = None, published: Sequence[Tile] = ()) -> tuple[Plan, Scenes]:
+    """A checked plan and each tile's scenes.
+
+    With `frozen`, the imagery is not searched for. With `published`, those are the tiles.
+    """
+    found = find_imagery(run, frozen, published)
     run = run.model_copy(update={"change": run.change.model_copy(update={"method": found.change_method})})
     scenes = list({id(scene): scene for _, own in found.laid for scene in own}.values())
     tiles = tuple(tile for tile, _ in found.laid)

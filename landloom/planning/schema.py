@@ -65,6 +65,11 @@ class _WithMovedKeys(RunFile):
         return relocated(document) if isinstance(document, Mapping) else document
 
 
+def settings_as_json(run: RunFile) -> dict[str, Any]:
+    """With every default filled in, but without the other recipes' sections."""
+    return run.model_dump(mode="json", exclude_none=True, exclude=set(RECIPES) - {run.recipe})
+
+
 def _whole_schema() -> type[RunFile]:
     names: Any = Literal[tuple(RECIPES)]
     plain = BeforeValidator(lambda name: str(name).strip().lower())

@@ -15,6 +15,7 @@ from landloom.errors import InputError
 from landloom.geo.tiles import Tile
 from landloom.recipes.plan import Plan
 from landloom.recipes.recipe import Demo, Graph, Rates, Recipe
+from landloom.recipes.wiring.appending import Layers, Series, appended
 from landloom.recipes.wiring.features import YEAR
 from landloom.recipes.wiring.imagery import Imagery, once
 from landloom.recipes.wiring.products import IMAGE, Outputs
@@ -151,7 +152,7 @@ def graph(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Graph:
     imagery = Imagery(plan, tile, scenes)
     tree_cover = _TreeCover(imagery)
     outputs = Outputs(findings=imagery.checks())
-    for before, epoch in zip((None, *plan.run.epochs), plan.run.epochs):
+    for before, epoch in zip((None, *plan.epochs), plan.epochs):
         products = []
         if epoch in tree_cover.labelled_epochs:
             outputs.findings[f"cover {epoch}"] = tree_cover.models(epoch)
@@ -166,7 +167,20 @@ def graph(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Graph:
         styles = _FOREST | _CHANGE if before else _FOREST
         outputs.products[epoch] = products + [Product(name, dynamics[name], style) for name, style in styles.items()]
         outputs.workings[epoch] = [Product("image", tree_cover.image(epoch), IMAGE)]
-    return outputs
+    layers = Layers("forest", unseen=(change.CLOUD, change.SHADOW), of_imagery=tuple(_COVER))
+    return appended(Series(imagery, outputs, layers), outputs, _changes)
+
+
+def _changes(series: Series, epoch: int) -> dict[str, Layer]:
+    """Those of an epoch that is added to a published series."""
+    step = change.appended_dynamics(
+        box=series.tile.box,
+        before=series.classes(series.epochs[series.epochs.index(epoch) - 1]),
+        after=series.classes(epoch),
+        confidence=series.layer(epoch, "confidence"),
+        mapped=series.mapped[epoch]["change"].layer.artifact,
+    ).of(epoch)
+    return {name: step[name] for name in _CHANGE}
 
 
 RECIPE = Recipe(

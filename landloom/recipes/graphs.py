@@ -6,6 +6,7 @@ from landloom.geo.tiles import Tile
 from landloom.recipes.plan import Plan
 from landloom.recipes.recipe import Graph
 from landloom.recipes.wiring import training
+from landloom.recipes.wiring.appending import Layers, Series, appended
 from landloom.recipes.wiring.classification import Classifier
 from landloom.recipes.wiring.imagery import imagery_of
 from landloom.recipes.wiring.products import class_maps, postprocessed
@@ -17,4 +18,5 @@ def model_for_each_epoch(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Gra
     neighbours = yield training.samples_to_share(imagery)
     classifier = Classifier(imagery, neighbours)
     maps = postprocessed(imagery, classifier.series())
-    return class_maps(imagery, maps, plan.legend, classifier.findings())
+    outputs = class_maps(imagery, maps, plan.legend, classifier.findings())
+    return appended(Series(imagery, outputs, Layers()), outputs)

@@ -14,6 +14,7 @@ from landloom.geo.tiles import Tile, ground_of
 from landloom.recipes.plan import Plan
 from landloom.recipes.recipe import Demo, Graph, Rates, Recipe
 from landloom.recipes.wiring import training
+from landloom.recipes.wiring.appending import Layers, Series, appended
 from landloom.recipes.wiring.classification import Classifier
 from landloom.recipes.wiring.imagery import imagery_of
 from landloom.recipes.wiring.products import class_maps, edited, postprocessed
@@ -52,11 +53,11 @@ def graph(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Graph:
     maps = postprocessed(imagery, series, second=True)
     outputs = class_maps(imagery, maps, plan.legend, classifier.findings())
     style = landcover_style(plan.legend, "second most likely class")
-    for epoch, probabilities in zip(plan.run.epochs, series):
+    for epoch, probabilities in zip(plan.epochs, series):
         outputs.products[epoch].append(Product("second", maps["second"].only(f"_{epoch}"), style))
         if plan.legend in (builtin.IGBP, builtin.IGBP_5):
             outputs.products[epoch] += _other_legends(plan, tile, epoch, edited(imagery, maps), probabilities)
-    return outputs
+    return appended(Series(imagery, outputs, Layers(of_class=("second",), of_imagery=tuple(SCHEMES))), outputs)
 
 
 def _other_legends(plan: Plan, tile: Tile, epoch: int, maps: Step, probabilities: Layer) -> list[Product]:

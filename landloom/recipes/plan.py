@@ -23,6 +23,34 @@ from landloom.sources.labels.sources import LabelMap, LabelSource
 from landloom.sources.labels.vectors import Drawn
 from landloom.store.keys import digest
 
+NOT_OF_PIXELS = {"name", "store", "cluster", "block_size", "reference", "update"}
+"""The keys of a run file that change no pixel."""
+
+
+@dataclass(frozen=True)
+class Published:
+    """A tile's products for one epoch of a release."""
+
+    key: str
+    latest: int
+    """The last epoch of the series when they were made."""
+    kept: bool
+    """Whether they stay as they are. Otherwise the epoch is mapped again."""
+
+
+@dataclass(frozen=True)
+class Continuation:
+    """The release that a plan goes on from."""
+
+    release: int
+    published: dict[str, dict[int, Published]]
+    """By tile and epoch."""
+    window: tuple[int, ...] = ()
+    """The epochs that the recipe is run on: those to be published, and the few that they are judged by."""
+
+    def kept(self, tile: str) -> dict[int, Published]:
+        return {epoch: each for epoch, each in self.published.get(tile, {}).items() if each.kept}
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -52,6 +80,22 @@ class Plan:
     samples: tuple[File, ...] = ()
     """A file of each source of imagery."""
     edits: tuple[Edit, ...] = ()
+    continues: Continuation | None = None
+    added: tuple[int, ...] = ()
+    """Those of the run's epochs that updates have added to the run file's."""
+
+    @property
+    def epochs(self) -> tuple[int, ...]:
+        """Those that the recipe maps. In an update they are only a few of the series, which is `run.epochs`."""
+        return self.continues.window if self.continues else self.run.epochs
+
+    def kept(self, tile: str) -> dict[int, Published]:
+        """A tile's published epochs that stay as they are."""
+        return self.continues.kept(tile) if self.continues else {}
+
+    def to_publish(self, tile: str) -> list[int]:
+        kept = self.kept(tile)
+        return [epoch for epoch in self.run.epochs if epoch not in kept]
 
     def learns_from_coarse_maps(self, box: GeoBox) -> bool:
         """Whether there are label maps, and all are coarse. Points and polygons beside them only add to them."""
@@ -92,8 +136,9 @@ class Plan:
 
     @cached_property
     def settings(self) -> str:
-        """A hash of the settings that bear on pixels."""
-        return digest(self.run.model_dump(exclude={"name", "store", "cluster", "block_size", "reference", "update"}))
+        """A hash of the settings that bear on pixels, and of the published maps that it goes on from."""
+        settings = self.run.model_dump(exclude=NOT_OF_PIXELS)
+        return digest([settings, self.continues] if self.continues else settings)
 
 
 Scenes = Mapping[str, Sequence[Scene]]

@@ -38,6 +38,7 @@ class Context:
 def report_tables(store: Store, release: Release, context: Context) -> list[Table]:
     main = release.styles[release.layers()[0]].legend
     found = [table for epoch, result in context.assessments.items() for table in tables.accuracy(result, epoch, main)]
+    found.append(tables.revisions(store, release))
     if classed := next((name for name in release.layers(release.epochs[0]) if release.styles[name].legend), None):
         found.append(tables.mapped_areas(store, release, classed, release.styles[classed].legend or context.legend))
     if "change" in release.layers():

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -80,7 +81,8 @@ def mapped_areas(store: Store, release: Release, layer: str, legend: Legend) -> 
 
 def transitions(store: Store, release: Release) -> Table:
     rows: list[list[Cell]] = []
-    for before, epoch in zip(release.epochs, release.epochs[1:]):
+    for epoch in (epoch for epoch in release.epochs if "change" in release.layers(epoch)):
+        before = next(maps.editions[epoch].since for maps in release.tiles if maps.has(epoch, "change"))
         areas = hectares(store, release, "change", epoch)
         names = release.styles["change"].showing(areas).legend or Legend(())
         changes = [
@@ -94,18 +96,44 @@ def transitions(store: Store, release: Release) -> Table:
 
 def findings(store: Store, release: Release, kind: str) -> Iterator[tuple[str, Info]]:
     """Each distinct artifact of a kind, with the rest of its name, such as its epoch."""
-    reader = Reader(store)
     refs = {ref: name for maps in release.tiles for name, ref in maps.findings.items() if name.split()[0] == kind}
+    return ((refs[ref].partition(" ")[2], info) for ref, info in _infos(store, refs).items())
+
+
+def _infos(store: Store, refs: Collection[Ref]) -> dict[Ref, Info]:
+    """Of those that are still there. `clean` keeps only the findings of the current release."""
+    reader = Reader(store)
     reader.fetch_markers(ref.key for ref in refs)
-    return ((name.partition(" ")[2], reader.info(ref)) for ref, name in refs.items())
+    return {ref: reader.info(ref) for ref in refs if reader.exists(ref)}
+
+
+def revisions(store: Store, release: Release) -> Table:
+    totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2, int))
+    for epoch, info in findings(store, release, "revision"):
+        totals[epoch] += info["pixels"], info["revised"]
+    rows: list[list[Cell]] = [
+        [epoch, int(pixels), int(revised), float(revised / pixels) if pixels else None]
+        for epoch, (pixels, revised) in sorted(totals.items())
+    ]
+    caption = "The epochs that were mapped again, and their pixels whose class is not the one that had been published."
+    return Table("revisions", "Revisions", ["epoch", "pixels", "revised", "share"], rows, caption, [",d", ",d", ".2%"])
 
 
 def change_rates(store: Store, release: Release) -> Table:
-    counts = [np.array(info["pixels"]) for _, info in findings(store, release, "rates")]
+    """A finding's name lists its epochs, unless it has all of its tile's. A later one overrules an earlier."""
+    named = [{name: ref for name, ref in maps.findings.items() if name.startswith("rates")} for maps in release.tiles]
+    infos = _infos(store, [ref for own in named for ref in own.values()])
+    totals: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(4, int))
+    for maps, own in zip(release.tiles, named):
+        intervals: dict[tuple[int, int], list[int]] = {}
+        for name, ref in own.items():
+            epochs = [int(epoch) for epoch in name.split()[1:]] or list(maps.editions)
+            intervals |= zip(pairwise(epochs), infos[ref]["pixels"] if ref in infos else ())
+        for interval, counts in intervals.items():
+            totals[interval] += counts
     rows: list[list[Cell]] = []
-    for before, epoch, (pixels, alone, mapped, both) in zip(
-        release.epochs, release.epochs[1:], np.sum(counts, axis=0).tolist() if counts else []
-    ):
+    for (before, epoch), total in sorted(totals.items()):
+        pixels, alone, mapped, both = total.tolist()
         shares = [part / pixels if pixels else None for part in (mapped, alone, alone - both, mapped - both)]
         rows.append([f"{before}–{epoch}", *shares])
     caption = (

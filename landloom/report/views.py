@@ -46,8 +46,9 @@ def map_views(store: Store, release: Release) -> dict[str, Any]:
     layers: dict[str, dict[str, Any]] = {}
     imagery = {}
     for epoch in release.epochs:
-        names = list({name: None for maps in release.tiles for name in maps.editions[epoch].counts})
-        if all("image" in maps.editions[epoch].workings for maps in release.tiles):
+        editions = [maps.editions[epoch] for maps in release.tiles if epoch in maps.editions]
+        names = list({name: None for edition in editions for name in edition.counts})
+        if all("image" in edition.workings for edition in editions):
             names.append("preview")
         mosaics = [Mosaic(store, release, name, epoch, grid) for name in names]
         for mosaic, view in zip(mosaics, at_once(_view, mosaics, is_remote(store.url))):

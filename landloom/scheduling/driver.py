@@ -10,7 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from landloom.errors import ClusterError, describe
+from landloom.errors import ClusterError, InputError, describe
 from landloom.io.addresses import redact
 from landloom.recipes.wiring.neighbours import neighbours
 from landloom.scheduling.board import Board
@@ -19,6 +19,7 @@ from landloom.scheduling.progress import showing_progress
 from landloom.scheduling.records import Run
 from landloom.scheduling.requests import Requests
 from landloom.scheduling.tile_work import Compute, Outcome, TileWork, restamped
+from landloom.sources.imagery.scene import advice_to_exclude
 from landloom.store import leases
 from landloom.store.jobs import Job
 from landloom.store.steps import Step
@@ -170,8 +171,11 @@ class _Driver:
         except Exception as error:
             log.debug("%s failed", name, exc_info=True)
             if work.passed < work.waves:
-                self.run.mark(name, "failed", redact(describe(error)))
-                log.error("Tile %s failed: %s", name, redact(describe(error)))
+                cause = redact(describe(error))
+                if isinstance(error, InputError):
+                    cause += advice_to_exclude(cause, self.run.scenes[name])
+                self.run.mark(name, "failed", cause)
+                log.error("Tile %s failed: %s", name, cause)
             return None
 
     def _settle(self, work: TileWork, outcome: Outcome | None) -> None:

@@ -1,11 +1,14 @@
 """What a run would do, without doing it."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from landloom.errors import DamagedError, InputError
 from landloom.recipes.plan import Plan, Scenes
 from landloom.recipes.wiring.neighbours import Gate
-from landloom.scheduling.waves import missing_steps, wave_after
+from landloom.scheduling.records import Run
+from landloom.scheduling.waves import Wave, missing_steps, wave_after
 from landloom.store.artifacts import existing, known_damaged
 from landloom.store.steps import ordered
 from landloom.store.store import Store
@@ -50,3 +53,21 @@ def forecast(store: Store, plan: Plan, scenes: Scenes) -> Forecast:
         gates.append(gate)
         active = list(gate)
     return Forecast(len(reusable), unfinished, gates)
+
+
+def gates_of(run: Run) -> list[Gate]:
+    """Those that a past run recorded. A driver that was stopped recorded none, and they are worked out."""
+    gates: list[Gate] = []
+    while (gate := run.gate(len(gates))) is not None:
+        gates.append(gate)
+    return gates or forecast(run.store, run.plan, run.scenes).gates
+
+
+def waves_of(run: Run, tile: str, gates: Sequence[Gate]) -> Iterator[Wave]:
+    """A tile's waves in a past run, as far as it came."""
+    scenes = run.scenes[tile]
+    for passed in range(len(gates) + 1):
+        with suppress(InputError):
+            yield wave_after(run.plan, run.plan.by_id[tile], scenes, gates[:passed])
+        if passed == len(gates) or tile not in gates[passed]:
+            return

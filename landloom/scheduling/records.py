@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from pydantic import SerializeAsAny
 
@@ -16,12 +16,13 @@ from landloom.io.remote import retrying_for
 from landloom.planning.schema import WholeRunFile
 from landloom.recipes.plan import Plan, Scenes
 from landloom.recipes.wiring.neighbours import Gate
-from landloom.scheduling.run_record import LATEST, RunRecord, State, TileState
+from landloom.scheduling import provenance
+from landloom.scheduling.run_record import LATEST, RunRecord, State, TileState, latest_record
 from landloom.sources.imagery.scene import Scene
 from landloom.sources.search import Inventory
 from landloom.store import leases
 from landloom.store.store import Store
-from landloom.tasks.publishing.release import TileMaps
+from landloom.tasks.publishing.release import TileMaps, load_release
 
 
 def now() -> str:
@@ -54,15 +55,19 @@ class Run:
         run = cls(store, RunRecord(name, lease.id, now(), tuple(targets), _settings_hash(store, plan)))
         with ThreadPoolExecutor(8) as pool:
             list(pool.map(lambda tile: run.scenes.save(tile, scenes[tile]), plan.by_id))
+        provenance.record(store, name, scenes)
         run.update(**facts)
         return run
 
     @classmethod
     def latest(cls, store: Store) -> "Run":
-        record = store.load(LATEST, RunRecord)
-        if record is None:
+        if (record := latest_record(store)) is None:
             raise StoreError(f"{store.url}: no run has started in this store. Use `landloom run`.")
         return cls(store, record)
+
+    @classmethod
+    def named(cls, store: Store, name: str) -> "Run":
+        return cls(store, store.require(f"runs/{name}/run.json", RunRecord))
 
     @contextmanager
     def driving(self) -> Iterator[None]:
@@ -89,6 +94,17 @@ class Run:
         ordered = sorted(scenes, key=lambda scene: (scene.date, scene.id))
         return Inventory(ordered, list(self.plan.skipped), {scene.date.year for scene in ordered})
 
+    @cached_property
+    def _continued(self) -> dict[str, TileMaps]:
+        assert self.plan.continues is not None
+        return {maps.tile.id: maps for maps in load_release(self.store, self.plan.continues.release).tiles}
+
+    def with_kept(self, new: TileMaps) -> TileMaps:
+        """A tile's whole series, from the maps that the run has made and the published ones that it keeps."""
+        if not (kept := self.plan.kept(new.tile.id)):
+            return new
+        return self._continued[new.tile.id].continued(kept, new)
+
     def gate(self, number: int) -> Gate | None:
         return self.store.load_sound(f"runs/{self.record.id}/gate-{number}.json", Gate)
 
@@ -109,9 +125,12 @@ class Run:
     def mark(self, name: str, state: State, error: str | None = None) -> None:
         self.store.save(f"tiles/{name}.json", TileRecord(self.record.settings, state, error))
 
-    def reopen(self, name: str) -> None:
-        """A failed tile keeps its error until it is taken on."""
-        if self.tile(name).state not in ("failed", "pending"):
+    def reopen(self, name: str, target: bool) -> None:
+        """Note that a tile has work to do.
+
+        A failed one keeps its error until it is taken on, and a provisional one its maps unless it is a `target`.
+        """
+        if self.tile(name).state not in ("failed", "pending", *(() if target else ("provisional",))):
             self.mark(name, "pending")
 
     def mark_finished(self, maps: TileMaps, seconds: dict[str, float], clear: float) -> None:

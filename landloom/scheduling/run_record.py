@@ -35,7 +35,12 @@ class RunRecord:
 
 
 def latest_record(store: Store) -> RunRecord | None:
-    return store.load_sound(LATEST, RunRecord)
+    """If the copy that says which is the latest has been lost, the runs' names tell, for they begin with the time."""
+    if record := store.load_sound(LATEST, RunRecord):
+        return record
+    names = sorted(store.names("runs") - {"latest.json"}, reverse=True)
+    records = (store.load_sound(f"runs/{name}/run.json", RunRecord) for name in names if name[0].isdigit())
+    return next(filter(None, records), None)
 
 
 @dataclass(frozen=True)

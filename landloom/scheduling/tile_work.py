@@ -92,8 +92,10 @@ class TileWork:
     def _mend(self, fault: DamagedError) -> None:
         self._mends[fault.key] += 1
         step = next((step for step in self._steps_behind(fault.key) if step.key == fault.key), None)
-        if step is None or self._mends[fault.key] > _MOST_MENDS:
-            raise StoreError(f"{str(fault).partition(' `')[0]} Computing it again did not help. Check the storage.")
+        if step is None:
+            raise StoreError(f"{fault.what} An earlier run made it. `landloom doctor STORE --verify` says what to do.")
+        if self._mends[fault.key] > _MOST_MENDS:
+            raise StoreError(f"{fault.what} Computing it again did not help. Check the storage.")
         log.warning("%s is damaged, and is computed again.", self.run.store.path(folder_name(fault.key)))
         self.board.lost(fault.key)
         self.board.need([step])
@@ -113,7 +115,7 @@ class TileWork:
 
 
 def finish(run: Run, wave: Wave) -> None:
-    maps = wave.maps(run.store)
+    maps = run.with_kept(wave.maps(run.store))
     if run.tile(wave.tile.id).maps == maps:
         return
     seconds: dict[str, float] = defaultdict(float)
@@ -123,7 +125,7 @@ def finish(run: Run, wave: Wave) -> None:
         if marker:
             seconds[marker.stage] += marker.seconds
             clear += [marker.info["median_clear"]] if "median_clear" in marker.info else []
-    run.mark_finished(maps, dict(seconds), min(clear, default=0.0))
+    run.mark_finished(maps.made_by(run.record.id, run.plan.run.epochs), dict(seconds), min(clear, default=0.0))
 
 
 def restamped(scenes: Sequence[Scene]) -> list[Scene]:

@@ -60,6 +60,8 @@ def wave_after(
     plan: Plan, tile: Tile, scenes: Sequence[Scene], gates: Sequence[Gate], at_work: Container[str] = ()
 ) -> Wave:
     """The wave that a tile is in once it has passed the given gates, to which the tiles `at_work` may yet come."""
+    if not plan.epochs:  # all are published, and kept
+        return Wave(tile, outputs=Outputs())
     graph = RECIPES[plan.run.recipe].graph(plan, tile, scenes)
     views = [Neighbours(plan, tile, gate, at_work) for gate in gates]
     try:

@@ -80,6 +80,11 @@ class Legend:
                 return names.index(plain(str(label)))
         return None
 
+    def extends(self, other: "Legend") -> bool:
+        """Whether maps in the other legend read the same in this one, which may have further classes."""
+        own, its = ({(entry.code, entry.name) for entry in legend.classes} for legend in (self, other))
+        return own >= its and self.base == other.base and (max(self.codes) < 255) == (max(other.codes) < 255)
+
     def of_kind(self, *kinds: str) -> list[int]:
         """The positions of the classes of these kinds."""
         return [position for position, entry in enumerate(self.classes) if entry.kind in kinds]

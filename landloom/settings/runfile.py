@@ -180,6 +180,9 @@ class Update(Section):
     every: int | None = Field(
         None, ge=1, description="Years from one epoch to the next; by default the shortest interval so far."
     )
+    provisional: int = Field(
+        0, ge=0, le=200, description="How many of the latest published epochs an update may still revise."
+    )
 
 
 class RunFile(Section):

@@ -16,7 +16,7 @@ from landloom.io.rasters import keep_open
 from landloom.settings.runfile import Imagery
 from landloom.sources.imagery import formats, modis_series
 from landloom.sources.imagery.scaling import as_stored
-from landloom.sources.imagery.scene import Scene, Skipped
+from landloom.sources.imagery.scene import Scene, Skipped, advice_to_exclude
 from landloom.sources.imagery.sentinel2.scenes import scenes_of
 from landloom.sources.search import TRIED, Inventory, Search, stamped_if_there
 
@@ -115,5 +115,5 @@ def _located(scene: Scene, headers: Headers, stated: dict[str, GeoBox]) -> Scene
     if files[0].stamp.startswith(CATALOGUED) and all(isinstance(fault, MissingFileError) for fault in faults):
         return Skipped(scene.id, f"it is catalogued, but its files are gone, such as {files[0]}")
     if not scene.path:
-        raise faults[0]
+        raise InputError(f"{faults[0]}{advice_to_exclude(str(faults[0]), [scene])}")
     return scene  # placed by its path and row; the tiles that need it will name the file

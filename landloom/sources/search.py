@@ -70,6 +70,7 @@ class Search:
         self.damaged: list[tuple[File, Product | None, InputError]] = []
         self.others: list[File] = []
         """Rasters that are no band of a product."""
+        self._entries: list[Imagery] = []
 
     def skip(self, what: object, reason: str) -> None:
         self.found.skipped.append(Skipped(str(what), reason))
@@ -82,6 +83,7 @@ class Search:
 
     def add(self, entry: Imagery, area: BaseGeometry | None) -> list[File]:
         """Gives a few of the source's files."""
+        self._entries.append(entry)
         files: list[File] = []
         if entry.manifest:
             listed = manifest.read(File(entry.manifest, access=entry.reached_by))
@@ -177,6 +179,8 @@ class Search:
         for scene in exports.read(others, self.found.skipped, self.found.notes):
             named = parse_name(scene.id)
             product = self.products.get(named.id) if named else None
+            if any(self.excluded(scene.id, entry) for entry in self._entries):
+                continue
             if product and _has_bands(product):
                 self.skip(next(scene.files()), "the product's own bands are used")
             else:

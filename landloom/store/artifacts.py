@@ -1,6 +1,8 @@
 """Artifacts in the store: their names, their markers, and notes of damage."""
 
 import re
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -77,7 +79,15 @@ def damaged(store: Store, key: str, name: str) -> DamagedError:
     """Note in the store that a blob of an artifact is missing or damaged, and give the error to raise."""
     with suppress(StoreError):  # whoever found it may only be allowed to read
         store.write(damage_name(key), name.encode())
-    return DamagedError(f"{store.path(name)} is missing or damaged. `landloom run` computes it again.", key)
+    return DamagedError(f"{store.path(name)} is missing or damaged. `landloom run` computes it again, if it can.", key)
+
+
+def remove(store: Store, keys: Sequence[str]) -> None:
+    """Markers go first, so that no artifact exists in part."""
+    store.remove(*map(marker_name, keys))
+    store.remove(*map(damage_name, known_damaged(store) & set(keys)))
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(lambda n: store.remove(*(f"{folder_name(key)}/" for key in keys[n::8])), range(8)))
 
 
 def block_name(layer: str, window: Window) -> str:

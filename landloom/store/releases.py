@@ -1,23 +1,129 @@
-"""Where a store's releases are. The root catalogue names the current one."""
+"""Which releases a store has, and which is current.
 
+The root catalogue names the current one. It and each release's record have a spare copy, and numbers are counted from
+the folders, so that no damage to one file can make a release be forgotten or overwritten.
+"""
+
+import gzip
+import zlib
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
-from landloom.store.store import Store
+from landloom.errors import InputError, MissingFileError, StoreError
+from landloom.store.store import Store, from_json, to_json
+
+T = TypeVar("T")
 
 CATALOG = "catalog.json"
-
-
 CURRENT = "landloom:release"
+RECORD, COLLECTION = "release.json", "collection.json"
+
+_SPARE, _DROPPED, _DAMAGED = "releases/spare", "releases/dropped", "releases/damaged"
+_SPARE_CURRENT = f"{_SPARE}/current.json"
 
 
 def release_folder(number: int) -> str:
     return f"releases/{number:04d}"
 
 
+def catalogued_number(store: Store) -> int:
+    """The release that the root catalogue names; 0 if that is absent or damaged."""
+    number = (store.load_sound(CATALOG, dict[str, Any]) or {}).get(CURRENT)
+    return number if isinstance(number, int) else 0
+
+
 def current_number(store: Store) -> int:
     """0 before the first release."""
-    return int((store.load(CATALOG, dict[str, Any]) or {}).get(CURRENT, 0))
+    return catalogued_number(store) or store.load_sound(_SPARE_CURRENT, int) or max(numbers(store), default=0)
+
+
+def note_current(store: Store, number: int) -> None:
+    """Keep a spare copy of what the root catalogue says."""
+    if store.load_sound(_SPARE_CURRENT, int) != number:
+        store.save(_SPARE_CURRENT, number)
+
+
+def last_number(store: Store) -> int:
+    """The highest that was ever given. A folder beyond it is what a failed attempt left."""
+    known = max(catalogued_number(store), store.load_sound(_SPARE_CURRENT, int) or 0)
+    known = max([known, *_numbers_in(store, _SPARE), *_numbers_in(store, _DROPPED)])
+    for number in sorted((int(name) for name in store.names("releases") if name.isdecimal()), reverse=True):
+        if number > known and store.names(release_folder(number)) & {RECORD, COLLECTION}:
+            return number
+    return known
+
+
+def numbers(store: Store) -> list[int]:
+    """Those of all releases that have not been dropped, whole or not."""
+    return sorted(set(range(1, last_number(store) + 1)) - _numbers_in(store, _DROPPED))
+
+
+def _numbers_in(store: Store, folder: str) -> set[int]:
+    stems = (name.partition(".")[0] for name in store.sizes(folder))
+    return {int(stem) for stem in stems if stem.isdecimal()}
+
+
+def damage_name(number: int) -> str:
+    """Of a note that some of a release's own files must be written again."""
+    return f"{_DAMAGED}/{number:04d}"
+
+
+def known_damaged(store: Store) -> set[int]:
+    return _numbers_in(store, _DAMAGED)
+
+
+def without_spare(store: Store) -> set[int]:
+    """The releases of formats 1 to 3 have none at first."""
+    return set(numbers(store)) - _numbers_in(store, _SPARE)
+
+
+def note_dropped(store: Store, number: int) -> None:
+    store.write(f"{_DROPPED}/{number:04d}", b"1")
+
+
+def require_number(store: Store, number: int) -> None:
+    if number not in (known := numbers(store)):
+        cause = (
+            f"release {number} was dropped"
+            if number in _numbers_in(store, _DROPPED)
+            else f"there is no release {number}"
+        )
+        raise InputError(f"{store.url}: {cause}. Choose from: {', '.join(map(str, known)) or 'none yet'}.")
+
+
+def save_record(store: Store, number: int, record: object) -> None:
+    """This makes a release exist."""
+    data = to_json(record)
+    store.write(f"{release_folder(number)}/{RECORD}", data)
+    save_spare(store, number, data)
+
+
+def spare_name(number: int) -> str:
+    return f"{_SPARE}/{number:04d}.json.gz"
+
+
+def save_spare(store: Store, number: int, record: bytes) -> None:
+    store.write(spare_name(number), gzip.compress(record, mtime=0))
+
+
+def spare_record(store: Store, number: int) -> bytes:
+    """Empty if it is absent or damaged."""
+    with suppress(MissingFileError, gzip.BadGzipFile, EOFError, zlib.error):
+        return gzip.decompress(store.read(spare_name(number)))
+    return b""
+
+
+def load_record(store: Store, number: int, kind: type[T]) -> T:
+    """The spare copy comes first, since it has a checksum."""
+    name = f"{release_folder(number)}/{RECORD}"
+    if record := from_json(spare_record(store, number), kind) or store.load_sound(name, kind):
+        return record
+    require_number(store, number)
+    raise StoreError(
+        f"{store.path(name)} is missing or damaged. Restore it from a backup. Or give the release up with "
+        f"`landloom releases STORE --drop {number}`."
+    )
 
 
 @dataclass(frozen=True)
@@ -26,11 +132,14 @@ class _Tile:
 
 
 @dataclass(frozen=True)
-class _Outline:
+class Outline:
+    """A release's record without its tiles' grids, which are slow to read."""
+
     tiles: list[_Tile]
+    stale: tuple[str, ...] = ()
+    updated: bool = False
+    added: tuple[int, ...] | None = None
 
-
-def epochs_of(store: Store, number: int) -> list[int]:
-    """Those of a release, without reading its tiles' grids."""
-    tiles = store.require(f"{release_folder(number)}/release.json", _Outline).tiles
-    return sorted({epoch for tile in tiles for epoch in tile.editions})
+    @property
+    def epochs(self) -> list[int]:
+        return sorted({epoch for tile in self.tiles for epoch in tile.editions})

@@ -25,14 +25,28 @@ from landloom.io.systems import filesystem
 
 T = TypeVar("T")
 
-FORMAT = 3
+FORMAT = 4
 _IDENTITY = "landloom.json"
+_MEND = "Restore it from a backup, or start a new run with `landloom run`."
 _OWN_FOLDERS = {"markers", "runs", "tiles"}
 
 
 @cache
 def _adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(kind)
+
+
+def to_json(record: T, kind: type[T] | None = None) -> bytes:
+    """Of a dataclass or model."""
+    return _adapter(kind or type(record)).dump_json(record, by_alias=True)  # type: ignore[arg-type]
+
+
+def from_json(data: bytes, kind: type[T]) -> T | None:
+    """None if it is damaged."""
+    try:
+        return _adapter(kind).validate_json(data)  # type: ignore[arg-type]
+    except ValidationError:
+        return None
 
 
 def _sync(path: Path) -> Path:
@@ -241,7 +255,7 @@ class Store:
 
     def save(self, name: str, record: T, kind: type[T] | None = None) -> None:
         """Write a dataclass or model as JSON."""
-        self.write(name, _adapter(kind or type(record)).dump_json(record, by_alias=True))  # type: ignore[arg-type]
+        self.write(name, to_json(record, kind))
 
     def load(self, name: str, kind: type[T]) -> T | None:
         """Read what `save` wrote, or None if it is absent."""
@@ -251,19 +265,19 @@ class Store:
             return None
         except ValidationError as error:
             raise StoreError(
-                f"{self.path(name)}: the record is damaged ({error.errors()[0]['msg']}). Delete it and run again."
+                f"{self.path(name)}: the record is damaged ({error.errors()[0]['msg']}). {_MEND}"
             ) from None
 
     def load_sound(self, name: str, kind: type[T]) -> T | None:
         """Like `load`, for a record that can be made again: a damaged one counts as absent."""
         try:
-            return _adapter(kind).validate_json(self.read(name))  # type: ignore[arg-type]
-        except (MissingFileError, ValidationError):
+            return from_json(self.read(name), kind)
+        except MissingFileError:
             return None
 
     def require(self, name: str, kind: type[T]) -> T:
         if (record := self.load(name, kind)) is None:
-            raise StoreError(f"{self.path(name)} is missing from the store. `landloom run` makes it again.")
+            raise StoreError(f"{self.path(name)} is missing from the store. {_MEND}")
         return record
 
     @contextmanager

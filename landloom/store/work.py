@@ -57,6 +57,9 @@ class Reader:
         found = at_once(lambda key: self.store.load_sound(artifacts.marker_name(key), Marker), absent, remote=True)
         self._markers |= {key: marker for key, marker in zip(absent, found) if marker}
 
+    def exists(self, ref: Ref) -> bool:
+        return ref.key in self._markers or self.store.has(artifacts.marker_name(ref.key))
+
     def info(self, ref: Ref) -> Info:
         return self.marker(ref).info
 

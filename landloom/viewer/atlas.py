@@ -21,7 +21,7 @@ from landloom.operations.driver_state import driver_state
 from landloom.scheduling.records import Run, TileRecord
 from landloom.settings.styles import Style
 from landloom.store.keys import digest
-from landloom.store.releases import current_number
+from landloom.store.releases import current_number, numbers
 from landloom.store.store import ReadOnlyStore, Store
 from landloom.store.work import Reader
 from landloom.tasks.publishing import pictures
@@ -119,13 +119,16 @@ class Atlas:
             self._look_again()
             run, records = self._run, self._records
         running = driver_state(self.store, run.record, {records[name].state for name in run.record.targets}).running
+        latest = current_number(self.store)
+        stale = self.release(latest).release.stale if latest and not running else ()
         tiles = []
         for name, tile in run.plan.by_id.items():
-            state = records[name].state
+            state: str = records[name].state
             if state in ("running", "waiting") and not running:
                 state = "pending"
+            if name in stale and state != "failed":
+                state = "stale"
             tiles.append({"id": name, "state": state, "error": records[name].error, "rings": self._outline(tile)})
-        latest = current_number(self.store)
         finished = self.release(UNRELEASED)
         ahead = finished.release.tiles and (not latest or finished.version != self.release(latest).version)
         return {
@@ -133,6 +136,7 @@ class Atlas:
             "running": running,
             "tiles": tiles,
             "latest": latest,
+            "releases": numbers(self.store),
             "unreleased": finished.version if ahead else None,
         }
 

@@ -113,9 +113,9 @@ class Inspector:
 
     def _labels(self, pixel: Pixel, epoch: int) -> str:
         """Those that serve an epoch, each with its year if that is another."""
-        imagery = _imagery(self.atlas.store, pixel.release.run, pixel.maps.tile.id)
+        imagery = _imagery(self.atlas.store, pixel.maps.editions[epoch].run or pixel.release.run, pixel.maps.tile.id)
         names = []
-        for source in training.sources_for(imagery, epoch).values():
+        for source in training.sources_for(imagery.plan, epoch).values():
             try:
                 position = int(source.read(pixel.box)[0, 0])
             except LandloomError:
@@ -127,5 +127,6 @@ class Inspector:
         return "; ".join(dict.fromkeys(names))
 
     def series(self, pixel: Pixel) -> dict[str, Any]:
-        imagery = _imagery(self.atlas.store, pixel.release.run, pixel.maps.tile.id)
+        run = max(edition.run for edition in pixel.maps.editions.values())  # the latest, which has all the scenes
+        imagery = _imagery(self.atlas.store, run or pixel.release.run, pixel.maps.tile.id)
         return PixelSeries(imagery, pixel.window, self.atlas.reader, self.threads).read()

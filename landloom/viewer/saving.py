@@ -13,8 +13,8 @@ from landloom.errors import InputError
 from landloom.store.store import Store
 
 _STORES_OWN = (
-    "artifacts", "catalog.json", "damaged", "landloom.json", "leases", "markers", "products", "releases", "runs",
-    "tiles", "updates.json",
+    "artifacts", "catalog.json", "damaged", "landloom.json", "leases", "markers", "products", "releases", "reports",
+    "runs", "tiles", "updates.json",
 )  # fmt: skip
 
 

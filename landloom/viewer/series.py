@@ -14,7 +14,6 @@ from landloom.recipes.wiring.imagery import Imagery
 from landloom.sources.imagery import modis_series, quality
 from landloom.sources.imagery.observations import Observation, overpasses
 from landloom.sources.imagery.scene import BANDS, INDEX_BANDS, REFLECTIVE
-from landloom.store import artifacts
 from landloom.store.references import Ref
 from landloom.store.work import Reader
 from landloom.tasks.features.indices import INDICES
@@ -69,7 +68,7 @@ class PixelSeries:
 
     def _exists(self, ref: Ref) -> bool:
         """The masks of a release may have been cleaned away, or made by another version's methods."""
-        return self._reader.store.has(artifacts.marker_name(ref.key))
+        return self._reader.exists(ref)
 
     def _observed(self, observation: Observation) -> tuple[int, np.ndarray]:
         """The pixel's state by the quality layers, and its value in each band."""

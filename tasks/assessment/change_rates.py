@@ -13,14 +13,19 @@ from landloom.tasks.postprocessing.consistency import most_likely
 
 
 @method("assessment", version=1)
-def change_rates(work: Work, *, tile: Tile, series: tuple[Layer, ...], landcover: Layer) -> Info:
-    """For each interval: the pixels mapped at both ends, and those that change alone, as mapped, and both ways."""
+def change_rates(
+    work: Work, *, tile: Tile, series: tuple[Layer, ...], landcover: Layer, earlier: Layer | None = None
+) -> Info:
+    """For each interval: the pixels mapped at both ends, and those that change alone, as mapped, and both ways.
+
+    `landcover` has a band for each epoch, but for the first if that is given as `earlier`.
+    """
     rasters = [work.raster(layer) for layer in series]
     classes = probabilities.classes_of(*rasters)
 
     def block(window: Window) -> np.ndarray:
         alone = np.array([most_likely(probabilities.stored(raster, window, classes)[None])[0] for raster in rasters])
-        mapped = work.raster(landcover).read(window)
+        mapped = np.concatenate([work.raster(layer).read(window) for layer in (earlier, landcover) if layer])
         known = (alone[1:] != NO_CLASS) & (alone[:-1] != NO_CLASS) & tile.wanted(window)
         raw = known & (alone[1:] != alone[:-1])
         final = known & (mapped[1:] != mapped[:-1])

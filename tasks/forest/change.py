@@ -8,7 +8,7 @@ from landloom.geo.windows import Window, trim
 from landloom.kernels.focal import box_sum
 from landloom.settings.legends import NO_CLASS, Legend
 from landloom.store.artifacts import Bands
-from landloom.store.references import Ref
+from landloom.store.references import Layer, Ref
 from landloom.store.steps import method
 from landloom.store.work import Work
 from landloom.tasks.forest import cover
@@ -103,4 +103,33 @@ def dynamics(work: Work, *, box: GeoBox, before: Ref | None, after: Ref, hedge: 
         return layers
 
     names = {"forest": NO_DATA, "confidence": 255} | ({"change": NO_DATA, "change_probability": 255} if before else {})
+    work.write(box, {name: Bands((name,), "uint8", nodata) for name, nodata in names.items()}, block)
+
+
+def between(before: np.ndarray, after: np.ndarray, mapped: np.ndarray) -> np.ndarray:
+    """The change between two published maps of forest. The `mapped` change stands only where it agrees with them."""
+    was, now = before == FOREST, after == FOREST
+    both_land = (was | (before == NON_FOREST)) & (now | (after == NON_FOREST))
+    lost, gained = was & ~now & (mapped == LOSS), ~was & now & (mapped == GAIN)
+    hedged_away = both_land & (was != now) & np.isin(mapped, (FOREST, NON_FOREST))
+    on_land = np.select([was == now, was], [after, LOSS], GAIN)
+    why_not = np.where(np.isin(after, (FOREST, NON_FOREST)), before, after)
+    return np.select([lost | gained | hedged_away, both_land], [mapped, on_land], why_not).astype(np.uint8)
+
+
+@method("postprocessing", version=1)
+def appended_dynamics(work: Work, *, box: GeoBox, before: Layer, after: Layer, confidence: Layer, mapped: Ref) -> None:
+    """The change into an epoch that is added to a published series, from the forest `before` and `after` it.
+
+    Where that is not the `mapped` change, its probability is the `confidence` in the later class.
+    """
+
+    def block(window: Window) -> dict[str, np.ndarray]:
+        layers = (before, after, confidence, mapped["change"], mapped["change_probability"])
+        first, second, sure, own, chance = (work.raster(layer).band(window) for layer in layers)
+        final = between(first, second, own)
+        chance = np.select([final == own, np.isin(final, _CODES)], [chance, sure], 255)
+        return {"change": final, "change_probability": chance}
+
+    names = {"change": NO_DATA, "change_probability": 255}
     work.write(box, {name: Bands((name,), "uint8", nodata) for name, nodata in names.items()}, block)

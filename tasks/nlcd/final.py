@@ -10,6 +10,7 @@ from odc.geo.geobox import GeoBox
 from landloom.geo.windows import Window, trim
 from landloom.settings.builtin import NLCD
 from landloom.settings.legends import Legend
+from landloom.store.artifacts import Bands
 from landloom.store.references import Layer, Ref
 from landloom.store.steps import method
 from landloom.store.work import Work
@@ -196,3 +197,13 @@ def edited_change_classes(work: Work, *, box: GeoBox, maps: Ref, edited: Ref) ->
         return {"change_class": np.where(touched, anew, themes.band(window))}
 
     work.write(box, {"change_class": themes.layout.bands}, block)
+
+
+@method("postprocessing", version=1)
+def series_change_classes(work: Work, *, box: GeoBox, maps: tuple[Layer, ...]) -> None:
+    """The themes of change in a series of published maps."""
+
+    def block(window: Window) -> dict[str, np.ndarray]:
+        return {"change_class": change_classes(np.array([work.raster(layer).band(window) for layer in maps]))}
+
+    work.write(box, {"change_class": Bands(("change_class",), "uint8", NONE)}, block)

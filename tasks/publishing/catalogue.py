@@ -2,7 +2,7 @@
 
 import json
 from calendar import isleap
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, time, timedelta
 from typing import Any
 
@@ -14,14 +14,18 @@ from landloom.geo import coordinates
 from landloom.io.text import fold
 from landloom.settings.years import YearStart
 from landloom.store.artifacts import folder_name
-from landloom.store.releases import CATALOG, CURRENT, release_folder
-from landloom.store.store import Store
+from landloom.store.releases import CATALOG, COLLECTION, CURRENT, release_folder
 from landloom.tasks.publishing.release import Release, TileMaps
 
 _EXTENSIONS = [
     f"https://stac-extensions.github.io/{name}/schema.json"
     for name in ("projection/v2.0.0", "classification/v2.0.0", "processing/v1.2.0")
 ]
+
+
+def _revisable(release: Release) -> list[int]:
+    """The epochs that the next update may revise."""
+    return release.settings["epochs"][::-1][: release.settings.get("update", {}).get("provisional", 0)]
 
 
 def _year(release: Release, epoch: int) -> tuple[datetime, datetime]:
@@ -39,7 +43,7 @@ def bbox(shape: shapely.Geometry) -> list[float]:
     return [float(west), float(lat.min()), float(east), float(lat.max())]
 
 
-def _item(release: Release, maps: TileMaps, epoch: int) -> pystac.Item:
+def _item(release: Release, maps: TileMaps, epoch: int, version: str) -> pystac.Item:
     box = maps.tile.core_box
     edition = maps.editions[epoch]
     outline = shapely.orient_polygons(coordinates.footprint(box).simplify(1e-4))
@@ -49,11 +53,13 @@ def _item(release: Release, maps: TileMaps, epoch: int) -> pystac.Item:
         "proj:wkt2": pyproj.CRS(crs).to_wkt(),
         "proj:shape": [box.height, box.width],
         "proj:transform": list(box.affine[:6]),
-        "processing:software": {"landloom": release.software},
+        "processing:software": {"landloom": version},
         "processing:lineage": f"Landloom recipe {release.settings['recipe']}",
         "landloom:tile": maps.tile.id,
         "landloom:key": edition.key,
-        "landloom:provisional": bool(maps.lacking),
+        "landloom:run": edition.run,
+        "landloom:provisional": bool(maps.lacking) or epoch in _revisable(release),
+        "landloom:stale": maps.tile.id in release.stale,
     }
     start, end = _year(release, epoch)
     item = pystac.Item(
@@ -88,41 +94,57 @@ def _item(release: Release, maps: TileMaps, epoch: int) -> pystac.Item:
     return item
 
 
-def _save(store: Store, name: str, entity: pystac.STACObject, links: list[tuple[str, str]]) -> None:
+def _document(name: str, entity: pystac.STACObject, links: list[tuple[str, str]]) -> bytes:
     document = entity.to_dict(include_self_link=False, transform_hrefs=False)
     root = "../" * name.count("/") + CATALOG if "/" in name else f"./{CATALOG}"
     document["links"] = [
         {"rel": rel, "href": href, "type": "application/geo+json" if rel == "item" else "application/json"}
         for rel, href in [("root", root), *links]
     ]
-    store.write(name, json.dumps(document, indent=1).encode())
+    return json.dumps(document, indent=1).encode()
 
 
-def write_catalogue(store: Store, release: Release) -> None:
-    """Write a release's records, and then make it current in one write."""
-    folder = release_folder(release.number)
-    name = release.settings["name"]
-    store.save(f"{folder}/release.json", release)
-    items = [_item(release, maps, epoch) for maps in release.tiles for epoch in maps.editions]
-    up = [("parent", "../collection.json"), ("collection", "../collection.json")]
-    with ThreadPoolExecutor(8) as pool:
-        list(pool.map(lambda item: _save(store, f"{folder}/items/{item.id}.json", item, up), items))
+def item_names(release: Release) -> dict[str, tuple[TileMaps, int]]:
+    """Each tile and epoch, by the name of its item within the release's folder."""
+    return {f"items/{maps.tile.id}_{epoch}.json": (maps, epoch) for maps in release.tiles for epoch in maps.editions}
+
+
+def item_document(release: Release, maps: TileMaps, epoch: int, versions: Mapping[str, str]) -> bytes:
+    """`versions` are those of Landloom, by run."""
+    item = _item(release, maps, epoch, versions[maps.editions[epoch].run])
+    up = [("parent", f"../{COLLECTION}"), ("collection", f"../{COLLECTION}")]
+    return _document(f"{release_folder(release.number)}/items/{item.id}.json", item, up)
+
+
+def collection_document(release: Release) -> bytes:
     ground = shapely.GeometryCollection([coordinates.footprint(maps.tile.core_box) for maps in release.tiles])
     period: list[datetime | None] = [_year(release, release.epochs[0])[0], _year(release, release.epochs[-1])[1]]
     collection = pystac.Collection(
         f"release-{release.number}",
-        f"{name}: maps for {', '.join(map(str, release.epochs))}, released {release.created}.",
+        f"{release.settings['name']}: maps for {', '.join(map(str, release.epochs))}, released {release.created}.",
         pystac.Extent(pystac.SpatialExtent([bbox(ground)]), pystac.TemporalExtent([period])),
-        extra_fields={"landloom:settings": release.settings, "landloom:missing_tiles": list(release.missing)},
+        extra_fields={
+            "landloom:settings": release.settings,
+            "landloom:missing_tiles": list(release.missing),
+            "landloom:stale_tiles": list(release.stale),
+        },
         assets={
             "thumbnail": pystac.Asset("./quicklook.png", media_type=pystac.MediaType.PNG, roles=["thumbnail"]),
             "plan": pystac.Asset(f"../../runs/{release.run}/plan.json", "Inputs and tiles", roles=["metadata"]),
+            "provenance": pystac.Asset("./provenance.json", "Code, libraries and settings", roles=["metadata"]),
+            "scenes": pystac.Asset("./scenes.csv", "The scenes that were used", roles=["metadata"]),
         },
     )
-    links = [("parent", f"../../{CATALOG}"), *(("item", f"./items/{item.id}.json") for item in items)]
-    _save(store, f"{folder}/collection.json", collection, links)
-    earlier = [
-        ("predecessor-version", f"./{release_folder(number)}/collection.json") for number in range(1, release.number)
-    ]
-    root = pystac.Catalog(name, f"The maps of the Landloom run {name}.", extra_fields={CURRENT: release.number})
-    _save(store, CATALOG, root, [("child", f"./{folder}/collection.json"), *earlier])
+    links = [("parent", f"../../{CATALOG}"), *(("item", f"./{name}") for name in item_names(release))]
+    return _document(f"{release_folder(release.number)}/{COLLECTION}", collection, links)
+
+
+def root_document(name: str, current: int, numbers: Sequence[int]) -> bytes:
+    """Its one child is the current release, and the others are versions of it."""
+
+    def link(number: int) -> tuple[str, str]:
+        relation = "child" if number == current else "predecessor-version" if number < current else "successor-version"
+        return relation, f"./{release_folder(number)}/{COLLECTION}"
+
+    root = pystac.Catalog(name, f"The maps of the Landloom run {name}.", extra_fields={CURRENT: current})
+    return _document(CATALOG, root, [link(current), *(link(number) for number in numbers if number != current)])

@@ -1,15 +1,17 @@
 """Releases: which products make up the maps."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from landloom.errors import InputError, StoreError, suggestion
 from landloom.geo.tiles import Tile
 from landloom.io.files import File
+from landloom.settings.legends import Legend
 from landloom.settings.styles import Style
 from landloom.store.artifacts import folder_name
 from landloom.store.references import Layer, Ref
-from landloom.store.releases import current_number, release_folder
+from landloom.store.releases import current_number, load_record
 from landloom.store.store import Store
 from landloom.tasks.publishing.products import file_name
 
@@ -23,6 +25,12 @@ class EpochProducts:
     """For each published layer, its pixels by value."""
     workings: dict[str, Layer] = field(default_factory=dict)
     """Intermediate layers that can be exported too."""
+    run: str = field(default="", compare=False)
+    """The run that made them."""
+    latest: int = field(default=0, compare=False)
+    """The last epoch of the series then."""
+    since: int | None = field(default=None, compare=False)
+    """The epoch before this one then, from which its change is counted."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,36 @@ class TileMaps:
         edition = self.editions.get(epoch)
         return edition is not None and (layer in edition.counts or layer in edition.workings)
 
+    def continued(self, kept: Collection[int], new: "TileMaps") -> "TileMaps":
+        """The `kept` epochs of these maps, and the `new` ones."""
+        if not new.editions:
+            return self
+        editions = {epoch: self.editions[epoch] for epoch in kept} | new.editions
+        findings = self.findings_but("revision")
+        if "rates" in findings:  # of all epochs so far
+            findings = {f"rates {' '.join(map(str, self.editions))}": findings.pop("rates")} | findings
+        if self.legend != new.legend:  # findings know classes by their place in it
+            findings = {}
+        styles = self.styles | new.styles
+        return TileMaps(self.tile, dict(sorted(editions.items())), styles, findings | new.findings, new.lacking)
+
+    def findings_but(self, kind: str) -> dict[str, Ref]:
+        return {name: ref for name, ref in self.findings.items() if name.split()[0] != kind}
+
+    @property
+    def legend(self) -> Legend:
+        """That of its map of classes."""
+        return next(style.legend for style in self.styles.values() if style.legend)
+
+    def made_by(self, run: str, epochs: Sequence[int]) -> "TileMaps":
+        """The same maps, of which those that do not yet say so were made by a run of these epochs."""
+        before = dict(zip(epochs[1:], epochs))
+        editions = {
+            epoch: own if own.run else replace(own, run=run, latest=epochs[-1], since=before.get(epoch))
+            for epoch, own in self.editions.items()
+        }
+        return replace(self, editions=editions)
+
 
 @dataclass(frozen=True)
 class Release:
@@ -53,6 +91,12 @@ class Release:
     """The run file, with every default filled in."""
     tiles: tuple[TileMaps, ...]
     missing: tuple[str, ...] = ()
+    stale: tuple[str, ...] = ()
+    """Tiles that keep the maps of an earlier release, which are not what these settings and inputs would give."""
+    updated: bool = False
+    """Whether it is the work of `landloom update`, whose epochs a run of the same settings leaves as they are."""
+    added: tuple[int, ...] | None = None
+    """The epochs that updates have added to the run file's. Formats 1 to 3 have them in `updates.json`."""
 
     @property
     def epochs(self) -> list[int]:
@@ -60,7 +104,13 @@ class Release:
 
     @property
     def styles(self) -> dict[str, Style]:
-        return {name: style for maps in self.tiles for name, style in maps.styles.items()}
+        """Where tiles differ, as stale ones may, that with the most classes."""
+        styles: dict[str, Style] = {}
+        for maps in self.tiles:
+            for name, style in maps.styles.items():
+                if name not in styles or len(style.legend or ()) >= len(styles[name].legend or ()):
+                    styles[name] = style
+        return styles
 
     def layers(self, epoch: int | None = None) -> list[str]:
         editions = [e for maps in self.tiles for year, e in maps.editions.items() if epoch in (None, year)]
@@ -81,9 +131,9 @@ class Release:
 
 
 def load_release(store: Store, number: int | None = None) -> Release:
-    latest = current_number(store)
-    if not latest:
+    """By default the current one."""
+    if number is None and not (number := current_number(store)):
         raise StoreError(f"{store.url}: nothing has been published yet. `landloom status` shows how far the run is.")
-    if number is not None and not 1 <= number <= latest:
-        raise InputError(f"{store.url}: there is no release {number}. Choose from 1 to {latest}.")
-    return store.require(f"{release_folder(number or latest)}/release.json", Release)
+    release = load_record(store, number, Release)
+    epochs = release.epochs  # up to format 3, a release's own run made all of its maps
+    return replace(release, tiles=tuple(maps.made_by(release.run, epochs) for maps in release.tiles))

@@ -8,6 +8,7 @@ probabilities → smoothing and the labels' local prior → decoding with learnt
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Literal
 
 from pydantic import Field
@@ -17,6 +18,7 @@ from landloom.geo.tiles import Tile
 from landloom.recipes.auto.training import Sampling, SeriesClassifier
 from landloom.recipes.plan import Plan
 from landloom.recipes.recipe import Demo, Graph, Rates, Recipe
+from landloom.recipes.wiring.appending import Layers, Series, appended
 from landloom.recipes.wiring.classification import Classifier
 from landloom.recipes.wiring.imagery import imagery_of
 from landloom.recipes.wiring.products import class_maps, postprocessed
@@ -26,6 +28,8 @@ from landloom.settings.runfile import RunFile
 from landloom.settings.sections import MethodSettings
 from landloom.settings.styles import Style
 from landloom.sources.imagery.scene import Scene
+from landloom.store.references import Layer
+from landloom.store.steps import Step
 from landloom.tasks.assessment.change_rates import change_rates
 from landloom.tasks.classification.novelty import UNFAMILIAR
 from landloom.tasks.publishing.products import Product
@@ -53,11 +57,29 @@ def graph(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Graph:
     maps = postprocessed(imagery, series)
     outputs = class_maps(imagery, maps, plan.legend, classifier.findings())
     style = Style("places unlike any training sample", legend=UNFAMILIAR)
-    for epoch in plan.run.epochs:
+    for epoch in plan.epochs:
         outputs.products[epoch].append(Product("unfamiliar", classifier.classified(epoch)["unfamiliar"], style))
-    if len(series) > 1:
+    final = Series(imagery, outputs, Layers(one_model=shares_one_model(plan.run)))
+    outputs = appended(final, outputs)
+    if final.kept:
+        outputs.findings |= _added_rates(final, dict(zip(plan.epochs, series)))
+    elif len(series) > 1:
         outputs.findings["rates"] = change_rates(tile=tile, series=series, landcover=maps["landcover"])
     return outputs
+
+
+def _added_rates(final: Series, probabilities: dict[int, Layer]) -> dict[str, Step]:
+    """The rates of change into each epoch that is added, named by its interval."""
+    return {
+        f"rates {before} {epoch}": change_rates(
+            tile=final.tile,
+            series=(probabilities[before], probabilities[epoch]),
+            landcover=final.classes(epoch),
+            earlier=final.classes(before),
+        ).of(epoch)
+        for before, epoch in pairwise(final.epochs)
+        if epoch not in final.kept
+    }
 
 
 def prepare(plan: Plan) -> Plan:

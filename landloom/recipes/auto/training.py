@@ -23,11 +23,13 @@ class Sampling:
     def __init__(self, imagery: Imagery) -> None:
         self.imagery = imagery
         self.settings = imagery.run.training
-        self.serving = {epoch: training.sources_for(imagery, epoch) for epoch in imagery.run.epochs}
+        self.serving = {epoch: training.sources_for(imagery.plan, epoch) for epoch in imagery.plan.epochs}
         self.labelled: dict[int, dict[int, LabelSource]] = {}
         """By epoch, the sources that are of its own year, by their place among the plan's."""
         for epoch, sources in self.serving.items():
-            if own := {number: each for number, each in sources.items() if training.anchor(imagery, each) == epoch}:
+            if own := {
+                number: each for number, each in sources.items() if training.anchor(imagery.plan, each) == epoch
+            }:
                 self.labelled[epoch] = own
 
     def carried_to(self, epoch: int) -> dict[int, tuple[tuple[int, ...], ...]]:
@@ -56,7 +58,7 @@ class Sampling:
                 seed=self.settings.seed,
             )
             shared[f"labels of {epoch}"] = training.shared_by_need(step).of(epoch)
-        for epoch in imagery.run.epochs:
+        for epoch in imagery.plan.epochs:
             for labelled in self.carried_to(epoch):
                 shared[f"labels of {labelled} in {epoch}"] = revisit(
                     tile=imagery.tile,
@@ -147,7 +149,7 @@ class SeriesClassifier(Classifier):
         )
 
     def training_set(self, epoch: int) -> Step:
-        return self._combined((epoch,) if self.per_epoch else self.run.epochs)
+        return self._combined((epoch,) if self.per_epoch else self.epochs)
 
     def validation_sets(self) -> dict[int, Step]:
         return self.labelled_sets

@@ -13,6 +13,7 @@ from landloom.geo.tiles import Tile
 from landloom.recipes.nlcd.settings import CLASSED_LAYERS, SINGLE_LAYERS, YEARLY_LAYERS, NlcdSettings
 from landloom.recipes.plan import Plan
 from landloom.recipes.recipe import Graph
+from landloom.recipes.wiring.appending import Layers, Series, appended, class_changes
 from landloom.recipes.wiring.classification import trained
 from landloom.recipes.wiring.imagery import BestImages, once
 from landloom.recipes.wiring.neighbours import Neighbours
@@ -42,7 +43,14 @@ def graph(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Graph:
             chain.classify(epoch, neighbours)
     postprocessed = chain.apply_trajectories()
     maps = chain.integrate_series(postprocessed)
-    return chain.outputs(postprocessed, maps)
+    outputs = chain.outputs(postprocessed, maps)
+    return appended(Series(chain.imagery, outputs, Layers(of_class=("rule",))), outputs, _changes)
+
+
+def _changes(series: Series, epoch: int) -> dict[str, Layer]:
+    """Those of an epoch that is added to a published series."""
+    themed = final.series_change_classes(box=series.tile.box, maps=tuple(series.up_to(epoch).values()))
+    return class_changes(series, epoch) | {"change_class": themed["change_class"]}
 
 
 def rounds(epochs: Sequence[int], anchors: Sequence[int]) -> list[dict[int, tuple[int, ...]]]:
@@ -68,8 +76,9 @@ class Chain:
         self.imagery = imagery
         self.box = imagery.box
         self.run = imagery.run
+        self.epochs = imagery.plan.epochs
         self.settings = imagery.run.recipe_settings(NlcdSettings)
-        self.rounds = rounds(self.run.epochs, self.settings.anchors)
+        self.rounds = rounds(self.epochs, [epoch for epoch in self.settings.anchors if epoch in self.epochs])
         self.given = self._ancillary_layers()
         dem = imagery.plan.layer("dem")
         self.relief = imagery.by_distance(ancillary.relief(box=self.box, dem=dem))["relief"] if dem else None
@@ -91,7 +100,7 @@ class Chain:
         )
 
     def _evidence(self) -> EvidenceLayers:
-        epochs = self.run.epochs
+        epochs = self.epochs
         gridded = ancillary.grid_ancillary(box=self.box, epochs=epochs, given=self.given)
         anchor_pairs = [
             (epoch, guides[0]) for step in self.rounds for epoch, guides in step.items() if len(guides) == 1
@@ -184,7 +193,7 @@ class Chain:
             training=self.samples[epoch]["training"],
             objects=self.objects(epoch)["objects"],
             urban_year=ancillary.year_for(epoch, self.given.urban_years),
-            latest=self.predicted[self.run.epochs[-1]],
+            latest=self.predicted[self.epochs[-1]],
             tidal_zones=self.settings.tidal_zones,
         ).of(epoch)
 
@@ -192,27 +201,27 @@ class Chain:
         return trajectories.apply_trajectories(
             box=self.box,
             layers=self.evidence,
-            initial=tuple(self.initial[epoch] for epoch in self.run.epochs),
-            objects=tuple(self.objects(epoch)["objects"] for epoch in self.run.epochs),
+            initial=tuple(self.initial[epoch] for epoch in self.epochs),
+            objects=tuple(self.objects(epoch)["objects"] for epoch in self.epochs),
             regrowth=self.settings.regrowth,
             recovery=self.settings.fire_recovery,
         )
 
     def integrate_series(self, postprocessed: Step) -> Step:
-        images = [self.imagery.image(epoch) for epoch in self.run.epochs]
-        leaf_off = self.imagery.best(self.run.epochs[-1], False)["image"].only(MEDIAN)
+        images = [self.imagery.image(epoch) for epoch in self.epochs]
+        leaf_off = self.imagery.best(self.epochs[-1], False)["image"].only(MEDIAN)
         return final.final_integration(
             box=self.box,
             layers=self.evidence,
             postprocessed=postprocessed,
-            predicted=tuple(self.predicted[epoch] for epoch in self.run.epochs),
+            predicted=tuple(self.predicted[epoch] for epoch in self.epochs),
             spatial=self.segment([images[-1], leaf_off]).of("spatial")["objects"],
             temporal=self.segment([*images, leaf_off], temporal=True).of("temporal")["objects"],
             settings=final.FinalSettings(self.run.postprocessing.mmu, self.settings.rules, self.settings.young_forest),
         )
 
     def outputs(self, postprocessed: Step, maps: Step) -> Outputs:
-        epochs = self.run.epochs
+        epochs = self.epochs
         outputs = class_maps(self.imagery, maps, NLCD, self.findings)
         rule_style = Style(
             "the rule that last set the class", legend=rule_legend([rule.name for rule in self.settings.rules])

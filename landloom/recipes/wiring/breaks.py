@@ -59,12 +59,23 @@ def followed(
 
 def spans(plan: Plan, tile: Tile, steps: Sequence[Step]) -> dict[int, Step]:
     """By epoch. The first span also has what happened within the first epoch."""
-    found = {}
-    for number, epoch in enumerate(plan.run.epochs[1:], 1):
-        own = steps[:2] if number == 1 else [steps[number]]
-        late = steps[number + 1]["late"] if number + 1 < len(steps) else None
-        found[epoch] = breaks.span_breaks(box=tile.box, own=tuple(step["own"] for step in own), late=late).of(epoch)
-    return found
+    return {epoch: _span(tile, steps, number).of(epoch) for number, epoch in enumerate(plan.run.epochs[1:], 1)}
+
+
+def span_to_publish(plan: Plan, tile: Tile, steps: Sequence[Step], epoch: int) -> Step:
+    """An epoch's span, with the breaks that were confirmed too late for the published layers of the epoch before."""
+    number = plan.run.epochs.index(epoch)
+    before = plan.kept(tile.id).get(plan.run.epochs[number - 1])
+    overdue = before is not None and before.latest < epoch and number > 1
+    return _span(tile, steps, number, overdue).of(epoch)
+
+
+def _span(tile: Tile, steps: Sequence[Step], number: int, overdue: bool = False) -> Step:
+    own = [step["own"] for step in (steps[:2] if number == 1 else [steps[number]])]
+    if overdue:
+        own.insert(0, steps[number]["late"])
+    late = steps[number + 1]["late"] if number + 1 < len(steps) else None
+    return breaks.span_breaks(box=tile.box, own=tuple(own), late=late)
 
 
 def break_products(span: Step, epochs: Sequence[int]) -> list[Product]:

@@ -36,6 +36,7 @@ class Classifier:
         self.imagery = imagery
         self.neighbours = neighbours
         self.run = imagery.run
+        self.epochs = imagery.plan.epochs
 
     @once
     def training_set(self, epoch: int) -> Step:
@@ -43,7 +44,7 @@ class Classifier:
 
     def assessed_labels(self, epoch: int, number: int) -> tuple[Step, int] | None:
         """The training set that says how far to trust one of the plan's label sources, and the source's place in it."""
-        numbers = list(training.sources_for(self.imagery, epoch))
+        numbers = list(training.sources_for(self.imagery.plan, epoch))
         return (self.training_set(epoch), numbers.index(number)) if number in numbers else None
 
     def trust(self, epoch: int) -> Step:
@@ -66,12 +67,12 @@ class Classifier:
 
     def validation_sets(self) -> dict[int, Step]:
         """By epoch, the samples whose labels are cross-validated."""
-        return {epoch: self.training_set(epoch) for epoch in self.run.epochs}
+        return {epoch: self.training_set(epoch) for epoch in self.epochs}
 
     def findings(self) -> dict[str, Step]:
         """What the report says of the models."""
         settings = self.run.classification
-        found = {f"model {epoch}": self.model(epoch) for epoch in self.run.epochs}
+        found = {f"model {epoch}": self.model(epoch) for epoch in self.epochs}
         for epoch, training_set in self.validation_sets().items():
             found[f"validation {epoch}"] = validate(training_set=training_set).of(epoch)
             if settings.validation == "sites":
@@ -82,8 +83,10 @@ class Classifier:
     def priors(self, epoch: int) -> tuple[Prior, ...]:
         """From the label maps whose epoch is the nearest."""
         priors = []
-        for number, labels in zip(training.sources_for(self.imagery, epoch), training.carried(self.imagery, epoch)):
-            own = training.anchor(self.imagery, labels.source)
+        for number, labels in zip(
+            training.sources_for(self.imagery.plan, epoch), training.carried(self.imagery, epoch)
+        ):
+            own = training.anchor(self.imagery.plan, labels.source)
             if isinstance(labels.source, LabelMap) and (assessed := self.assessed_labels(own, number)):
                 step = local_prior(
                     box=self.imagery.box,
@@ -142,6 +145,5 @@ class Classifier:
     def series(self) -> tuple[Layer, ...]:
         """Each epoch's final probabilities."""
         return tuple(
-            self.corrected(epoch, self.refined(epoch, self.classified(epoch)["probabilities"]))
-            for epoch in self.run.epochs
+            self.corrected(epoch, self.refined(epoch, self.classified(epoch)["probabilities"])) for epoch in self.epochs
         )

@@ -271,7 +271,7 @@ class Imagery:
         if not self.run.ancillary.modis_reflectance:
             return {}
         found = {}
-        for epoch in self.run.epochs:
+        for epoch in self.plan.epochs:
             days = {observation.date for observation in self.masked(epoch).observations}
             if same := tuple(scene for scene in self.plan.checks if scene.date in days):
                 found[f"check {epoch}"] = check_against_modis(series=self.series(epoch), modis=same).of(epoch)
@@ -286,9 +286,13 @@ class Imagery:
         """The change layers of the successive epochs between two, in either order."""
         if self.run.change.method == "none":
             return ()
-        between = [epoch for epoch in self.run.epochs if min(first, last) <= epoch <= max(first, last)]
-        method = self.change_with_breaks if self.run.change.method == "breaks" else self.change
-        return tuple(map(method, between, between[1:]))
+        first, last = sorted((first, last))
+        between = sorted({first, last, *(epoch for epoch in self.plan.epochs if first < epoch < last)})
+        return tuple(map(self.change_shown, between, between[1:]))
+
+    def change_shown(self, before: int, after: int) -> Layer:
+        """All the change that the imagery shows between two epochs."""
+        return (self.change_with_breaks if self.run.change.method == "breaks" else self.change)(before, after)
 
     @cached_property
     def breaks(self) -> dict[int, Step]:
@@ -308,7 +312,7 @@ class Imagery:
         return change_with_breaks(
             box=self.box,
             spectral=self.change(before, after),
-            spans=tuple(self.breaks[epoch]["breaks"] for epoch in (before, after) if epoch in self.breaks),
+            spans=tuple(span["breaks"] for epoch, span in self.breaks.items() if before <= epoch <= after),
             between=(first.first + timedelta(first.days // 2), last.first + timedelta(last.days // 2)),
         ).of(f"{before}-{after}")["change"]
 

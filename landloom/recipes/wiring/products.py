@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from landloom.kernels.compiler import NODATA
 from landloom.recipes.plan import Plan
 from landloom.recipes.wiring import training
-from landloom.recipes.wiring.breaks import break_products
+from landloom.recipes.wiring.breaks import break_products, span_to_publish
 from landloom.recipes.wiring.imagery import Imagery
 from landloom.settings.legends import Legend
 from landloom.settings.stages import Postprocessing
@@ -53,7 +53,7 @@ def _overlays(plan: Plan) -> tuple[steps.Overlay, ...]:
 def postprocessed(imagery: Imagery, series: tuple[Layer, ...], second: bool = False) -> Step:
     """Maps from each epoch's probabilities. `second` adds the next most likely class."""
     plan = imagery.plan
-    epochs = plan.run.epochs
+    epochs = plan.epochs
     settings = plan.run.postprocessing
     changes: tuple[Layer, ...] = ()
     filled: tuple[Layer, ...] = ()
@@ -87,14 +87,14 @@ def edited(imagery: Imagery, maps: Step) -> Step:
     plan = imagery.plan
     if not plan.run.postprocessing.edits:
         return maps
-    own = tuple(edits_on(plan.edits, imagery.box, plan.run.epochs).values())
-    return apply_edits(box=imagery.box, epochs=plan.run.epochs, maps=maps, edits=own, legend=plan.legend)
+    own = tuple(edits_on(plan.edits, imagery.box, plan.epochs).values())
+    return apply_edits(box=imagery.box, epochs=plan.epochs, maps=maps, edits=own, legend=plan.legend)
 
 
 def class_maps(imagery: Imagery, maps: Step, legend: Legend, findings: dict[str, Step]) -> Outputs:
     """The products that every land cover recipe has, from an artifact with postprocessing's layers."""
     plan = imagery.plan
-    epochs = plan.run.epochs
+    epochs = plan.epochs
     maps = edited(imagery, maps)
     outputs = Outputs(findings=imagery.checks())
     given = {name for bands in plan.bands.values() for name in bands}
@@ -112,15 +112,16 @@ def class_maps(imagery: Imagery, maps: Step, legend: Legend, findings: dict[str,
         if filled := imagery.filled(epoch):
             products.append(Product("filled", filled, Style("pixels filled from other dates", legend=FILLED)))
         if epoch in imagery.breaks:
-            products += break_products(imagery.breaks[epoch], epochs)
+            products += break_products(span_to_publish(plan, imagery.tile, imagery.followed, epoch), plan.run.epochs)
         workings = [Product("image", imagery.image(epoch), image_style)]
         if count := imagery.clear_count(epoch):
             workings.append(Product("observations", count, Style("clear observations")))
         outputs.products[epoch] = products
         outputs.workings[epoch] = workings
     source = next((each for each in plan.labels if isinstance(each, LabelMap)), plan.labels[0])
-    nearest = maps["landcover"].only(f"_{training.anchor(imagery, source)}")
-    outputs.findings["cross"] = cross_table(tile=imagery.tile, landcover=nearest, labels=source, legend=plan.legend)
+    if (labelled := training.anchor(plan, source)) in plan.to_publish(imagery.tile.id):
+        nearest = maps["landcover"].only(f"_{labelled}")
+        outputs.findings["cross"] = cross_table(tile=imagery.tile, landcover=nearest, labels=source, legend=plan.legend)
     if plan.run.change.method == "breaks" and len(epochs) == 1:  # for an update to go on from
         outputs.findings["followed"] = imagery.followed[0]
     outputs.findings |= findings

@@ -7,6 +7,7 @@ from typing import Any
 
 from landloom.errors import InputError
 from landloom.geo.tiles import Tile
+from landloom.recipes.plan import Plan
 from landloom.recipes.wiring.features import PEAK
 from landloom.recipes.wiring.imagery import Imagery
 from landloom.recipes.wiring.neighbours import Neighbours, SharedArtifact
@@ -19,9 +20,9 @@ from landloom.tasks.training.samples import CarriedLabels
 from landloom.tasks.training.stratified import sample
 
 
-def anchor(imagery: Imagery, source: LabelSource) -> int:
+def anchor(plan: Plan, source: LabelSource) -> int:
     """The epoch in which labels are taken as true: the nearest to their year."""
-    return min(imagery.run.epochs, key=lambda epoch: abs(epoch - source.year))
+    return min(plan.run.epochs, key=lambda epoch: abs(epoch - source.year))
 
 
 def if_mixed(imagery: Imagery) -> dict[str, Any]:
@@ -34,14 +35,14 @@ def shared_by_need(step: Step) -> Step:
     return step.keyed_by(shares="by need") if len(step.arguments["labels"]) > 1 else step
 
 
-def sources_for(imagery: Imagery, epoch: int) -> dict[int, LabelSource]:
+def sources_for(plan: Plan, epoch: int) -> dict[int, LabelSource]:
     """The labels that serve an epoch, less the excluded classes, by their place among the plan's.
 
     Of a map with several years, only the nearest serves. So it is for each class of a file with its own dates.
     """
-    labels = imagery.plan.labels
-    settings = imagery.run.training
-    excluded = imagery.plan.legend.matching(settings.exclude)
+    labels = plan.labels
+    settings = plan.run.training
+    excluded = plan.legend.matching(settings.exclude)
 
     def series_of(source: LabelSource, position: int) -> object:
         if isinstance(source, LabelMap):
@@ -50,7 +51,7 @@ def sources_for(imagery: Imagery, epoch: int) -> dict[int, LabelSource]:
 
     def distance(source: LabelSource) -> tuple[int, int]:
         """Dated labels of all the years that count as this epoch's serve together."""
-        year = anchor(imagery, source) if isinstance(source, DatedShapes) else source.year
+        year = anchor(plan, source) if isinstance(source, DatedShapes) else source.year
         return abs(year - epoch), year
 
     nearest: dict[object, tuple[int, int]] = {}
@@ -71,8 +72,8 @@ def sources_for(imagery: Imagery, epoch: int) -> dict[int, LabelSource]:
 
 def carried(imagery: Imagery, epoch: int) -> tuple[CarriedLabels, ...]:
     """The labels that serve an epoch, each with the spectral change since its own."""
-    sources = sources_for(imagery, epoch).values()
-    return tuple(CarriedLabels(source, imagery.changes(anchor(imagery, source), epoch)) for source in sources)
+    sources = sources_for(imagery.plan, epoch).values()
+    return tuple(CarriedLabels(source, imagery.changes(anchor(imagery.plan, source), epoch)) for source in sources)
 
 
 def _history(imagery: Imagery, epoch: int) -> tuple[History, CarriedLabels]:
@@ -127,7 +128,7 @@ def samples(imagery: Imagery, epoch: int) -> Step:
 
 def samples_to_share(imagery: Imagery) -> dict[str, Step]:
     """What a tile offers its neighbours."""
-    return {f"samples {epoch}": samples(imagery, epoch) for epoch in imagery.run.epochs}
+    return {f"samples {epoch}": samples(imagery, epoch) for epoch in imagery.plan.epochs}
 
 
 def not_empty(tables: list[SharedArtifact]) -> tuple[Ref, ...]:

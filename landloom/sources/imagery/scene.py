@@ -1,7 +1,7 @@
 """What every imagery reader produces."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -75,6 +75,14 @@ class Scene:
         metadata = self.metadata and change(self.metadata)
         angles = tuple(band.on(change(band.file)) for band in self.angles)
         return replace(self, bands=changed(self.bands), flags=changed(self.flags), metadata=metadata, angles=angles)
+
+
+def advice_to_exclude(fault: str, scenes: Iterable[Scene]) -> str:
+    """A sentence to add to an error that is about a file of one of some scenes; otherwise nothing."""
+    for scene in scenes:
+        if any(fault.startswith(str(file.outer)) for file in (*scene.files(), scene.metadata) if file):
+            return f" To do without the scene, add '{scene.id}' to `imagery.exclude`."
+    return ""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@
 import { byId, element, notify, offer, request, swatch } from "./common.js";
 
 const STATES = {
-  pending: "#6f7a85", running: "#1f78d1", waiting: "#8e5fc2", done: "#1a9641", provisional: "#e08a00", failed: "#d7191c",
+  pending: "#6f7a85", running: "#1f78d1", waiting: "#8e5fc2", done: "#1a9641", provisional: "#e08a00", stale: "#a6761d", failed: "#d7191c",
 };
 const CLOSEST = 6;
 const POLL_SECONDS = 5;
@@ -81,7 +81,8 @@ export class Look {
     if (JSON.stringify(now) === JSON.stringify(before)) return;
     this.progress = now;
     document.title = byId("name").textContent = now.name;
-    const releases = Array.from({ length: now.latest }, (_, back) => [now.latest - back, now.latest - back]);
+    const releases = [now.latest, ...now.releases.toReversed().filter((number) => number !== now.latest)]
+      .filter(Boolean).map((number) => [number, number]);
     if (now.unreleased || !now.latest) releases.push([UNRELEASED, "this run, so far"]);
     const chosen = byId("release").value;
     offer(byId("release"), releases);
@@ -163,7 +164,7 @@ export class Look {
     if (byId("outlines").checked) {
       for (const tile of this.progress.tiles) {
         const label = element("span", {}, `${tile.id}: ${tile.state}. ${tile.error ?? ""}`);
-        const fill = !["done", "provisional"].includes(tile.state);
+        const fill = !["done", "provisional", "stale"].includes(tile.state);
         L.polygon(tile.rings.map((ring) => [ring]), { color: STATES[tile.state], weight: 1.5, fill, className: `tile ${tile.state}` })
           .bindTooltip(label, { sticky: true })
           .addTo(this.outlines);

@@ -1,0 +1,70 @@
+"""Keeping a release from covering less than the one before it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import shapely
+
+from landloom.geo import coordinates
+from landloom.geo.tiles import Tile, ground_of
+from landloom.recipes.plan import Plan
+from landloom.tasks.publishing.release import Release, TileMaps
+
+_OF_EXTENT = ("area", "grid", "imagery", "recipe", "year_start", "features")
+
+
+def _asks_for_other_ground(earlier: Release, settings: Mapping[str, Any], plan: Plan) -> bool:
+    """Whether the user has changed a setting that decides what is covered. Otherwise any loss is an accident."""
+    if any(map(plan.kept, plan.by_id)):
+        return False
+    fewer_epochs = not set(earlier.epochs) <= set(plan.run.epochs)
+    return fewer_epochs or any(earlier.settings.get(key) != settings.get(key) for key in _OF_EXTENT)
+
+
+def carried_over(
+    earlier: Release, settings: Mapping[str, Any], plan: Plan, finished: Sequence[TileMaps]
+) -> list[TileMaps]:
+    """The earlier maps of the tiles that a run has not finished; none if they do not fit beside those that it has."""
+    asked = _asks_for_other_ground(earlier, settings, plan)
+    done = {maps.tile.id for maps in finished}
+    legend = finished[0].legend
+    carried = []
+    for maps in earlier.tiles:
+        editions = {epoch: own for epoch, own in maps.editions.items() if epoch in plan.run.epochs}
+        if editions and maps.tile.id not in done and (maps.tile.id in plan.by_id or not asked):
+            if not (legend.extends(maps.legend) or maps.legend.extends(legend)):
+                return []
+            whole = editions == maps.editions and maps.legend == legend
+            carried.append(replace(maps, editions=editions, findings=maps.findings if whole else {}))
+    moved = [maps.tile for maps in carried if maps.tile != plan.by_id.get(maps.tile.id)]
+    if moved and (earlier.settings["grid"] != settings["grid"] or _overlap(moved, [maps.tile for maps in finished])):
+        return []
+    return carried
+
+
+def _degrees(tile: Tile) -> float:
+    """About half a pixel."""
+    return coordinates.pixel_metres(tile.box) / coordinates.DEGREE_METRES / 2
+
+
+def _overlap(tiles: Sequence[Tile], others: Sequence[Tile]) -> bool:
+    """Whether they share ground, on a grid whose tiles should not."""
+    return not tiles[0].overlaps and ground_of(tiles).buffer(-_degrees(tiles[0])).intersects(ground_of(others))
+
+
+def lost_tiles(current: Release, new: Release, plan: Plan) -> list[str]:
+    """Those of the current release whose ground a new one lacks in some epoch, though the user did not ask for that."""
+    wanted = ground_of(plan.tiles) if _asks_for_other_ground(current, new.settings, plan) else None
+    lost: set[str] = set()
+    for epoch in set(current.epochs) & set(plan.run.epochs):
+        now = {maps.tile.id: maps.tile for maps in new.tiles if epoch in maps.editions}
+        doubtful = [
+            maps.tile for maps in current.tiles if epoch in maps.editions and maps.tile != now.get(maps.tile.id)
+        ]
+        covered = ground_of(now.values()) if doubtful else shapely.Polygon()
+        for tile in doubtful:
+            ground = coordinates.footprint(tile.core_box)
+            if not ((ground & wanted if wanted else ground) - covered).buffer(-_degrees(tile)).is_empty:
+                lost.add(tile.id)
+    return sorted(lost)

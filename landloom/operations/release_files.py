@@ -1,0 +1,173 @@
+"""The files of a release. Each is written once, and again only if it is damaged."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from landloom.errors import DamagedError, InputError, StoreError
+from landloom.operations import reporting
+from landloom.scheduling.provenance import SCENES, software_of
+from landloom.store import releases
+from landloom.store.releases import CATALOG, COLLECTION, RECORD, release_folder
+from landloom.store.store import Store
+from landloom.tasks.publishing import catalogue, pictures
+from landloom.tasks.publishing.mosaic import Mosaic, common_grid
+from landloom.tasks.publishing.release import Release, load_release
+
+PROVENANCE = "provenance.json"
+_QUICKLOOK = "quicklook.png"
+_QUICKLOOK_SIDE = 1200
+_ENDS = {"png": b"IEND\xaeB`\x82", "html": b"</html>", "csv": b"\n"}
+
+
+def readable(store: Store, number: int) -> Release | None:
+    with suppress(StoreError, InputError):
+        return load_release(store, number)
+    return None
+
+
+def write(store: Store, release: Release) -> None:
+    """The release exists once its record does. Only its collection, which others may take for that, comes later."""
+    store.remove(f"{release_folder(release.number)}/")  # what a failed attempt left
+    _write_files(store, release, set(_file_names(release)) - {COLLECTION, reporting.REPORT})
+    releases.save_record(store, release.number, release)
+    _write_files(store, release, [COLLECTION])
+
+
+def make_current(store: Store, release: Release) -> None:
+    """One write does it."""
+    store.write(CATALOG, _root(store, release))
+    releases.note_current(store, release.number)
+
+
+def drop(store: Store, number: int) -> None:
+    """Its number is never given again. Its products stay until `clean` finds that no other release has them."""
+    current = releases.current_number(store)
+    releases.note_dropped(store, number)
+    if current == number:  # its record was lost
+        current = max(releases.numbers(store), default=0)
+        store.remove(CATALOG, reporting.REPORT)
+        releases.note_current(store, current)
+    if release := readable(store, current):
+        make_current(store, release)  # whose catalogue links to the others
+    store.remove(f"{release_folder(number)}/", f"{reporting.later_folder(number)}/", releases.spare_name(number))
+    store.remove(releases.damage_name(number))
+
+
+def _root(store: Store, current: Release) -> bytes:
+    return catalogue.root_document(current.settings["name"], current.number, releases.numbers(store))
+
+
+def _file_names(release: Release) -> list[str]:
+    """Within its folder, beside its record and the report's tables."""
+    provenance = [] if release.added is None else [PROVENANCE, SCENES]  # since format 4
+    return [COLLECTION, _QUICKLOOK, reporting.REPORT, *provenance, *catalogue.item_names(release)]
+
+
+def _write_files(store: Store, release: Release, names: Collection[str]) -> None:
+    makers: dict[str, Callable[[], bytes]] = {
+        COLLECTION: lambda: catalogue.collection_document(release),
+        _QUICKLOOK: lambda: _quicklook(store, release),
+        PROVENANCE: lambda: json.dumps(provenance(store, release), indent=1).encode(),
+        SCENES: lambda: store.read(f"runs/{release.run}/{SCENES}"),
+    }
+    if set(names) - makers.keys():
+        versions = {run: software_of(store, run).version for run in _made_by(release)}
+        for name, (maps, epoch) in catalogue.item_names(release).items():
+            makers[name] = partial(catalogue.item_document, release, maps, epoch, versions)
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(lambda name: store.write(f"{release_folder(release.number)}/{name}", makers[name]()), names))
+
+
+def _quicklook(store: Store, release: Release) -> bytes:
+    epoch = release.epochs[-1]
+    mosaic = Mosaic(store, release, release.layers(epoch)[0], epoch, common_grid(release, _QUICKLOOK_SIDE))
+    return pictures.png(pictures.coloured(mosaic.whole(), mosaic.style))
+
+
+def _made_by(release: Release) -> dict[str, dict[int, list[str]]]:
+    """For each run, by epoch, the tiles whose maps it made."""
+    runs: dict[str, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for maps in release.tiles:
+        for epoch, edition in maps.editions.items():
+            runs[edition.run][epoch].append(maps.tile.id)
+    return runs
+
+
+def provenance(store: Store, release: Release) -> dict[str, Any]:
+    """The release's own run, and each run that made some of its maps. Their folders have their plans and scenes."""
+    runs = {
+        run: {"folder": f"runs/{run}", "software": software_of(store, run).version, "tiles": tiles}
+        for run, tiles in sorted(_made_by(release).items())
+    }
+    software = asdict(software_of(store, release.run))
+    return {"run": release.run, "software": software, "settings": release.settings, "scenes": SCENES, "made_by": runs}
+
+
+def unsound_files(store: Store, release: Release, reading: bool) -> list[str]:
+    """Names within its folder. Without `reading` them, only missing and empty files are found."""
+    folder = release_folder(release.number)
+    sizes = store.sizes(folder)
+
+    def is_sound(name: str) -> bool:
+        if not reading or not sizes.get(name):
+            return bool(sizes.get(name))
+        data = store.read(f"{folder}/{name}")
+        if name == RECORD and (spare := releases.spare_record(store, release.number)):
+            return data == spare
+        return _is_json(data) if name.endswith(".json") else data.endswith(_ENDS[name.rpartition(".")[2]])
+
+    names = [RECORD, *_file_names(release)]
+    with ThreadPoolExecutor(8) as pool:
+        return [name for name, sound in zip(names, pool.map(is_sound, names)) if not sound]
+
+
+def _is_json(data: bytes) -> bool:
+    try:
+        return bool(json.loads(data))
+    except ValueError:
+        return False
+
+
+def root_is_sound(store: Store, current: Release) -> bool:
+    """Whether the root catalogue names the current release, and leads to it."""
+    root = store.load_sound(CATALOG, dict[str, Any]) or {}
+    collection = f"./{release_folder(current.number)}/{COLLECTION}"
+    return root.get(releases.CURRENT) == current.number and collection in json.dumps(root.get("links"))
+
+
+def mend_all(store: Store) -> None:
+    """Write again what is damaged of the root catalogue, the current and newest releases, and any that `doctor` noted.
+
+    The caller holds the store's lease.
+    """
+    numbers, current, noted = releases.numbers(store), releases.current_number(store), releases.known_damaged(store)
+    for number in sorted({current, *numbers[-1:], *noted, *releases.without_spare(store)} & {*numbers}):
+        if release := readable(store, number):
+            _mend(store, release, number in noted)
+        if release and number == current:
+            if not root_is_sound(store, release):
+                make_current(store, release)
+            releases.note_current(store, number)
+
+
+def _mend(store: Store, release: Release, noted: bool) -> None:
+    number = release.number
+    record = f"{release_folder(number)}/{RECORD}"
+    unsound = set(unsound_files(store, release, noted))
+    if not (spare := releases.spare_record(store, number)):
+        releases.save_spare(store, number, store.read(record))
+    elif RECORD in unsound:
+        store.write(record, spare)
+    _write_files(store, release, unsound - {RECORD, reporting.REPORT, _QUICKLOOK, SCENES})
+    with suppress(DamagedError, InputError):  # these are made of what may be damaged too, which `doctor` will say
+        _write_files(store, release, unsound & {_QUICKLOOK, SCENES})
+        if reporting.REPORT in unsound:
+            reporting.write_own_report(store, release)
+    if noted:
+        store.remove(releases.damage_name(number))
