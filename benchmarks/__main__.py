@@ -84,6 +84,22 @@ def recipes(recipe: list[str] | None = None, observations: int = 21, side: int =
 
 
 @app.command()
+def growing() -> None:
+    """The accuracy of series that grew by updates."""
+    from benchmarks import updates
+
+    updates.accuracy()
+
+
+@app.command()
+def updates(side: int = 512, scenes: int = 16) -> None:
+    """The cost of adding a tenth epoch, against that of a third."""
+    from benchmarks import updates
+
+    updates.cost(side, scenes)
+
+
+@app.command()
 def estimates() -> None:
     """`plan` against runs that it was not fitted to."""
     from benchmarks import estimates

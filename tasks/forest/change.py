@@ -112,7 +112,7 @@ def between(before: np.ndarray, after: np.ndarray, mapped: np.ndarray) -> np.nda
     both_land = (was | (before == NON_FOREST)) & (now | (after == NON_FOREST))
     lost, gained = was & ~now & (mapped == LOSS), ~was & now & (mapped == GAIN)
     hedged_away = both_land & (was != now) & np.isin(mapped, (FOREST, NON_FOREST))
-    on_land = np.select([was == now, was], [after, LOSS], GAIN)
+    on_land = np.where(was == now, after, np.where(was, np.uint8(LOSS), np.uint8(GAIN)))
     why_not = np.where(np.isin(after, (FOREST, NON_FOREST)), before, after)
     return np.select([lost | gained | hedged_away, both_land], [mapped, on_land], why_not).astype(np.uint8)
 
@@ -128,7 +128,7 @@ def appended_dynamics(work: Work, *, box: GeoBox, before: Layer, after: Layer, c
         layers = (before, after, confidence, mapped["change"], mapped["change_probability"])
         first, second, sure, own, chance = (work.raster(layer).band(window) for layer in layers)
         final = between(first, second, own)
-        chance = np.select([final == own, np.isin(final, _CODES)], [chance, sure], 255)
+        chance = np.where(final == own, chance, np.where(np.isin(final, _CODES), sure, np.uint8(255)))
         return {"change": final, "change_probability": chance}
 
     names = {"change": NO_DATA, "change_probability": 255}

@@ -1,10 +1,10 @@
-"""Adding an epoch to a published series. Its map is the published one, but where the imagery shows change.
+"""Adding an epoch to a published series. Its map is the last published one, but where the imagery shows change.
 
-A recipe maps the new epoch together with the last published one, and its models may read a pixel otherwise than those
-of a year ago did. So its class is taken only where it sees a change itself, between those two epochs.
+The recipe maps the new epoch together with a few published ones. Its models may read a pixel otherwise than those of a
+year ago did, so its class is taken only where it sees a change itself.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,24 +23,44 @@ from landloom.tasks.postprocessing import sieve, steps
 
 @dataclass(frozen=True)
 class Pair:
-    """One layer in the epoch that is added, and in the epoch that this is joined to."""
+    """A layer as the recipe has mapped it now, and the published one that it is set against."""
 
     mapped: Layer
-    """As the recipe has it in the new epoch."""
     published: Layer
 
 
-def accepted(
-    published: np.ndarray, before: np.ndarray, now: np.ndarray, shown: np.ndarray, one_model: bool, mmu: int
-) -> np.ndarray:
-    """Where a pixel leaves its `published` class for the one that the recipe gives it `now`. All are (rows, columns).
+@dataclass(frozen=True)
+class Past:
+    """An earlier epoch that the recipe has mapped again."""
 
-    `before` is the recipe's class for the published epoch, and `shown` where the two epochs' spectra differ. Under
-    `one_model` for both epochs, only the imagery can part their classes. Two models may also just disagree, so there
-    the spectra must bear a change out. Patches of change under `mmu` pixels are left out.
+    classes: Pair
+    change: Layer | None
+    """The spectral change from it to the new epoch, if the recipe has not weighed that itself."""
+
+
+@dataclass(frozen=True)
+class PastPixels:
+    """A `Past` in one window. Each is (rows, columns)."""
+
+    mapped: np.ndarray
+    published: np.ndarray
+    strength: np.ndarray | None
+
+
+def changed(now: np.ndarray, last: PastPixels, older: Sequence[PastPixels]) -> np.ndarray:
+    """Where a pixel leaves its last published class for the one that the recipe gives it `now`.
+
+    That is where the recipe sees a change since the `last` epoch. Or it sees one since an `older` epoch in which it
+    agrees with the published class: a change that was too slow or too late to be seen when it began. Where there is
+    a `strength` of spectral change, that must bear the recipe out, for its epochs' models may just disagree.
     """
-    changed = (now != published) & (now != before) & (one_model | shown)
-    return changed & (sieve.patch_sizes(changed) >= mmu) if mmu > 1 else changed
+    seen = now != last.mapped
+    if last.strength is not None:
+        seen &= last.strength >= Strength.FAINT
+    for past in older:
+        agreed = (past.mapped == last.published) & (past.published == last.published)
+        seen |= agreed if past.strength is None else agreed & (past.strength > Strength.FAINT)
+    return seen & (now != last.published)
 
 
 @method("postprocessing", version=1)
@@ -48,10 +68,10 @@ def append_epoch(
     work: Work,
     *,
     tile: Tile,
-    classes: Pair,
-    before: Layer,
-    change: Layer,
-    one_model: bool,
+    classes: Layer,
+    last: Past,
+    older: tuple[Past, ...],
+    images: tuple[Layer, Layer],
     mmu: int,
     unseen: tuple[int, ...],
     edited: Pair | None,
@@ -61,45 +81,55 @@ def append_epoch(
 ) -> None:
     """The new epoch's `classes` and `confidence`, and the layers that go with them.
 
-    `before` is the recipe's map of the published epoch, and `change` the spectral change since. The recipe's class
-    stands where either epoch is `unseen` or `edited`. Layers `of_class` keep their published values where the recipe is
-    overruled, and those `of_imagery` wherever nothing shows a change.
+    Nothing changes where the two epochs' `images` are the very same, or in patches under `mmu` pixels. The recipe's
+    class stands where either epoch is `unseen` or `edited`. Layers `of_class` keep their published values where the
+    recipe is overruled, and those `of_imagery` wherever nothing shows a change.
     """
     halo = mmu - 1
+    pictures = [work.raster(layer) for layer in images]
+    shared_bands = [name for name in pictures[0].names if name in pictures[1].names]
 
     def both(pair: Pair, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """A layer that was not published is taken to have been as it is now."""
         mapped = work.raster(pair.mapped).band(window)
         return mapped, work.raster(pair.published).band(window) if work.has(pair.published) else mapped
 
+    def pixels(past: Past, window: Window) -> PastPixels:
+        """The halo was not published. There the recipe's map stands in, so that a patch may reach into it."""
+        mapped, published = both(past.classes, window)
+        shown = strength(work.raster(past.change).band(window)) if past.change else None
+        return PastPixels(mapped, np.where(tile.wanted(window), published, mapped), shown)
+
     def block(window: Window) -> dict[str, np.ndarray]:
         wide = window.pad(halo)
-        now, published = both(classes, wide)
-        then = work.raster(before).band(wide)
-        published = np.where(tile.wanted(wide), published, then)  # so that a patch may reach into the next tile
-        shown = strength(work.raster(change).band(wide)) != Strength.NONE
-        taken = accepted(published, then, now, shown, one_model, mmu)
-        taken |= np.isin(now, unseen) | np.isin(published, unseen)
+        now = work.raster(classes).band(wide)
+        before = pixels(last, wide)
+        taken = changed(now, before, [pixels(past, wide) for past in older])
+        taken &= np.not_equal(*(picture.read(wide, shared_bands) for picture in pictures)).any(axis=0)
+        if mmu > 1:
+            taken &= sieve.patch_sizes(taken) >= mmu
+        taken |= np.isin(now, unseen) | np.isin(before.published, unseen)
         if edited:
-            taken |= np.any(np.equal(both(edited, wide), 1), axis=0)
-        now, published, shown, taken = (trim(each, halo) for each in (now, published, shown, taken))
+            taken |= np.equal(both(edited, wide), 1).any(axis=0)
+        renewed = taken if before.strength is None else taken | (before.strength >= Strength.FAINT)
+        now, published, taken, renewed = (trim(each, halo) for each in (now, before.published, taken, renewed))
 
         overruled = ~taken & (now != published)
-        still = overruled | ~(taken | shown)
         own, earlier = both(confidence, window)
         layers = {
             "classes": np.where(overruled, published, now),
             "confidence": np.where(overruled, np.minimum(earlier, 100 - np.minimum(own, 100)), own),
         }
-        for kept, pairs in ((overruled, of_class), (still, of_imagery)):
+        for kept, pairs in ((overruled, of_class), (overruled | ~renewed, of_imagery)):
             for name, pair in pairs.items():
                 own, earlier = both(pair, window)
                 layers[name] = np.where(kept, earlier, own)
         return layers
 
-    pairs = {"classes": classes, "confidence": confidence, **of_class, **of_imagery}
-    kinds = {name: work.raster(pair.mapped).layout.bands for name, pair in pairs.items()}
-    work.write(tile.box, {name: Bands((name,), kind.dtype, kind.nodata) for name, kind in kinds.items()}, block)
+    sources = {"classes": classes} | {name: pair.mapped for name, pair in {**of_class, **of_imagery}.items()}
+    kinds = {name: work.raster(layer).layout.bands for name, layer in sources.items()}
+    written = {name: Bands((name,), kind.dtype, kind.nodata) for name, kind in kinds.items()}
+    work.write(tile.box, written | {"confidence": Bands(("confidence",), "uint8", 255)}, block)
 
 
 @method("postprocessing", version=1)

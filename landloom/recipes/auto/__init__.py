@@ -59,7 +59,7 @@ def graph(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Graph:
     style = Style("places unlike any training sample", legend=UNFAMILIAR)
     for epoch in plan.epochs:
         outputs.products[epoch].append(Product("unfamiliar", classifier.classified(epoch)["unfamiliar"], style))
-    final = Series(imagery, outputs, Layers(one_model=shares_one_model(plan.run)))
+    final = Series(imagery, outputs, Layers(weighs_change=shares_one_model(plan.run)))
     outputs = appended(final, outputs)
     if final.kept:
         outputs.findings |= _added_rates(final, dict(zip(plan.epochs, series)))

@@ -44,7 +44,7 @@ def graph(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Graph:
     postprocessed = chain.apply_trajectories()
     maps = chain.integrate_series(postprocessed)
     outputs = chain.outputs(postprocessed, maps)
-    return appended(Series(chain.imagery, outputs, Layers(of_class=("rule",))), outputs, _changes)
+    return appended(Series(chain.imagery, outputs, Layers(of_class=("rule",), weighs_change=True)), outputs, _changes)
 
 
 def _changes(series: Series, epoch: int) -> dict[str, Layer]:

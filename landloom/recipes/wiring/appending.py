@@ -11,7 +11,7 @@ from landloom.store.references import Layer, Ref
 from landloom.store.steps import Step
 from landloom.tasks.change.miica import change
 from landloom.tasks.postprocessing import steps
-from landloom.tasks.postprocessing.appending import Pair, append_epoch, series_change
+from landloom.tasks.postprocessing.appending import Pair, Past, append_epoch, series_change
 from landloom.tasks.publishing.products import Product
 from landloom.tasks.publishing.published import read_published, revision
 
@@ -51,8 +51,11 @@ class Layers:
     """Those that describe the class, and keep their published values where it is kept against the recipe."""
     of_imagery: tuple[str, ...] = ()
     """Those that are mapped from the imagery, and keep their published values where that shows no change."""
-    one_model: bool = False
-    """Whether the recipe maps all epochs with the same model."""
+    weighs_change: bool = False
+    """Whether only the imagery can part the classes of two epochs, as under one model or rules that ask for evidence.
+
+    Otherwise each epoch has its own model, and a change counts only where the spectra show one too.
+    """
 
 
 class Series:
@@ -103,12 +106,16 @@ class Series:
         def pairs(names: Sequence[str]) -> dict[str, Pair]:
             return {name: pair(name) for name in names if name in own and name in self.mapped[other]}
 
+        def past(then: int) -> Past:
+            classes = Pair(self.mapped[then][layers.classes].layer, self.classes(then))
+            return Past(classes, None if layers.weighs_change else self._change_shown(*sorted((then, epoch))))
+
         return append_epoch(
             tile=self.tile,
-            classes=pair(layers.classes),
-            before=self.mapped[other][layers.classes].layer,
-            change=self._change_shown(*sorted((other, epoch))),
-            one_model=layers.one_model,
+            classes=own[layers.classes].layer,
+            last=past(other),
+            older=tuple(past(then) for then in self.mapped if then < other < epoch),
+            images=(self.mapped[other]["image"].layer, own["image"].layer),
             mmu=self.plan.run.postprocessing.mmu,
             unseen=(own[layers.classes].style.nodata, *layers.unseen),
             edited=pair("edited") if "edited" in own else None,
