@@ -53,7 +53,27 @@ def mapped(small, tmp_path_factory):
     return support.run_inline(small.run_file, tmp_path_factory.mktemp("mapped"))
 
 
+@pytest.fixture(scope="session")
+def growing(tmp_path_factory):
+    """The run file of the first two of five simulated years, on two tiny tiles. Tests must not change its folder."""
+    options = {"size": 64, "years": range(2010, 2015), "scenes_per_year": 3}
+    run_file = support.small_archive(tmp_path_factory.mktemp("growing"), **options).run_file
+    quick = {"training": {"samples": 600}, "classification": {"rounds": 4}, "ancillary": {}}
+    return support.edit(
+        run_file, epochs=[2010, 2011], grid={"tile_size": 40}, area={"tiles": support.TWO_TILES}, **quick
+    )
+
+
+@pytest.fixture(scope="session")
+def grown(growing, tmp_path_factory):
+    """Its store, with release 1 of the run and release 2 of an update for 2012. Tests must not change it."""
+    store = support.run_inline(growing, tmp_path_factory.mktemp("grown"))
+    support.update_inline(growing, store, 2012)
+    return store
+
+
 @pytest.fixture
 def in_process(monkeypatch):
     """The verbs, with their work done here and not on a cluster."""
-    monkeypatch.setattr("landloom.api.operating.execute", partial(start.execute, inline=True))
+    for module in ("operating", "mapping"):
+        monkeypatch.setattr(f"landloom.api.{module}.execute", partial(start.execute, inline=True))

@@ -8,6 +8,7 @@ import tempfile
 import threading
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -22,6 +23,7 @@ import landloom
 from landloom.flows.start import execute
 from landloom.geo.gdal import gdal_settings
 from landloom.operations.series import plan_run
+from landloom.operations.update import update
 from landloom.planning.loading import load_run
 from landloom.settings.runfile import Imagery
 from landloom.simulate import simulate
@@ -33,6 +35,7 @@ from landloom.tasks.publishing.release import load_release
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("LANDLOOM_SHARED", ROOT.parent / "shared")).resolve()
 QUICK = {"training": {"samples": 2500}, "classification": {"rounds": 12}}
+TWO_TILES = ["x000y000", "x001y000"]
 UTM = Affine(30, 0, 500_010, 0, -30, 4_000_020)
 
 
@@ -62,6 +65,62 @@ def run_inline(run_file, store, tiles=None, **overrides):
     """The ordinary driver and graph, in this process. `a__b=1` overrides `a.b`."""
     execute(*plan_of(run_file, store, **overrides), tiles, inline=True)
     return store
+
+
+def update_inline(run_file, store, epoch=None, revise=False, **overrides):
+    """Likewise an update."""
+    settings = load_run(run_file, {key.replace("__", "."): value for key, value in overrides.items()}, store)
+    return update(settings, partial(execute, inline=True), epoch, revise)
+
+
+def published(store, release=None):
+    """The bytes of a release's COGs, by tile, epoch and layer."""
+    return {
+        (maps.tile.id, epoch, name): Path(store, maps.path(epoch, name)).read_bytes()
+        for maps in load_release(Store.open(store), release).tiles
+        for epoch, edition in maps.editions.items()
+        for name in edition.counts
+    }
+
+
+def files_below(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def spoil_unnoticed(paths):
+    """Make rasters unreadable, but keep their sizes and times."""
+    paths = list(paths)
+    assert paths
+    for path in paths:
+        stat = path.stat()
+        path.write_bytes(path.read_bytes()[:1000].ljust(stat.st_size, b"\xff"))
+        os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+
+
+@contextmanager
+def small_disk(folder, kilobytes):
+    """A file system of its own, which fills up for real."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", f"size={kilobytes}k", "tmpfs", folder], capture_output=True
+    ).returncode:
+        pytest.skip("a small file system cannot be mounted here")
+    try:
+        yield Path(folder)
+    finally:
+        subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def rewrite(path, change):
+    """Give a raster other values, which may be of another size."""
+    with gdal_settings(), rasterio.open(path) as source:
+        values, place = source.read(1), {"crs": source.crs, "transform": source.transform, "nodata": source.nodata}
+    write_tif(path, change(values), **place)
+
+
+def fill_disk(folder, but=0):
+    """Take all of a disk's free space, `but` for so many bytes."""
+    Path(folder, ".filling").write_bytes(bytes(max(shutil.disk_usage(folder).free - but, 0)))
 
 
 def cli(*arguments, env=None, **options):

@@ -1,7 +1,6 @@
 """The files of a release. Each is written once, and again only if it is damaged."""
 
 import json
-from collections import defaultdict
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -17,7 +16,7 @@ from landloom.store.releases import CATALOG, COLLECTION, RECORD, release_folder
 from landloom.store.store import Store
 from landloom.tasks.publishing import catalogue, pictures
 from landloom.tasks.publishing.mosaic import Mosaic, common_grid
-from landloom.tasks.publishing.release import Release, load_release
+from landloom.tasks.publishing.release import Release, load_release, without_damaged
 
 PROVENANCE = "provenance.json"
 _QUICKLOOK = "quicklook.png"
@@ -85,17 +84,18 @@ def _write_files(store: Store, release: Release, names: Collection[str]) -> None
 
 
 def _quicklook(store: Store, release: Release) -> bytes:
+    release = without_damaged(store, release)
     epoch = release.epochs[-1]
     mosaic = Mosaic(store, release, release.layers(epoch)[0], epoch, common_grid(release, _QUICKLOOK_SIDE))
     return pictures.png(pictures.coloured(mosaic.whole(), mosaic.style))
 
 
-def _made_by(release: Release) -> dict[str, dict[int, list[str]]]:
+def _made_by(release: Release) -> dict[str, dict[str, list[str]]]:
     """For each run, by epoch, the tiles whose maps it made."""
-    runs: dict[str, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
+    runs: dict[str, dict[str, list[str]]] = {}
     for maps in release.tiles:
         for epoch, edition in maps.editions.items():
-            runs[edition.run][epoch].append(maps.tile.id)
+            runs.setdefault(edition.run, {}).setdefault(str(epoch), []).append(maps.tile.id)
     return runs
 
 

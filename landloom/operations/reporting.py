@@ -21,7 +21,7 @@ from landloom.store.store import Store
 from landloom.tasks.assessment.accuracy import Assessment, ContinuousAssessment
 from landloom.tasks.assessment.reference import assess_map, read_reference
 from landloom.tasks.assessment.subjects import from_release
-from landloom.tasks.publishing.release import Release
+from landloom.tasks.publishing.release import Release, without_damaged
 
 log = logging.getLogger(__name__)
 
@@ -74,9 +74,12 @@ def _tile_table(release: Release, records: dict[str, TileRecord]) -> Table:
 def report_files(store: Store, release: Release, points: Points | None, strict: bool = False) -> dict[str, bytes]:
     """The page and its tables, by name. Unless `strict`, reference points that cannot be used only leave a note."""
     plan = load_plan(store, release.run)
+    tiles = _tile_table(release, Run.latest(store).tiles())
     notes, assessments = list(plan.notes), {}
+    if (sound := without_damaged(store, release)) != release:
+        notes.append("Some maps are damaged, and are left out here. `landloom doctor STORE --verify` names them.")
     try:
-        assessments = _assessments(store, release, points) if points else {}
+        assessments = _assessments(store, sound, points) if points else {}
     except InputError as error:
         if strict:
             raise
@@ -97,11 +100,10 @@ def report_files(store: Store, release: Release, points: Points | None, strict: 
         "imagery": ", ".join(str(entry.path or entry.manifest or entry.stac) for entry in plan.run.imagery),
         "labels": ", ".join(entry.path for entry in plan.run.labels),
     }
-    tiles = _tile_table(release, Run.latest(store).tiles())
     context = Context(plan.legend, tiles, facts | ({"reference": points.path} if points else {}), notes, assessments)
-    tables = report_tables(store, release, context)
+    tables = report_tables(store, sound, context)
     files = {f"tables/{table.name}.csv": table.csv() for table in tables}
-    return files | {REPORT: render(store, release, context, tables)}
+    return files | {REPORT: render(store, sound, context, tables)}
 
 
 def later_folder(number: int) -> str:

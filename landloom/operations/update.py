@@ -98,7 +98,8 @@ def update(
         run = with_epochs(run, due)
         new = tuple(epoch for epoch in run.epochs if any(epoch not in maps.editions for maps in release.tiles))
         if not new and not revise:
-            return Outcome(f"Nothing new. {why}".strip())
+            lacking = f"`landloom run` maps the {len(release.missing)} missing tile(s)." if release.missing else ""
+            return Outcome(" ".join(filter(None, ["Nothing new.", why, lacking])))
 
         plan, scenes = make_plan(run, published=tiles)
         revised = release.epochs if revise else release.epochs[::-1][: settings.update.provisional]

@@ -17,6 +17,7 @@ from landloom.tasks.publishing.release import Release
 
 _PIXELS, _LONGEST = 9_000_000, 1800  # of a layer's epochs together, and of one picture's side
 _MOST_KEYS = 24
+_IN_FULL = 3  # latest epochs. Of others that were published before, only the main map is drawn, to keep updates cheap.
 
 
 def _address(pixels: np.ndarray, exact: bool) -> str:
@@ -50,6 +51,8 @@ def map_views(store: Store, release: Release) -> dict[str, Any]:
         names = list({name: None for edition in editions for name in edition.counts})
         if all("image" in edition.workings for edition in editions):
             names.append("preview")
+        if epoch not in release.epochs[-_IN_FULL:] and all(edition.run != release.run for edition in editions):
+            del names[1:]
         mosaics = [Mosaic(store, release, name, epoch, grid) for name in names]
         for mosaic, view in zip(mosaics, at_once(_view, mosaics, is_remote(store.url))):
             if mosaic.layer == "preview":

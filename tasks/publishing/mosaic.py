@@ -1,6 +1,8 @@
 """One raster from the tiles of a release. Where tiles overlap, the more confident wins."""
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,13 +10,15 @@ import numpy as np
 import shapely
 from odc.geo.geobox import GeoBox
 
+from landloom.errors import InputError
 from landloom.geo import coordinates, warp
 from landloom.geo.windows import Window
 from landloom.io.addresses import is_remote
 from landloom.io.ahead import at_once
 from landloom.io.cog import write_cog
-from landloom.io.rasters import keep_open, opened
+from landloom.io.rasters import Dataset, keep_open, opened
 from landloom.settings.styles import Style, sidecar
+from landloom.store import artifacts
 from landloom.store.store import Store
 from landloom.store.work import Reader
 from landloom.tasks.publishing.products import PREVIEW
@@ -130,7 +134,7 @@ class Mosaic:
             values = self._reader.raster(working).read(held, style.bands or None)
             values[:, ~maps.tile.wanted(held)] = style.nodata
         else:
-            with opened(self.release.file(self.store, maps, self.epoch, layer)) as dataset:
+            with self._product(maps, layer) as dataset:
                 factor = int(coordinates.pixel_metres(box) / coordinates.pixel_metres(dataset.box) + 0.01)
                 values, grid = dataset.reduced(factor) if factor > 1 else (np.zeros((0, 0, 0)), dataset.box)
                 placement = warp.place(box, grid)
@@ -142,6 +146,14 @@ class Mosaic:
         if held.empty:
             return np.full((max(len(style.bands), 1), *box.shape), style.nodata, style.dtype)
         return np.stack([placement.take(np.ascontiguousarray(band), held, style.nodata) for band in values])
+
+    @contextmanager
+    def _product(self, maps: TileMaps, layer: str) -> Iterator[Dataset]:
+        try:
+            with opened(self.release.file(self.store, maps, self.epoch, layer)) as dataset:
+                yield dataset
+        except InputError:
+            raise artifacts.damaged(self.store, maps.editions[self.epoch].key, maps.path(self.epoch, layer)) from None
 
     def save(self, path: Path) -> None:
         with keep_open():

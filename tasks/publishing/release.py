@@ -9,7 +9,7 @@ from landloom.geo.tiles import Tile
 from landloom.io.files import File
 from landloom.settings.legends import Legend
 from landloom.settings.styles import Style
-from landloom.store.artifacts import folder_name
+from landloom.store.artifacts import folder_name, known_damaged
 from landloom.store.references import Layer, Ref
 from landloom.store.releases import current_number, load_record
 from landloom.store.store import Store
@@ -137,3 +137,13 @@ def load_release(store: Store, number: int | None = None) -> Release:
     release = load_record(store, number, Release)
     epochs = release.epochs  # up to format 3, a release's own run made all of its maps
     return replace(release, tiles=tuple(maps.made_by(release.run, epochs) for maps in release.tiles))
+
+
+def without_damaged(store: Store, release: Release) -> Release:
+    """What can be drawn and counted of a release: all but the products that are known to be damaged, if any is left."""
+    damaged = known_damaged(store)
+    tiles = (
+        replace(maps, editions={epoch: own for epoch, own in maps.editions.items() if own.key not in damaged})
+        for maps in release.tiles
+    )
+    return replace(release, tiles=tuple(maps for maps in tiles if maps.editions) or release.tiles)

@@ -1,6 +1,5 @@
 """Runs that follow each pixel through every observation."""
 
-import os
 from datetime import date
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 
 import landloom
 from benchmarks import breaks, splicing
-from tests.support import assert_same_pixels, copy_of, edit, layer, plan_of, run_inline, small_archive
+from tests.support import assert_same_pixels, copy_of, edit, layer, plan_of, run_inline, small_archive, spoil_unnoticed
 
 
 @pytest.fixture(scope="module")
@@ -40,18 +39,21 @@ def test_the_plan_says_which_method_it_chose_and_what_that_costs(dense, small):
     assert notes(dense.run_file, recipe="nlcd")[0] == "breaks"
 
 
-def test_an_update_reads_only_new_imagery_and_changes_no_pixel(dense, tmp_path, in_process):
+def test_an_update_reads_only_new_imagery_and_loses_no_break(dense, tmp_path, in_process):
+    """Those that are confirmed too late for the published layers of 2012 are in the layers of 2014."""
+
+    def breaks_in(store):
+        return sum(layer(store, "break_count", epoch).astype(int) for epoch in (2012, 2014))
+
     whole = run_inline(dense.run_file, tmp_path / "whole", block_size=64)
     assert layer(whole, "break_count", 2014).any()
     run_file = edit(copy_of(dense, tmp_path / "in"), epochs=[2010, 2012])
     store = run_inline(run_file, tmp_path / "out")
-    old = [path for path in tmp_path.glob("in/scenes/*/*_SR_B*.TIF") if path.name[17:21] <= "2012"]
-    assert old
-    for path in old:
-        stat = path.stat()
-        path.write_bytes(path.read_bytes()[:1000].ljust(stat.st_size, b"\xff"))
-        os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+    spoil_unnoticed(path for path in tmp_path.glob("in/scenes/*/*_SR_B*.TIF") if path.name[17:21] <= "2012")
     assert landloom.update(run_file, store=store).epochs == [2014]
+    assert (layer(store, "break_count", 2012) < layer(whole, "break_count", 2012)).any()
+    np.testing.assert_array_equal(breaks_in(store), breaks_in(whole))
+    landloom.update(run_file, store=store, revise=True)
     assert_same_pixels(store, whole)
 
 

@@ -7,7 +7,6 @@ import shapely
 
 import landloom
 from benchmarks import cases, nlcd, simulated, splicing
-from landloom.flows.start import execute
 from landloom.kernels.compiler import NODATA
 from landloom.recipes.nlcd.graph import rounds
 from landloom.settings.legends import Legend
@@ -46,7 +45,7 @@ def test_other_legends_are_told_by_name_or_refused(small, tmp_path):
 
 
 @pytest.mark.case
-def test_the_demo_and_an_eighth_epoch(tmp_path, monkeypatch):
+def test_the_demo_and_an_eighth_epoch(tmp_path, in_process):
     store, truth = simulated.demo(tmp_path, "nlcd")
     first, second, last = (
         simulated.land_cover_scores(store, truth, name) for name in ("initial", "postprocessed", "landcover")
@@ -58,7 +57,6 @@ def test_the_demo_and_an_eighth_epoch(tmp_path, monkeypatch):
     assert not (built[:-1] & ~built[1:]).any()
     assert RULES.index("urban adopted") in layer(store, "rule")
 
-    monkeypatch.setattr("landloom.api.operating.execute", lambda *plan: execute(*plan, inline=True))
     assert landloom.update(truth.with_name("demo.yaml")).epochs == [2019]
     assert simulated.land_cover_scores(store, truth)[0] > simulated.copy_scores(store, truth)[0]
 

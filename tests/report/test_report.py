@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from playwright.sync_api import sync_playwright
 
 import landloom
 from landloom.geo import coordinates
-from tests.support import copy_of, edit, launch_browser, layer, read, run_inline
+from tests.support import copy_of, edit, files_below, launch_browser, layer, read, run_inline
 
 HOSTILE = "<script>window.ran = 1</script>"
 
@@ -49,8 +50,15 @@ def test_the_page_works_offline_and_shows_names_as_text(small, tmp_path):
         f"{lon},{lat},{plot:.0f},{label if label in codes else ''}" for (lon, lat, plot), label in zip(points, labels)
     ]
     (tmp_path / "s/answers.csv").write_text("\n".join(["lon,lat,plotid,reference", *lines]))
+    before = files_below(store)
     page_file = landloom.report(store, tmp_path / "alone/report.html", reference=tmp_path / "s/answers.csv")
-    assert "'=1+1" in [row[0] for row in table(store, "accuracy-2013")]
+    assert files_below(store) == before
+    accuracy = (tmp_path / "alone/report-tables/accuracy-2013.csv").read_text()
+    assert "'=1+1" in [row[0] for row in csv.reader(accuracy.splitlines())]
+    release = files_below(store / "releases")
+    assert 'id="accuracy-2013"' in Path(landloom.report(store, reference=tmp_path / "s/answers.csv")).read_text()
+    assert (store / "reports/0001/tables/accuracy-2013.csv").read_text() == accuracy
+    assert files_below(store / "releases") == release
     shutil.rmtree(store)
 
     with sync_playwright() as playwright:
