@@ -41,6 +41,7 @@ accuracy: install
 	$(BIN)/python -m benchmarks accuracy
 	$(BIN)/python -m benchmarks sensors
 	$(BIN)/python -m benchmarks improving
+	$(BIN)/python -m benchmarks growing
 
 docs: install
 	$(BIN)/python -m landloom.cli.manual > docs/settings.md
