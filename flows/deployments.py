@@ -15,7 +15,7 @@ from landloom.flows.run import outcome
 from landloom.flows.start import execute
 from landloom.flows.tile import tile_flow
 from landloom.infra.server import configured_api
-from landloom.operations.series import plan_run
+from landloom.operations.series import plan_run, planned_anew
 from landloom.operations.update import update
 from landloom.planning.loading import load_run
 
@@ -25,7 +25,8 @@ def run_flow(
     run_file: str, store: str | None = None, cluster: str | None = None, overrides: dict[str, Any] | None = None
 ) -> State[None]:
     """Compute whatever a run file's store lacks."""
-    return outcome(execute(*plan_run(load_run(run_file, overrides, store, cluster))))
+    settings = load_run(run_file, overrides, store, cluster)
+    return outcome(planned_anew(lambda: execute(*plan_run(settings))))
 
 
 @flow(name="landloom-update")

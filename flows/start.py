@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+from landloom.errors import SupersededError
 from landloom.infra.profiles import load_profile
 from landloom.infra.queues import clear_abandoned, require_scheduler
 from landloom.infra.server import prefect_api
@@ -15,7 +16,8 @@ from landloom.scheduling.driver import Inline
 from landloom.scheduling.forecast import forecast
 from landloom.scheduling.records import Run, store_of
 from landloom.scheduling.run_record import latest_record
-from landloom.store import leases, verifying
+from landloom.store import artifacts, leases, verifying
+from landloom.store.releases import current_number
 from landloom.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -39,6 +41,10 @@ def execute(
     store.create()
     with leases.exclusive(store, "run") as lease:
         assert lease is not None
+        if plan.current not in (None, number := current_number(store)):
+            raise SupersededError(
+                f"{store.url}: release {number} has become current meanwhile, so the plan is made anew."
+            )
         _clear_last_cluster(store)
         run = Run.begin(store, plan, scenes, targets, lease, command=command, submission=current_submission())
         if isinstance(scenes, dict):
@@ -72,6 +78,7 @@ def _carry_out(run: Run, inline: bool = False, own_tile: str | None = None) -> N
     with run.driving():
         if len(keys := verifying.marked(run.store)) <= _LOOKED_THROUGH:
             verifying.find_damage(run.store, keys, reading=False)
+        verifying.find_damage(run.store, artifacts.known_damaged(run.store), reading=True)  # some may be restored
         mending.note_missing_products(run.store)
         outdated = forecast(run.store, run.plan, run.scenes).unfinished.keys()
         unfinished = outdated & set(run.record.targets)

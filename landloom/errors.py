@@ -29,6 +29,10 @@ class DiskFullError(StoreError):
     """A disk, or the user's quota on it, is full."""
 
 
+class SupersededError(StoreError):
+    """A plan was made for another release than the one that is current now."""
+
+
 class LoginError(StoreError):
     """A web server wants a login."""
 

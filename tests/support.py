@@ -57,13 +57,14 @@ def edit(run_file, **changes):
     return path
 
 
-def plan_of(run_file, store="unused", **overrides):
-    return plan_run(load_run(run_file, {key.replace("__", "."): value for key, value in overrides.items()}, store))
+def plan_of(run_file, store="unused", tiles=None, **overrides):
+    settings = load_run(run_file, {key.replace("__", "."): value for key, value in overrides.items()}, store)
+    return plan_run(settings, tiles=tiles)
 
 
 def run_inline(run_file, store, tiles=None, **overrides):
     """The ordinary driver and graph, in this process. `a__b=1` overrides `a.b`."""
-    execute(*plan_of(run_file, store, **overrides), tiles, inline=True)
+    execute(*plan_of(run_file, store, tiles, **overrides), tiles, inline=True)
     return store
 
 

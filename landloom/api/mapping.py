@@ -13,7 +13,7 @@ from landloom.flows.start import execute, resume
 from landloom.infra.server import prefect_api
 from landloom.infra.submission import current_submission
 from landloom.io.files import resolve
-from landloom.operations.series import plan_run
+from landloom.operations.series import plan_run, planned_anew
 from landloom.planning.loading import PathLike, load_run
 from landloom.scheduling.records import Run
 from landloom.scheduling.run_record import latest_record
@@ -39,10 +39,14 @@ def run(
     if store and (continued := _continued(Store.at(store))):
         return continued
     settings = load_run(run_file, overrides, store, cluster)
-    made, scenes = plan_run(settings, Run.latest(Store.open(str(settings.store))).inventory() if frozen else None)
     tiles = [tiles] if isinstance(tiles, str) else tiles
     command = shlex.join(["landloom", "run", *run_arguments(run_file, settings, tiles, overrides)])
-    return status(execute(made, scenes, tiles, command=command).store.address)
+
+    def attempt() -> Run:
+        inventory = Run.latest(Store.open(str(settings.store))).inventory() if frozen else None
+        return execute(*plan_run(settings, inventory, tiles), tiles, command=command)
+
+    return status(planned_anew(attempt).store.address)
 
 
 def _continued(store: Store) -> Status | None:

@@ -172,5 +172,7 @@ def clean(
         found = Cleaning(kinds, sum(unneeded.sizes.values()), removed=False, busy=False)
         return bool(unneeded.sizes) and (confirm(found) if callable(confirm) else confirm)
 
-    removed = cleaning.clean(Store.open(store), not intermediates, confirmed)
-    return Cleaning({}, 0, removed=False, busy=True) if removed is None else replace(found, removed=removed)
+    outcome = cleaning.clean(Store.open(store), not intermediates, confirmed)
+    if outcome is cleaning.Outcome.BUSY:
+        return Cleaning({}, 0, removed=False, busy=True)
+    return replace(found, removed=outcome is cleaning.Outcome.REMOVED)

@@ -10,7 +10,7 @@ from landloom.operations import release_files, reporting
 from landloom.store import leases
 from landloom.store.releases import current_number, numbers, require_number
 from landloom.store.store import Store
-from landloom.tasks.publishing.release import load_release
+from landloom.tasks.publishing.release import load_release, readable_release
 
 
 def releases(
@@ -42,7 +42,7 @@ def _change(store: Store, make_current: int | None, drop: int | None) -> None:
     for number in (make_current, drop):
         if number is not None:
             require_number(store, number)
-    if drop == (make_current or current_number(store)) and release_files.readable(store, drop):
+    if drop == (make_current or current_number(store)) and readable_release(store, drop):
         raise InputError(f"{store.url}: release {drop} is the current one. Choose another with --make-current first.")
     store.create()
     if make_current is not None:
@@ -53,7 +53,7 @@ def _change(store: Store, make_current: int | None, drop: int | None) -> None:
 
 
 def _summary(store: Store, number: int, current: bool) -> ReleaseSummary:
-    if (release := release_files.readable(store, number)) is None:
+    if (release := readable_release(store, number)) is None:
         return ReleaseSummary(number, current, damaged=True)
     tiles = len(release.tiles), list(release.stale), list(release.missing)
     provenance = release_files.provenance(store, release)

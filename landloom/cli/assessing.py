@@ -124,7 +124,9 @@ def assess(
 @app.command()
 def report(
     store: cli.StoreArgument,
-    out: Annotated[str | None, typer.Option("--out", "-o", help="Write it here, and not into the store.")] = None,
+    out: Annotated[
+        str | None, typer.Option("--out", "-o", help="Write it here, with its tables in a folder beside it.")
+    ] = None,
     reference: Reference = None,
     design: Design = None,
     field: Field = None,

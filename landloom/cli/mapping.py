@@ -38,6 +38,7 @@ def _say_stale(status: "Status") -> None:
     if status.stale:
         names = ", ".join(status.stale[:_LISTED]) + (", ..." if len(status.stale) > _LISTED else "")
         print(f"In release {status.release}, {len(status.stale)} tile(s) are stale, and keep earlier maps: {names}")
+        print("To map them again, name them with `landloom run --tiles`.")
 
 
 def _tally(status: "Status") -> str:

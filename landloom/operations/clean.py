@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from landloom.errors import DiskFullError
 from landloom.scheduling.forecast import gates_of, waves_of
@@ -16,6 +17,12 @@ from landloom.store.references import Ref
 from landloom.store.steps import ordered
 from landloom.store.store import Store
 from landloom.tasks.publishing.release import load_release
+
+
+class Outcome(Enum):
+    REMOVED = auto()
+    LEFT = auto()
+    BUSY = auto()
 
 
 @dataclass(frozen=True)
@@ -77,36 +84,36 @@ def find_unneeded(store: Store, keep_intermediates: bool) -> Unneeded:
     return Unneeded(sizes)
 
 
-def clean(store: Store, keep_intermediates: bool, confirm: Callable[[Unneeded], bool]) -> bool | None:
-    """Whether what is unneeded was confirmed and removed; None if a job is at work."""
+def clean(store: Store, keep_intermediates: bool, confirm: Callable[[Unneeded], bool]) -> Outcome:
+    """Remove what is unneeded, if that is confirmed and no job is at work."""
     try:
         with leases.exclusive(store, "clean", wait=False) as lease:
             if lease is None or leases.visitors(store):
-                return None
+                return Outcome.BUSY
             unneeded = find_unneeded(store, keep_intermediates)
             if not confirm(unneeded):
-                return False
+                return Outcome.LEFT
             leases.confirm(store, lease.id)  # the question may have stood for long
             artifacts.remove(store, list(unneeded.sizes))
-            return True
+            return Outcome.REMOVED
     except DiskFullError:
         return _clean_full_disk(store, keep_intermediates, confirm)
 
 
-def _clean_full_disk(store: Store, keep_intermediates: bool, confirm: Callable[[Unneeded], bool]) -> bool | None:
+def _clean_full_disk(store: Store, keep_intermediates: bool, confirm: Callable[[Unneeded], bool]) -> Outcome:
     """Where not even a lease can be written, no job can start. Artifacts go one by one until there is room for one."""
     run = latest_record(store)
     if leases.holder(store) or leases.visitors(store):
-        return None
+        return Outcome.BUSY
     unneeded = find_unneeded(store, keep_intermediates)
     if not confirm(unneeded):
-        return False
+        return Outcome.LEFT
     keys = sorted(unneeded.sizes, key=unneeded.sizes.__getitem__)
     while keys:
         with suppress(DiskFullError), leases.exclusive(store, "clean", wait=False) as lease:
             if lease is None or latest_record(store) != run:
-                return None
+                return Outcome.BUSY
             artifacts.remove(store, keys)
             break
         artifacts.remove(store, [keys.pop()])
-    return True
+    return Outcome.REMOVED

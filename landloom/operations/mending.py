@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from landloom.errors import DamagedError, InputError, StoreError
-from landloom.operations.release_files import readable
 from landloom.recipes.wiring.neighbours import Gate
 from landloom.scheduling.driver import Launcher
 from landloom.scheduling.forecast import gates_of, waves_of
@@ -18,7 +17,7 @@ from landloom.store.inputs import changed_files, input_files
 from landloom.store.references import Ref
 from landloom.store.steps import Step, ordered
 from landloom.store.store import Store
-from landloom.tasks.publishing.release import Release, TileMaps
+from landloom.tasks.publishing.release import Release, TileMaps, readable_release
 
 log = logging.getLogger(__name__)
 
@@ -39,17 +38,13 @@ class Mends:
 
 def all_releases(store: Store) -> list[Release]:
     """Those whose records can be read."""
-    return [release for number in releases.numbers(store) if (release := readable(store, number))]
-
-
-def product_keys(release: Release) -> set[str]:
-    return {edition.key for maps in release.tiles for edition in maps.editions.values()}
+    return [release for number in releases.numbers(store) if (release := readable_release(store, number))]
 
 
 def note_missing_products(store: Store) -> None:
     """Those of the current release. Kept epochs are in no run's graph, which would otherwise miss them."""
-    if release := readable(store, releases.current_number(store)):
-        for key in product_keys(release) - artifacts.existing(store):
+    if release := readable_release(store, releases.current_number(store)):
+        for key in release.product_keys - artifacts.existing(store):
             artifacts.damaged(store, key, artifacts.marker_name(key))
 
 
@@ -120,7 +115,7 @@ def find_mends(store: Store) -> Mends:
     tiles: dict[str, str] = {}
     products: set[str] = set()
     for release in all_releases(store):
-        products |= product_keys(release)
+        products |= release.product_keys
         for maps in release.tiles:
             runs = [(run, maps.tile.id) for run in sorted({own.run for own in maps.editions.values()}, reverse=True)]
             makers = {edition.key: [(edition.run, maps.tile.id)] for edition in maps.editions.values()}
@@ -164,7 +159,7 @@ def _compute(steps: Sequence[Step], compute: Compute) -> Outcome:
 def discard_damaged(store: Store) -> None:
     """Remove what is still damaged, unless a release has it. A run that needs it will compute it anew."""
     if damaged := artifacts.known_damaged(store):
-        published = set().union(*map(product_keys, all_releases(store)))
+        published = {key for release in all_releases(store) for key in release.product_keys}
         artifacts.remove(store, [key for key in damaged if not key.startswith("publish-") or key not in published])
         if lost := sorted(damaged & published):
             log.warning(

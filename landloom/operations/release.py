@@ -12,7 +12,7 @@ from landloom.scheduling.driver import Launcher, drive
 from landloom.scheduling.provenance import this_software
 from landloom.scheduling.records import Run, now
 from landloom.store import releases
-from landloom.tasks.publishing.release import Release, load_release
+from landloom.tasks.publishing.release import Release, load_release, readable_release
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ def release(run: Run) -> None:
     current = load_release(store, number) if number else None
     new = _assembled(run, current)
     if new and not (current and _same_maps(current, new)):
-        newest = release_files.readable(store, max(releases.numbers(store), default=0))
+        newest = readable_release(store, max(releases.numbers(store), default=0))
         if newest and _same_maps(newest, new):
             new = newest
         else:
@@ -66,9 +66,7 @@ def _assembled(run: Run, current: Release | None) -> Release | None:
     if not finished:
         return None
     settings = settings_as_json(plan.run)
-    earlier = current
-    if plan.continues and not (current and current.number == plan.continues.release):
-        earlier = load_release(run.store, plan.continues.release)
+    earlier = run.continued or current
     carried = coverage.carried_over(earlier, settings, plan, finished) if earlier else []
     stale = {maps.tile.id for maps in carried if plan.to_publish(maps.tile.id)}
     if earlier:  # epochs that are kept are as stale as they were

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-from landloom.errors import DamagedError, InputError, StoreError
+from landloom.errors import DamagedError, InputError
 from landloom.operations import reporting
 from landloom.scheduling.provenance import SCENES, software_of
 from landloom.store import releases
@@ -16,18 +16,12 @@ from landloom.store.releases import CATALOG, COLLECTION, RECORD, release_folder
 from landloom.store.store import Store
 from landloom.tasks.publishing import catalogue, pictures
 from landloom.tasks.publishing.mosaic import Mosaic, common_grid
-from landloom.tasks.publishing.release import Release, load_release, without_damaged
+from landloom.tasks.publishing.release import Release, readable_release, without_damaged
 
 PROVENANCE = "provenance.json"
 _QUICKLOOK = "quicklook.png"
 _QUICKLOOK_SIDE = 1200
 _ENDS = {"png": b"IEND\xaeB`\x82", "html": b"</html>", "csv": b"\n"}
-
-
-def readable(store: Store, number: int) -> Release | None:
-    with suppress(StoreError, InputError):
-        return load_release(store, number)
-    return None
 
 
 def write(store: Store, release: Release) -> None:
@@ -49,10 +43,11 @@ def drop(store: Store, number: int) -> None:
     current = releases.current_number(store)
     releases.note_dropped(store, number)
     if current == number:  # its record was lost
-        current = max(releases.numbers(store), default=0)
+        left = releases.numbers(store)
+        current = max([each for each in left if each < number] or left, default=0)
         store.remove(CATALOG, reporting.REPORT)
         releases.note_current(store, current)
-    if release := readable(store, current):
+    if release := readable_release(store, current):
         make_current(store, release)  # whose catalogue links to the others
     store.remove(f"{release_folder(number)}/", f"{reporting.later_folder(number)}/", releases.spare_name(number))
     store.remove(releases.damage_name(number))
@@ -148,7 +143,7 @@ def mend_all(store: Store) -> None:
     """
     numbers, current, noted = releases.numbers(store), releases.current_number(store), releases.known_damaged(store)
     for number in sorted({current, *numbers[-1:], *noted, *releases.without_spare(store)} & {*numbers}):
-        if release := readable(store, number):
+        if release := readable_release(store, number):
             _mend(store, release, number in noted)
         if release and number == current:
             if not root_is_sound(store, release):
@@ -161,7 +156,7 @@ def _mend(store: Store, release: Release, noted: bool) -> None:
     record = f"{release_folder(number)}/{RECORD}"
     unsound = set(unsound_files(store, release, noted))
     if not (spare := releases.spare_record(store, number)):
-        releases.save_spare(store, number, store.read(record))
+        store.save_spare(releases.spare_name(number), store.read(record))
     elif RECORD in unsound:
         store.write(record, spare)
     _write_files(store, release, unsound - {RECORD, reporting.REPORT, _QUICKLOOK, SCENES})

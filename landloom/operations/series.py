@@ -1,11 +1,14 @@
 """Plans that go on from a published series."""
 
-from collections.abc import Callable, Iterable, Iterator
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
-from landloom.errors import InputError, StoreError
+from landloom.errors import InputError, StoreError, SupersededError
 from landloom.geo.tiles import Tile
+from landloom.io.files import File
 from landloom.planning.planner import make_plan
 from landloom.recipes.plan import NOT_OF_PIXELS, Continuation, Plan, Published, Scenes
 from landloom.recipes.wiring.appending import window
@@ -19,12 +22,15 @@ from landloom.store.releases import Outline
 from landloom.store.store import Store
 from landloom.tasks.publishing.release import Release, TileMaps, load_release
 
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class _Added:
     """`updates.json`, in which formats 1 to 3 hold the epochs that updates have added to those of the run file."""
 
-    base: tuple[int, ...]
     epochs: tuple[int, ...]
 
 
@@ -50,42 +56,69 @@ def going_on(store: Store, plan: Plan, release: Release, keeps: Callable[[TileMa
         for maps in release.tiles
     }
     continues = Continuation(release.number, published)
-    return replace(plan, continues=replace(continues, window=window(replace(plan, continues=continues))))
+    plan = replace(plan, continues=replace(continues, window=window(replace(plan, continues=continues))))
+    joins = plan.epochs and any(map(plan.kept, plan.by_id))
+    if joins and not plan.legend.extends(load_plan(store, release.run).legend):
+        raise InputError(
+            f"{plan.run.labels[0].path}: the classes are not those of release {release.number}, so new maps cannot be "
+            "joined to it. Give the labels the legend that they had, or map all epochs again with `update --revise`."
+        )
+    return plan
 
 
-def plan_run(settings: RunFile, frozen: Inventory | None = None) -> tuple[Plan, Scenes]:
-    """The plan of `landloom run`.
+def planned_anew(attempt: Callable[[], T]) -> T:
+    """Plan and carry out; and again if another release became current before the plan's turn came."""
+    while True:
+        try:
+            return attempt()
+        except SupersededError as error:
+            log.warning("%s", error)
 
-    It has the epochs that updates added, until the run file's own `epochs` are changed. It keeps the maps that they
-    published, until a setting or the labels are.
+
+def plan_run(
+    settings: RunFile, frozen: Inventory | None = None, tiles: Sequence[str] | None = None
+) -> tuple[Plan, Scenes]:
+    """The plan of `landloom run`, with the epochs that updates have added.
+
+    It keeps the maps that updates published, until a setting is changed; but not those of stale `tiles`.
     """
     store = Store.at(str(settings.store))
     if not store.exists() or not (current := releases.current_number(store)):
-        return make_plan(settings, frozen)
+        plan, scenes = make_plan(settings, frozen)
+        return replace(plan, current=0), scenes
     outline = releases.load_record(store, current, Outline)
-    added = _added_epochs(store, outline, settings)
+    added = added_epochs(store, outline)
+    if not {*outline.epochs} - {*added} <= {*settings.epochs}:
+        added = ()
     run = with_epochs(settings, added)
     for release in _updated_releases(store, current, run):
         plan, scenes = make_plan(run, frozen, published_tiles(store, release))
-        if _is_as_published(store, plan, release):
-            note = f"The maps of release {release.number} are kept. `landloom update --revise` would make them again."
-            return replace(going_on(store, plan, release, _is_final), added=added, notes=(note,)), scenes
+        if _has_its_settings(store, plan, release):
+            return replace(_keeping(store, plan, release, tiles or ()), added=added, current=current), scenes
     plan, scenes = make_plan(run, frozen)
-    notes = [f"Including {', '.join(map(str, added))}, added by `landloom update`."] if added else []
+    notes = [f"Including {_listed(added)}, added by `landloom update`."] if added else []
+    if left_out := sorted({*outline.epochs} - {*run.epochs}):
+        notes.append(
+            f"Release {current} has {_listed(left_out)} too. The new one will not, for `epochs` leaves it out."
+        )
     if outline.updated:
         notes.append(
-            f"The settings or labels are not those of release {current}, so all epochs are mapped again. "
+            f"The settings are not those of release {current}, so all epochs are mapped again. "
             "`landloom update` would keep those that are published."
         )
-    return replace(plan, added=added).with_notes(notes), scenes
+    return replace(plan, added=added, current=current).with_notes(notes), scenes
 
 
-def _added_epochs(store: Store, current: Outline, settings: RunFile) -> tuple[int, ...]:
-    added = current.added
+def _listed(epochs: Iterable[int]) -> str:
+    return ", ".join(map(str, epochs))
+
+
+def added_epochs(store: Store, release: Outline | Release) -> tuple[int, ...]:
+    """Those that updates have added. A run has them too, unless its run file leaves out one of the others."""
+    added = release.added
     if added is None:
-        added = (store.load_sound("updates.json", _Added) or _Added((), ())).epochs
-    added = tuple(epoch for epoch in added if epoch in current.epochs)
-    return added if {*current.epochs} - {*added} == {*settings.epochs} else ()
+        added = (store.load_sound("updates.json", _Added) or _Added(())).epochs
+    return tuple(epoch for epoch in added if epoch in release.epochs)
 
 
 def _updated_releases(store: Store, current: int, run: RunFile) -> Iterator[Release]:
@@ -96,31 +129,55 @@ def _updated_releases(store: Store, current: int, run: RunFile) -> Iterator[Rele
             outline = releases.load_record(store, number, Outline)
         if outline and outline.updated and tuple(outline.epochs) == run.epochs:
             release = load_release(store, number)
-            then = load_plan(store, release.run).run
-            if (then.area, then.grid) == (run.area, run.grid):
+            if _settings(load_plan(store, release.run).run, "area", "grid") == _settings(run, "area", "grid"):
                 yield release
 
 
-def _is_as_published(store: Store, plan: Plan, release: Release) -> bool:
-    """Whether the settings are those of a run that made the release, and no labels or layers have been altered.
+def _settings(run: RunFile, *keys: str) -> Any:
+    """Some or all of those that bear on pixels. Of a path only the last name counts, for folders get moved."""
 
-    Imagery does not count, nor do files that are only new: both go on arriving.
-    """
+    def portable(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: portable(own) for key, own in value.items()}
+        if isinstance(value, list):
+            return [portable(own) for own in value]
+        is_path = isinstance(value, str) and (value.startswith("/") or "://" in value)
+        return value.rstrip("/").rpartition("/")[2] if is_path else value
 
-    def settings(plan: Plan) -> str:
-        return digest(plan.run.model_dump(exclude=NOT_OF_PIXELS | {"epochs"}))
+    return portable(run.model_dump(mode="json", include=set(keys) or None, exclude=NOT_OF_PIXELS | {"epochs"}))
 
-    def layers(plan: Plan) -> set[object]:
-        files = input_files([plan.labels, plan.ancillary, plan.yearly, plan.nadir, plan.classed, plan.drawn])
-        return {*files, *(source.positions for source in plan.labels), digest([plan.legend, plan.edits])}
 
+def _has_its_settings(store: Store, plan: Plan, release: Release) -> bool:
+    """Whether a plan has those of a run that made some of a release."""
     makers = {edition.run for maps in release.tiles for edition in maps.editions.values()}
     runs = [release.run, *sorted(makers, reverse=True)]
-    return layers(load_plan(store, release.run)) <= layers(plan) and any(
-        settings(load_plan(store, run)) == settings(plan) for run in runs
-    )
+    return any(_settings(load_plan(store, run).run) == _settings(plan.run) for run in runs)
 
 
-def _is_final(maps: TileMaps, epoch: int) -> bool:
-    """All is but what the last update made of a tile without its neighbours' samples."""
-    return not maps.lacking or maps.editions[epoch].latest < max(maps.editions)
+def _keeping(store: Store, plan: Plan, release: Release, tiles: Sequence[str]) -> Plan:
+    """A plan that keeps a release's maps, whatever has become of the inputs, and says so."""
+
+    def keeps(maps: TileMaps, epoch: int) -> bool:
+        provisional = bool(maps.lacking) and maps.editions[epoch].latest == max(maps.editions)
+        return not provisional and not (maps.tile.id in release.stale and maps.tile.id in tiles)
+
+    plan = going_on(store, plan, release, keeps)
+    again = sum(bool(plan.to_publish(name)) for name in plan.by_id)
+    note = f"The maps of release {release.number}, which has these settings, are kept"
+    note += f", but for what is missing, provisional or stale in {again} tile(s)" if again else ""
+    if altered := _altered_input(load_plan(store, release.run), plan):
+        note += f", although {altered} has changed since"
+    notes = (*(plan.notes if again else ()), f"{note}. `landloom update --revise` would map all epochs again.")
+    return replace(plan, notes=notes)
+
+
+def _altered_input(then: Plan, now: Plan) -> str | None:
+    """A file of labels, ancillary layers or edits that is not as it was."""
+
+    def files(plan: Plan) -> list[File]:
+        return input_files([plan.labels, plan.ancillary, plan.yearly, plan.nadir, plan.classed, plan.drawn])
+
+    if digest(then.edits) != digest(now.edits):
+        return now.run.postprocessing.edits
+    present = set(files(now))
+    return next((str(file) for file in files(then) if file not in present), None)

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from landloom.errors import InputError, StoreError
 from landloom.geo.tiles import Tile
-from landloom.operations.series import going_on, published_tiles, with_epochs
+from landloom.operations.series import added_epochs, going_on, planned_anew, published_tiles, with_epochs
 from landloom.planning.layout import lay_out, search_area
 from landloom.planning.planner import make_plan
 from landloom.recipes.plan import Plan, Scenes
@@ -91,23 +91,28 @@ def update(
     with leases.exclusive(store, "update", "update", wait=False) as lease:
         if lease is None:
             return Outcome("Another update is at work on this store.")
-        release = load_release(store)
-        tiles = [] if revise else published_tiles(store, release)
-        run = with_epochs(settings if revise else _on_published_grid(store, settings, release), release.epochs)
-        due, why = due_epochs(run, date.today(), tiles) if epoch is None else ([epoch], "")
-        run = with_epochs(run, due)
-        new = tuple(epoch for epoch in run.epochs if any(epoch not in maps.editions for maps in release.tiles))
-        if not new and not revise:
-            lacking = f"`landloom run` maps the {len(release.missing)} missing tile(s)." if release.missing else ""
-            return Outcome(" ".join(filter(None, ["Nothing new.", why, lacking])))
+        return planned_anew(lambda: _update(store, settings, execute, epoch, revise))
 
-        plan, scenes = make_plan(run, published=tiles)
-        revised = release.epochs if revise else release.epochs[::-1][: settings.update.provisional]
-        if len(revised) < len(release.epochs):
-            _require_same_classes(store, plan, release)
-        plan = going_on(store, plan, release, lambda maps, epoch: epoch not in revised)
-        done = execute(replace(plan, added=tuple(sorted({*run.epochs} - {*settings.epochs}))), scenes)
-        return Outcome(_account(done, release, new, sorted(revised)), new, done)
+
+def _update(
+    store: Store, settings: RunFile, execute: Callable[[Plan, Scenes], Run], epoch: int | None, revise: bool
+) -> Outcome:
+    release = load_release(store)
+    tiles = [] if revise else published_tiles(store, release)
+    run = with_epochs(settings if revise else _on_published_grid(store, settings, release), release.epochs)
+    due, why = due_epochs(run, date.today(), tiles) if epoch is None else ([epoch], "")
+    run = with_epochs(run, due)
+    new = tuple(epoch for epoch in run.epochs if any(epoch not in maps.editions for maps in release.tiles))
+    if not new and not revise:
+        lacking = f"`landloom run` maps the {len(release.missing)} missing tile(s)." if release.missing else ""
+        return Outcome(" ".join(filter(None, ["Nothing new.", why, lacking])))
+
+    plan, scenes = make_plan(run, published=tiles)
+    revised = release.epochs if revise else release.epochs[::-1][: settings.update.provisional]
+    plan = going_on(store, plan, release, lambda maps, epoch: epoch not in revised)
+    added = {*added_epochs(store, release), *new, *({*run.epochs} - {*settings.epochs})}
+    done = execute(replace(plan, added=tuple(sorted(added)), current=release.number), scenes)
+    return Outcome(_account(done, release, new, sorted(revised)), new, done)
 
 
 def _on_published_grid(store: Store, settings: RunFile, release: Release) -> RunFile:
@@ -117,19 +122,11 @@ def _on_published_grid(store: Store, settings: RunFile, release: Release) -> Run
     return settings.model_copy(update={"area": then.area, "grid": then.grid})
 
 
-def _require_same_classes(store: Store, plan: Plan, release: Release) -> None:
-    if not plan.legend.extends(load_plan(store, release.run).legend):
-        raise InputError(
-            f"{plan.run.labels[0].path}: the classes are not those of release {release.number}, so a new epoch cannot "
-            "be joined to it. Give the labels the legend that they had, or map all epochs again with --revise."
-        )
-
-
 def _account(run: Run, before: Release, added: Sequence[int], revised: Sequence[int]) -> str:
     """What an update has done, in a sentence or two."""
     if current_number(run.store) == before.number:
         if all(record.maps for record in run.tiles().values()) and not added:
-            return f"Mapped again, all is as in release {before.number}."
+            return f"The revision changed nothing, so release {before.number} stays current."
         return (
             f"The update is not complete, so release {before.number} stays current. Mend the cause, and update again."
         )

@@ -1,20 +1,15 @@
 """Reading a whole store, to find what is damaged and to say what mends it."""
 
-import io
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
 
 from landloom.errors import DamagedError, StoreError
-from landloom.io.cog import is_whole
 from landloom.operations import mending, release_files
 from landloom.operations.doctor import Check
-from landloom.store import artifacts, releases, verifying
-from landloom.store.references import Ref
+from landloom.scheduling.records import load_plan
+from landloom.store import releases, verifying
 from landloom.store.store import Store
-from landloom.store.work import Reader
-from landloom.tasks.publishing.release import Release, load_release
+from landloom.tasks.publishing.release import Release, load_release, readable_release
 
 _RUN_MENDS = "`landloom run` writes it again."
 
@@ -30,13 +25,11 @@ def verified(store: Store) -> Iterator[Check]:
             faults.append(Check(f"release {number}", False, str(error)))
             continue
         faults += _release_faults(store, release)
-        for key in mending.product_keys(release):
+        for key in release.product_keys:
             published.setdefault(key, []).append(number)
 
     keys = sorted({*verifying.marked(store), *published})
     damage = verifying.find_damage(store, keys, reading=True)
-    with ThreadPoolExecutor(8) as pool:
-        damage += filter(None, pool.map(partial(_cut_short, store), published.keys() - {each.key for each in damage}))
     hopeless = mending.find_mends(store).hopeless
     faults += [
         Check(each.key, False, _advice(each, published.get(each.key), hopeless.get(each.key))) for each in damage
@@ -47,7 +40,7 @@ def verified(store: Store) -> Iterator[Check]:
 
 
 def _catalogue_faults(store: Store) -> Iterator[Check]:
-    current = release_files.readable(store, releases.current_number(store))
+    current = readable_release(store, releases.current_number(store))
     if current and not release_files.root_is_sound(store, current):
         detail = f"{store.path(releases.CATALOG)} is missing or damaged. Release {current.number} is taken as current."
         yield Check("catalogue", False, f"{detail} {_RUN_MENDS}")
@@ -55,21 +48,16 @@ def _catalogue_faults(store: Store) -> Iterator[Check]:
 
 def _release_faults(store: Store, release: Release) -> Iterator[Check]:
     folder = releases.release_folder(release.number)
+    try:
+        load_plan(store, release.run)
+    except StoreError as error:
+        yield Check(f"release {release.number}", False, str(error))
     if unsound := release_files.unsound_files(store, release, reading=True):
         with suppress(StoreError):  # whoever found it may only be allowed to read
             store.write(releases.damage_name(release.number), b"1")
     for name in unsound:
         detail = f"{store.path(f'{folder}/{name}')} is missing or damaged. {_RUN_MENDS}"
         yield Check(f"release {release.number}", False, detail)
-
-
-def _cut_short(store: Store, key: str) -> DamagedError | None:
-    """Up to format 3, a full scratch disk could leave a COG incomplete before its checksum was taken."""
-    reader = Reader(store)
-    for name in reader.marker(Ref(key)).files:
-        if name.endswith(".tif") and not is_whole(io.BytesIO(reader.get(Ref(key), name))):
-            return artifacts.damaged(store, key, f"{artifacts.folder_name(key)}/{name}")
-    return None
 
 
 def _advice(fault: DamagedError, numbers: list[int] | None, hopeless: str | None) -> str:

@@ -83,6 +83,8 @@ class Plan:
     continues: Continuation | None = None
     added: tuple[int, ...] = ()
     """Those of the run's epochs that updates have added to the run file's."""
+    current: int | None = None
+    """The release that was current when the plan was made, if the plan depends on that."""
 
     @property
     def epochs(self) -> tuple[int, ...]:
@@ -127,8 +129,9 @@ class Plan:
         return replace(self, notes=(*self.notes, *notes))
 
     def moved(self, store: str, cluster: str | None) -> "Plan":
-        """The same plan, for where its store is now and perhaps another cluster."""
-        return replace(self, run=self.run.model_copy(update={"store": store, "cluster": cluster or self.run.cluster}))
+        """The same plan, for where its store is now and perhaps another cluster, whichever release is current."""
+        run = self.run.model_copy(update={"store": store, "cluster": cluster or self.run.cluster})
+        return replace(self, run=run, current=None)
 
     @cached_property
     def by_id(self) -> dict[str, Tile]:

@@ -20,9 +20,9 @@ from landloom.scheduling import provenance
 from landloom.scheduling.run_record import LATEST, RunRecord, State, TileState, latest_record
 from landloom.sources.imagery.scene import Scene
 from landloom.sources.search import Inventory
-from landloom.store import leases
-from landloom.store.store import Store
-from landloom.tasks.publishing.release import TileMaps, load_release
+from landloom.store import leases, releases
+from landloom.store.store import Store, from_json, to_json
+from landloom.tasks.publishing.release import Release, TileMaps, readable_release
 
 
 def now() -> str:
@@ -51,7 +51,8 @@ class Run:
         cls, store: Store, plan: Plan, scenes: Scenes, targets: Sequence[str], lease: leases.Lease, **facts: str | None
     ) -> "Run":
         name = f"{now().replace(':', '').replace('-', '')}-{uuid.uuid4().hex[:6]}"
-        store.save(f"runs/{name}/plan.json", plan)
+        store.write(f"runs/{name}/plan.json", frozen := to_json(plan))
+        store.save_spare(f"runs/{name}/plan.json.gz", frozen)
         run = cls(store, RunRecord(name, lease.id, now(), tuple(targets), _settings_hash(store, plan)))
         with ThreadPoolExecutor(8) as pool:
             list(pool.map(lambda tile: run.scenes.save(tile, scenes[tile]), plan.by_id))
@@ -95,15 +96,25 @@ class Run:
         return Inventory(ordered, list(self.plan.skipped), {scene.date.year for scene in ordered})
 
     @cached_property
-    def _continued(self) -> dict[str, TileMaps]:
-        assert self.plan.continues is not None
-        return {maps.tile.id: maps for maps in load_release(self.store, self.plan.continues.release).tiles}
+    def continued(self) -> Release | None:
+        """The release that the plan goes on from; or if that was dropped, the newest with the maps that it keeps."""
+        if (continues := self.plan.continues) is None:
+            return None
+        kept = {each.key for tile in continues.published for each in continues.kept(tile).values()}
+        for number in (continues.release, *releases.numbers(self.store)[::-1]):
+            if (release := readable_release(self.store, number)) and kept <= release.product_keys:
+                return release
+        raise StoreError(f"{self.store.url}: the maps that this run goes on from were dropped. Run or update anew.")
+
+    @cached_property
+    def _published(self) -> dict[str, TileMaps]:
+        return {maps.tile.id: maps for maps in self.continued.tiles} if self.continued else {}
 
     def with_kept(self, new: TileMaps) -> TileMaps:
         """A tile's whole series, from the maps that the run has made and the published ones that it keeps."""
         if not (kept := self.plan.kept(new.tile.id)):
             return new
-        return self._continued[new.tile.id].continued(kept, new)
+        return self._published[new.tile.id].continued(kept, new)
 
     def gate(self, number: int) -> Gate | None:
         return self.store.load_sound(f"runs/{self.record.id}/gate-{number}.json", Gate)
@@ -149,7 +160,12 @@ class _FrozenPlan(Plan):
 
 @lru_cache(maxsize=4)
 def load_plan(store: Store, run: str) -> Plan:
-    return store.require(f"runs/{run}/plan.json", _FrozenPlan)
+    name = f"runs/{run}/plan.json"
+    if plan := store.load_sound(name, _FrozenPlan) or from_json(store.read_spare(f"{name}.gz"), _FrozenPlan):
+        return plan
+    raise StoreError(
+        f"{store.path(name)} is missing or damaged. Restore it from a backup, or use `landloom update --revise`."
+    )
 
 
 def _settings_hash(store: Store, plan: Plan) -> str:

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Literal
 
-from landloom.store.store import Store
+from landloom.store.store import Store, from_json
 
 State = Literal["pending", "running", "waiting", "done", "provisional", "failed"]
 
@@ -77,6 +77,7 @@ def name_and_states(store: Store, record: RunRecord) -> tuple[str, dict[str, Til
         found = store.load_sound(f"tiles/{tile.id}.json", TileState)
         return found if found and found.settings == record.settings else TileState(record.settings)
 
-    plan = store.require(f"runs/{record.id}/plan.json", _Outline)
+    name = f"runs/{record.id}/plan.json"
+    plan = from_json(store.read_spare(f"{name}.gz"), _Outline) or store.require(name, _Outline)
     with ThreadPoolExecutor(8) as pool:
         return plan.run.name, {tile.id: own for tile, own in zip(plan.tiles, pool.map(state, plan.tiles))}

@@ -4,13 +4,10 @@ The root catalogue names the current one. It and each release's record have a sp
 the folders, so that no damage to one file can make a release be forgotten or overwritten.
 """
 
-import gzip
-import zlib
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from landloom.errors import InputError, MissingFileError, StoreError
+from landloom.errors import InputError, StoreError
 from landloom.store.store import Store, from_json, to_json
 
 T = TypeVar("T")
@@ -96,22 +93,16 @@ def save_record(store: Store, number: int, record: object) -> None:
     """This makes a release exist."""
     data = to_json(record)
     store.write(f"{release_folder(number)}/{RECORD}", data)
-    save_spare(store, number, data)
+    store.save_spare(spare_name(number), data)
 
 
 def spare_name(number: int) -> str:
     return f"{_SPARE}/{number:04d}.json.gz"
 
 
-def save_spare(store: Store, number: int, record: bytes) -> None:
-    store.write(spare_name(number), gzip.compress(record, mtime=0))
-
-
 def spare_record(store: Store, number: int) -> bytes:
     """Empty if it is absent or damaged."""
-    with suppress(MissingFileError, gzip.BadGzipFile, EOFError, zlib.error):
-        return gzip.decompress(store.read(spare_name(number)))
-    return b""
+    return store.read_spare(spare_name(number))
 
 
 def load_record(store: Store, number: int, kind: type[T]) -> T:

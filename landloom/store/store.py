@@ -1,10 +1,12 @@
 """The store: a folder or S3 prefix that is the only record of what is done."""
 
+import gzip
 import json
 import os
 import shutil
 import time
 import uuid
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -274,6 +276,16 @@ class Store:
             return from_json(self.read(name), kind)
         except MissingFileError:
             return None
+
+    def save_spare(self, name: str, data: bytes) -> None:
+        """A second copy of a record that cannot be made again. It is compressed, and has a checksum."""
+        self.write(name, gzip.compress(data, 1, mtime=0))
+
+    def read_spare(self, name: str) -> bytes:
+        """Empty if it is absent or damaged."""
+        with suppress(MissingFileError, gzip.BadGzipFile, EOFError, zlib.error):
+            return gzip.decompress(self.read(name))
+        return b""
 
     def require(self, name: str, kind: type[T]) -> T:
         if (record := self.load(name, kind)) is None:

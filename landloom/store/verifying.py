@@ -1,11 +1,14 @@
 """Looking through a store for artifacts that are not whole. Each is noted, so that the next run computes it again."""
 
+import io
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 
-from landloom.errors import DamagedError
+from landloom.errors import DamagedError, StoreError
 from landloom.geo.windows import Window
+from landloom.io.cog import is_whole
 from landloom.store import artifacts, packs
 from landloom.store.references import Ref
 from landloom.store.store import Store
@@ -18,12 +21,16 @@ def marked(store: Store) -> list[str]:
 
 
 def find_damage(store: Store, keys: Iterable[str], reading: bool) -> list[DamagedError]:
-    """Without `reading` every byte, only missing and empty files are found."""
+    """Without `reading` every byte, only missing and empty files are found.
+
+    With it, an artifact that its checksums show to be whole again, as after a restore, loses its note of damage.
+    """
+    noted = artifacts.known_damaged(store) if reading else set()
     with ThreadPoolExecutor(8) as pool:
-        return [fault for fault in pool.map(partial(_damage, store, reading), keys) if fault]
+        return [fault for fault in pool.map(partial(_damage, store, reading, noted), keys) if fault]
 
 
-def _damage(store: Store, reading: bool, key: str) -> DamagedError | None:
+def _damage(store: Store, reading: bool, noted: set[str], key: str) -> DamagedError | None:
     reader = Reader(store)
     folder = artifacts.folder_name(key)
     try:
@@ -38,7 +45,13 @@ def _damage(store: Store, reading: bool, key: str) -> DamagedError | None:
                     reader.raster(Ref(key)[layer]).band(window)
         for name in marker.files or [name for name in sizes if "/" not in name and not name.startswith(packs.PREFIX)]:
             if reading or not sizes.get(name):
-                reader.get(Ref(key), name)
+                data = reader.get(Ref(key), name)
+                # Up to format 3, a full scratch disk could cut a COG short before its checksum was taken.
+                if name.endswith(".tif") and not is_whole(io.BytesIO(data)):
+                    return artifacts.damaged(store, key, f"{folder}/{name}")
     except DamagedError as fault:
         return fault
+    if key in noted and reading and (marker.files or any(layout.places for layout in marker.layers.values())):
+        with suppress(StoreError):  # whoever looks may only be allowed to read
+            store.remove(artifacts.damage_name(key))
     return None

@@ -1,6 +1,7 @@
 """Releases: which products make up the maps."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -52,13 +53,13 @@ class TileMaps:
 
     def continued(self, kept: Collection[int], new: "TileMaps") -> "TileMaps":
         """The `kept` epochs of these maps, and the `new` ones."""
-        if not new.editions:
+        if not new.editions and self.editions.keys() == set(kept):
             return self
         editions = {epoch: self.editions[epoch] for epoch in kept} | new.editions
         findings = self.findings_but("revision")
         if "rates" in findings:  # of all epochs so far
             findings = {f"rates {' '.join(map(str, self.editions))}": findings.pop("rates")} | findings
-        if self.legend != new.legend:  # findings know classes by their place in it
+        if new.editions and self.legend != new.legend:  # findings know classes by their place in it
             findings = {}
         styles = self.styles | new.styles
         return TileMaps(self.tile, dict(sorted(editions.items())), styles, findings | new.findings, new.lacking)
@@ -103,6 +104,10 @@ class Release:
         return sorted({epoch for maps in self.tiles for epoch in maps.editions})
 
     @property
+    def product_keys(self) -> set[str]:
+        return {edition.key for maps in self.tiles for edition in maps.editions.values()}
+
+    @property
     def styles(self) -> dict[str, Style]:
         """Where tiles differ, as stale ones may, that with the most classes."""
         styles: dict[str, Style] = {}
@@ -137,6 +142,13 @@ def load_release(store: Store, number: int | None = None) -> Release:
     release = load_record(store, number, Release)
     epochs = release.epochs  # up to format 3, a release's own run made all of its maps
     return replace(release, tiles=tuple(maps.made_by(release.run, epochs) for maps in release.tiles))
+
+
+def readable_release(store: Store, number: int) -> Release | None:
+    """None if it has been dropped, or its record lost."""
+    with suppress(StoreError, InputError):
+        return load_release(store, number)
+    return None
 
 
 def without_damaged(store: Store, release: Release) -> Release:

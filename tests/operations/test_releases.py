@@ -56,6 +56,15 @@ def test_a_run_of_some_tiles_leaves_the_others_in_the_release_as_stale(growing, 
     assert published(run_inline(growing, store)) == published(store, 2)  # the run file's own series, as it grew
 
 
+def test_a_stale_tile_stays_so_through_an_update_until_it_is_named(growing, store):
+    run_inline(growing, store, [FIRST], postprocessing__mmu=9)
+    update_inline(growing, store, 2013, postprocessing__mmu=9)
+    first = of_tile(store, FIRST)
+    assert landloom.status(run_inline(growing, store, postprocessing__mmu=9)).stale == [SECOND]
+    assert landloom.status(run_inline(growing, store, [SECOND], postprocessing__mmu=9)).stale == []
+    assert of_tile(store, FIRST) == first
+
+
 def test_corrected_labels_make_the_other_tiles_stale(own_run_file, tmp_path):
     store = run_inline(own_run_file, tmp_path / "store")
     rewrite(own_run_file.with_name("labels.tif"), np.flipud)
@@ -140,8 +149,8 @@ def test_no_damage_to_the_records_loses_or_overwrites_a_release(growing, store, 
     before, maps = files_below(store / "releases"), [published(store, number) for number in (1, 2)]
     names = ["catalog.json", "landloom.json", "runs/latest.json", "releases/0001/release.json"]
     names += ["releases/0002/collection.json", f"releases/0001/items/{FIRST}_2010.json"]
-    for name in names:
-        HARMS[harm](store / name)
+    for path in (*(store / name for name in names), *store.glob("runs/*/plan.json")):
+        HARMS[harm](path)
     assert landloom.status(store).release == 2
     landloom.clean(store, intermediates=True, confirm=True)
     faults = " ".join(finding.detail for finding in landloom.doctor(store, verify=True) if not finding.ok)
@@ -183,7 +192,13 @@ def test_doctor_promises_no_mend_once_the_inputs_have_gone(own_run_file, tmp_pat
     landloom.clean(store, intermediates=True, confirm=True)
     for path in tmp_path.glob("in/scenes/*_2010*/*_B4.TIF"):
         path.touch()
-    next(store.glob(f"products/*/{FIRST}_2011_landcover.tif")).unlink()
+    lost = next(store.glob(f"products/*/{FIRST}_2011_landcover.tif"))
+    backup = lost.rename(tmp_path / "backup.tif")
+    assert not landloom.doctor(store, verify=True)[0].ok
+    shutil.copy(backup, lost)
+    run_inline(own_run_file, store)
+    assert list(store.glob("damaged/*")) == []
+    lost.unlink()
     detail = landloom.doctor(store, verify=True)[0].detail
     assert "release 1, 2, and cannot be computed again" in detail
     assert "_B4.TIF has changed" in detail

@@ -10,6 +10,7 @@ from affine import Affine
 
 import landloom
 from benchmarks import series, updates
+from landloom.flows.start import execute
 from landloom.geo.gdal import gdal_settings
 from landloom.operations import update
 from landloom.planning.loading import load_run
@@ -123,7 +124,7 @@ def test_provisional_epochs_and_a_revision_are_mapped_again_and_reported(growing
         reported = {int(row["epoch"]): float(row["share"]) for row in table(store, "revisions")}
         assert reported == pytest.approx(shares, abs=1e-5)
     assert_same_pixels(store, run_inline(growing, tmp_path / "at-once", epochs=[*range(2010, 2014)]))
-    assert "all is as in release 4" in update_inline(growing, store, 2013, revise=True).message
+    assert "changed nothing, so release 4 stays" in update_inline(growing, store, 2013, revise=True).message
 
 
 def test_an_update_is_the_same_after_cleaning_and_beside_a_wider_scene(growing, grown, tmp_path):
@@ -164,6 +165,8 @@ def test_a_corrupt_scene_holds_the_update_back_until_it_is_mended(tmp_path, in_p
     assert (result.status.release, published(store)) == (1, before)
     assert f"add '{damaged.parent.name}' to `imagery.exclude`" in result.status.failed[0].error
     assert landloom.releases(store)[1].stale == ["x001y001"]
+    if finish == "retry":
+        landloom.releases(store, make_current=2, drop=1)
     if finish == "exclude":
         edit(run_file, imagery=[{"path": "scenes", "exclude": [damaged.parent.name]}])
     else:
@@ -185,7 +188,7 @@ def test_an_earlier_epoch_is_joined_to_the_published_ones(growing, tmp_path):
     assert {row["period"] for row in table(store, "transitions")} <= {"2011–2012", "2011–2013"}
 
 
-def test_other_classes_are_refused_and_corrected_labels_are_mapped(growing, tmp_path):
+def test_other_classes_are_refused_and_corrected_labels_wait_for_a_revision(growing, tmp_path, caplog):
     run_file = shutil.copytree(growing.parent, tmp_path / "in") / "run.yaml"
     store = run_inline(run_file, tmp_path / "store")
     update_inline(run_file, store, 2012)
@@ -194,7 +197,24 @@ def test_other_classes_are_refused_and_corrected_labels_are_mapped(growing, tmp_
     with pytest.raises(landloom.InputError, match="classes are not those of release 2.*--revise"):
         update_inline(run_file, store, 2013, labels=renamed)
     rewrite(tmp_path / "in/labels.tif", lambda values: np.full_like(values, 11))
-    assert set(np.unique(layer(run_inline(run_file, store), epoch=2012))) <= {11, 255}
+    moved = run_file.parent.rename(tmp_path / "moved") / "run.yaml"
+    assert landloom.status(run_inline(moved, store)).release == 2
+    assert "labels.tif has changed since. `landloom update --revise`" in caplog.text
+    update_inline(moved, store, 2012, revise=True)
+    assert set(np.unique(layer(store, epoch=2012))) <= {11, 255}
+
+
+def test_a_run_that_waited_for_an_update_keeps_its_epoch(growing, grown, tmp_path, monkeypatch):
+    store = shutil.copytree(grown, tmp_path / "store")
+
+    def after_an_update(*plan, **options):
+        if landloom.status(store).release == 2:
+            update_inline(growing, store, epochs=[2010, 2011, 2012, 2013], epoch=2013)
+        return execute(*plan, inline=True, **options)
+
+    monkeypatch.setattr("landloom.api.mapping.execute", after_an_update)
+    status = landloom.run(growing, store=store)
+    assert (status.release, status.epochs) == (3, [2010, 2011, 2012, 2013])
 
 
 @pytest.mark.case

@@ -1,6 +1,7 @@
 """A store of each released format must open whole. The archives are never rewritten.
 
-Each holds two releases of a simulated landscape: of 2010, and then of 2010 and 2013.
+Each holds two releases of a simulated landscape: of 2010, and then of 2010 and 2013. From format 4 on, an
+update made the second.
 """
 
 import shutil
@@ -13,12 +14,13 @@ import pytest
 import landloom
 from landloom.scheduling.forecast import forecast
 from landloom.scheduling.records import Run
+from landloom.simulate import simulate
 from landloom.store.artifacts import existing
 from landloom.store.leases import Lease
 from landloom.store.references import Ref
 from landloom.store.store import FORMAT, Store
 from landloom.store.work import Reader
-from tests.support import layer, read
+from tests.support import edit, files_below, layer, published, read, run_inline, update_inline
 
 RELEASED = Path(__file__).with_name("released")
 
@@ -43,6 +45,22 @@ def test_a_released_store_opens_whole(tmp_path, number):
     assert (len(run.inventory().scenes), run.plan.run.training.samples) == (4, 300)
     assert "Mapped area" in Path(landloom.report(tmp_path)).read_text()
     assert not landloom.clean(tmp_path).removed
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_a_released_store_grows_by_an_epoch(tmp_path, number):
+    """Its own inputs are gone. The same place is simulated anew, so that no step has the key that it had."""
+    with tarfile.open(RELEASED / f"format-{number}.tar.xz") as archive:
+        archive.extractall(store := tmp_path / "store", filter="data")
+    simulation = simulate(tmp_path / "in", size=32, years=(2010, 2013, 2016), scenes_per_year=2)
+    quick = {"training": {"samples": 300}, "classification": {"rounds": 3}}
+    run_file = edit(simulation.run_file, epochs=[2010, 2013], grid={"tile_size": 500}, **quick)
+    before, files = published(store), files_below(store / "releases")
+    assert update_inline(run_file, store, 2016).message == "Added 2016."
+    assert before.items() < published(store).items()
+    assert files.items() < files_below(store / "releases").items()
+    assert np.mean(layer(store, epoch=2016) == layer(store, epoch=2013)) > 0.7
+    assert landloom.status(run_inline(run_file, store)).release == 3
 
 
 @pytest.fixture(scope="module")
