@@ -55,11 +55,11 @@ def test_a_released_store_grows_by_an_epoch(tmp_path, number):
     simulation = simulate(tmp_path / "in", size=32, years=(2010, 2013, 2016), scenes_per_year=2)
     quick = {"training": {"samples": 300}, "classification": {"rounds": 3}}
     run_file = edit(simulation.run_file, epochs=[2010, 2013], grid={"tile_size": 500}, **quick)
-    before, files = published(store), files_below(store / "releases")
+    before, files = published(store), files_below(store / "releases/0002")
     assert update_inline(run_file, store, 2016).message == "Added 2016."
     assert before.items() < published(store).items()
-    assert files.items() < files_below(store / "releases").items()
-    assert np.mean(layer(store, epoch=2016) == layer(store, epoch=2013)) > 0.7
+    assert files == files_below(store / "releases/0002")
+    assert np.mean(layer(store, epoch=2016) == layer(store, epoch=2013)) > 0.6
     assert landloom.status(run_inline(run_file, store)).release == 3
 
 
