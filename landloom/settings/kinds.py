@@ -27,6 +27,21 @@ KINDS = (*_WORDS, UNKNOWN)
 _NEGATED = re.compile(
     r"\b(non|not|no|nao|nicht|sem|sin)[\s_-]+(?!vegetated)\w+|\b(non(?!.?veg)|de[sf]?f[lo])\w+|forest loss"
 )
+_ANY_KIND = "|".join(_WORDS.values()).replace(r"\b", "").replace("(", "(?:")
+# The ways to deny a thing, in a name whose words are spaced. The group of each is the thing denied.
+_DENIAL = re.compile(
+    "|".join(
+        (
+            r"\b(?:no|not|without|sem|sin|sans|ohne|kein\w*) (\w+(?: (?:or|ou|o|oder) \w+)+)",
+            r"\b(?:non|not|no|neither|nor|without|except|excluding|other than|free of|nao|sem|nem|livre de|sin|ni"
+            r"|libre de|sans|hors|pas|nicht|ohne|kein\w*|weder|noch) (?:(?:an?|de|d) )?(?!vegetated)(\w+)",
+            rf"(?:non|nicht|\b(?:not?|nao|sem|sin|sans|kein|ohne))(?!vegetated)((?:{_ANY_KIND}|bewald)\w*)",
+            r"\bun ?((?:forest|wood|tree|crop|cultiv|develop|built|urban|glaci|bewald)\w*)",
+            r"\b(\w{3,}?)(?:less| less$| ?free| ?frei(?:e[mnrs]?)?| absent)\b(?! (?:of|range|flowing))",
+            r"\b(\w{3,}?)los(?:e[mnrs]?)?\b",
+        )
+    )
+)
 _SYNONYMS = {
     "urban": "built",
     "developed": "built",
@@ -49,11 +64,39 @@ _COLORS = {
 }
 
 
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower().replace("_", " ")
+
+
+def _spaced(name: str) -> str:
+    """A name in plain letters, with a space between its words, also where only capitals part them."""
+    name = re.sub(r"(?<=[a-zà-ÿ\d])(?=[A-ZÀ-Þ])|(?<=[A-Z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFC", name))
+    return _plain(re.sub(r"[\s_.'’‐-―-]+", " ", name))
+
+
 def guess_kind(name: str) -> str:
-    """From words of English, Portuguese, Spanish, French and German. "Non-forest" says nothing."""
-    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower().replace("_", " ")
-    plain = _NEGATED.sub("", plain)
+    """A class's kind, from words of English, Portuguese, Spanish, French and German.
+
+    What a name denies says nothing: "NatNonForest" is of no known kind, and "treeless wetland" is a wetland.
+    """
+    affirmed, denials = _DENIAL.subn(" ", _spaced(name))
+    return kind_in_keys(affirmed if denials else name)
+
+
+def kind_in_keys(name: str) -> str:
+    """The kind that a name stands for in a step's key, where no kind is written beside it.
+
+    Existing stores rely on this, so its results must never change. Better guesses belong in `guess_kind`.
+    """
+    plain = _NEGATED.sub("", _plain(name))
     return next((kind for kind, words in _WORDS.items() if re.search(words, plain)), UNKNOWN)
+
+
+def denies(name: str, word: str) -> bool:
+    """Whether a name holds a word only to deny it, as "non-forest" does "forest"."""
+    name, word = _spaced(name), _spaced(word)
+    denied = [thing for match in _DENIAL.finditer(name) for thing in match.groups() if thing]
+    return any(word in thing for thing in denied) and word not in _DENIAL.sub(" ", name)
 
 
 def stated_kind(text: str) -> str | None:
@@ -65,6 +108,8 @@ def stated_kind(text: str) -> str | None:
 
 def usual_colors(name: str, kind: str | None) -> list[str]:
     """The colours that maps give such a class, by its stated kind or else by its name; the best first."""
+    if not kind and guess_kind(name) != kind_in_keys(name):  # its words would give the colour of what it is not
+        kind = guess_kind(name)
     return [
         color for own, (words, color) in _COLORS.items() if own == kind or (not kind and re.search(words, fold(name)))
     ]

@@ -13,7 +13,7 @@ from landloom.errors import InputError, suggestion
 from landloom.io.files import File
 from landloom.io.tables import Row, read_table
 from landloom.io.text import fold
-from landloom.settings.kinds import KINDS, guess_kind, stated_kind, usual_colors
+from landloom.settings.kinds import KINDS, denies, guess_kind, kind_in_keys, stated_kind, usual_colors
 
 NO_CLASS = 255
 """Inside the engine a class is its position in the legend, as uint8. This value is no class."""
@@ -40,9 +40,9 @@ class Class:
 
     @property
     def fingerprint(self) -> dict[str, Any]:
-        """What steps' keys hold of it. A kind that the name implies adds nothing."""
+        """What steps' keys hold of it. A kind that the name stands for there adds nothing."""
         values = {"code": self.code, "name": self.name, "color": self.color}
-        return values if self.kind == guess_kind(self.name) else values | {"kind": self.kind}
+        return values if self.kind == kind_in_keys(self.name) else values | {"kind": self.kind}
 
     @property
     def rgb(self) -> tuple[int, int, int]:
@@ -97,6 +97,7 @@ class Legend:
                 position
                 for position, entry in enumerate(self.classes)
                 if (word == str(entry.code) if word.isdigit() else word in entry.name.casefold())
+                and not denies(entry.name, word)
             ]
             found.update(named or self.of_kind(stated_kind(word) or word))
         return sorted(found)

@@ -3,8 +3,8 @@ import pytest
 import landloom
 from landloom.io.files import File
 from landloom.settings.builtin import LEGENDS
-from landloom.settings.kinds import guess_kind
-from landloom.settings.legends import read_legend
+from landloom.settings.kinds import guess_kind, kind_in_keys
+from landloom.settings.legends import Class, Legend, read_legend
 from landloom.store.keys import digest
 from tests.support import copy_of, edit, layer, plan_of, run_inline
 
@@ -29,6 +29,44 @@ from tests.support import copy_of, edit, layer, plan_of, run_inline
 )
 def test_guesses(name, kind):
     assert guess_kind(name) == kind
+
+
+DENIALS = """NatNonForest NATNONFOREST natnonforest nat_non_forest NonForest Non.Forest non–forest not_water NotWater
+notwater NoTrees unforested UnForested unwooded undeveloped uncultivated treeless forest-free ForestFree IceFree
+NãoFloresta sem_floresta NoBosque SinBosque sans-forêt pas_d'eau hors_forêt Nichtwald kein_Wald unbewaldet waldfrei
+waldlose_Fläche no_trees_or_shrubs neither_forest_nor_water other_than_forest""".split()  # noqa: SIM905
+
+
+def test_what_a_name_denies_is_not_its_kind():
+    assert {name: kind for name in DENIALS if (kind := guess_kind(name)) != "other"} == {}
+    rest = {
+        "treeless grassland": "grass",
+        "NonForestWetland": "wetland",
+        "ice-free rock": "bare",
+        "grassland without trees": "grass",
+        "non-irrigated arable land": "crop",
+        "unmanaged forest": "forest",
+        "forest less dense": "forest",
+        "free water": "water",
+        "Piñon woodland": "forest",
+        "northern forest": "forest",
+        "NonVegetated": "bare",
+        "WetLand": "wetland",
+    }
+    assert {name: guess_kind(name) for name in rest} == rest
+
+
+def test_a_key_holds_the_kind_only_where_the_name_does_not_stand_for_it():
+    assert kind_in_keys("NatNonForest") == "forest"
+    assert Class(1, "NatNonForest", "#000000").fingerprint["kind"] == "other"
+    assert "kind" not in Class(1, "NatNonForest", "#000000", "forest").fingerprint
+    assert not any("kind" in Class(1, name, "#000000").fingerprint for name in ("NonForest", "not_water", "Forest"))
+
+
+def test_a_denied_word_picks_no_class_and_gives_no_colour():
+    classes = Legend.of([(1, "treeless", None), (2, "NatNonForest", None), (3, "Forest", None)])
+    assert [classes.matching([word]) for word in ("forest", "NonForest", "treeless")] == [[2], [1], [0]]
+    assert classes.classes[2].color == "#1c5f2c"
 
 
 def test_built_in_legends_state_their_kinds():
