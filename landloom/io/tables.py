@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
@@ -16,6 +16,7 @@ from landloom.io.text import date_readings, fold, read_text, tidy
 
 MAX_BYTES = 256 * 2**20
 _HEADER_SEARCH = 30
+_LONGEST_HEADING = 200
 _DELIMITERS = ",;\t|"
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
@@ -115,6 +116,22 @@ def read_table(file: File, required: Sequence[str], aliases: Mapping[str, Sequen
     raise faults[0]
 
 
+def possible_headers(file: File) -> Iterator[list[str]]:
+    """The headings that each of a table's first lines would give with each delimiter, for a caller to choose from."""
+    is_sheet = file.url.lower().endswith(sheets.ENDINGS)
+    for text in sheets.sheets_as_text(file) if is_sheet else [read_text(file, MAX_BYTES)]:
+        for _, _, cells in _first_lines(text):
+            yield [tidy(cell) for cell in cells if len(cell) <= _LONGEST_HEADING and fold(cell)]
+
+
+def _first_lines(text: str) -> Iterator[tuple[int, str, list[str]]]:
+    """The number of each line that may be the header, with each delimiter and the cells that it gives."""
+    csv.field_size_limit(MAX_BYTES)  # a cell may hold a polygon
+    for number, line in enumerate(text.split("\n", _HEADER_SEARCH)[:_HEADER_SEARCH], start=1):
+        for delimiter in _DELIMITERS:
+            yield number, delimiter, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+
+
 def _parsed(
     file: File, text: str, required: Sequence[str], aliases: Mapping[str, Sequence[str]] | None, mark: str | None = None
 ) -> Table:
@@ -125,7 +142,6 @@ def _parsed(
         shown = mark or numbers.decimal_mark(cell for row in rows for cell in row.cells.values())
         return shown or ("," if delimiter == ";" and not re.search(r"\d\.\d", text) else None)
 
-    csv.field_size_limit(MAX_BYTES)  # a cell may hold a polygon
     renames = {fold(other): name for name, others in (aliases or {}).items() for other in others}
     try:
         delimiter, start, header = _find_header(file, text, required, renames)
@@ -170,16 +186,15 @@ def _find_header(
     """The delimiter, the header's line number and its names."""
     wanted = {fold(name) for name in required}
     nearest: list[str] = []
-    for number, line in enumerate(text.split("\n", _HEADER_SEARCH)[:_HEADER_SEARCH], start=1):
-        for delimiter in _DELIMITERS:
-            header = _renamed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []), renames)
-            names = [fold(name) for name in header]
-            if wanted <= set(names):
-                if twice := [name for name in required if names.count(fold(name)) > 1]:
-                    raise InputError(f"{file}, line {number}: two columns are called '{twice[0]}'. Keep one.")
-                return delimiter, number, header
-            if _likeness(header, wanted) > _likeness(nearest, wanted):
-                nearest = header
+    for number, delimiter, cells in _first_lines(text):
+        header = _renamed(cells, renames)
+        names = [fold(name) for name in header]
+        if wanted <= set(names):
+            if twice := [name for name in required if names.count(fold(name)) > 1]:
+                raise InputError(f"{file}, line {number}: two columns are called '{twice[0]}'. Keep one.")
+            return delimiter, number, header
+        if _likeness(header, wanted) > _likeness(nearest, wanted):
+            nearest = header
     missing = [name for name in required if fold(name) not in map(fold, nearest)]
     raise InputError(
         f"{file}: no column called {', '.join(map(repr, missing))}; found {', '.join(nearest)[:200] or 'nothing'}. "

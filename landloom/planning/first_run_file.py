@@ -30,8 +30,8 @@ from landloom.sources.imagery.sentinel2 import collecting, names
 from landloom.sources.inventory import take_inventory
 from landloom.sources.labels import crosswalks, maps, vectors
 from landloom.sources.labels.attributes import USUAL_GAPS, own_legend
-from landloom.sources.labels.dates import date_columns
-from landloom.sources.labels.points import is_bookkeeping
+from landloom.sources.labels.columns import suggests_class
+from landloom.sources.labels.dates import has_dates
 
 _MOST_EPOCHS = 10
 _DEM = re.compile(r"(?<![a-z])(dem|dtm|srtm|elev)", re.IGNORECASE)
@@ -187,11 +187,13 @@ def _as_map(tiles: Sequence[File], tables: Sequence[File]) -> list[Candidate]:
 def _as_shapes(file: File) -> list[Candidate]:
     features = vectors.read_features(file.stamped())
     columns = features.columns
-    usable = [name for name, values in columns.items() if not is_bookkeeping(name) and 1 < len(set(values)) <= 64]
-    usable.sort(key=lambda name: (name.lower() not in vectors.CLASS_FIELDS, len(set(columns[name]))))
+    usable = [name for name in features.possible_classes() if 1 < len(set(columns[name])) <= 64]
+    usable.sort(
+        key=lambda name: (name.lower() not in vectors.CLASS_FIELDS, not suggests_class(name), len(set(columns[name])))
+    )
     if not usable:
         raise InputError(f"{file}: none of its fields ({', '.join(columns)}) has from 2 to 64 classes.")
-    dating = {} if date_columns(features) else {"year": year_in(file.name)}
+    dating = {} if has_dates(features) else {"year": year_in(file.name)}
     return [Candidate({"path": file.url, **dating, "field": usable[0]}, ["field"] if len(usable) > 1 else [])]
 
 

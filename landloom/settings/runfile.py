@@ -138,6 +138,33 @@ class Labels(Source):
     band: int | None = Field(None, ge=1, description="The band of a raster whose bands are not named by year.")
     nodata: int | None = Field(None, description="A value that is no label, whatever the file's tag says.")
     crs: str | None = Field(None, description="The CRS of a CSV's `x` and `y`; by default longitude and latitude.")
+    columns: dict[str, str] | None = Field(
+        None,
+        description="The columns of points and polygons, such as `{lon: E, lat: N, year: Seen}`. Their place is `lon` "
+        "and `lat`, `x` and `y`, or `geometry`. Their time is `year`, `date`, or `from` and `to`. By default, what the "
+        "headings say.",
+    )
+
+    @model_validator(mode="after")
+    def _check_columns(self) -> Self:
+        given = set(self.columns or ())
+        places = [{"lon", "lat"}, {"x", "y"}, {"geometry"}]
+        times = [{"year"}, {"date"}, {"from", "to"}]
+        place = given & set[str]().union(*places)
+        time = given & set[str]().union(*times)
+        if unknown := given - place - time:
+            raise ValueError(
+                f"`columns` has no key '{min(unknown)}'. Use lon, lat, x, y, geometry, year, date, from or to."
+            )
+        if place and place not in places:
+            raise ValueError("`columns` must place the labels by `lon` and `lat`, by `x` and `y`, or by `geometry`.")
+        if time and time not in times:
+            raise ValueError("`columns` must date the labels by `year`, by `date`, or by `from` and `to`.")
+        if time and self.year:
+            raise ValueError(f"`year: {self.year}` would overrule the dates that `columns` names. Remove one of them.")
+        if len({name.casefold() for role, name in (self.columns or {}).items() if role in place}) < len(place):
+            raise ValueError("`columns` names one column for both coordinates. Correct one of them.")
+        return self
 
     @property
     def address(self) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from odc.geo.geobox import GeoBox
 
 from landloom.errors import InputError
-from landloom.geo import areas, coordinates
+from landloom.geo import areas, coordinates, longitudes
 from landloom.geo.windows import Window
 from landloom.io.files import File
 from landloom.io.rasters import Band
@@ -54,7 +54,8 @@ class MapLayer:
     def at(self, crs: str, x: np.ndarray, y: np.ndarray, read: Read | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The value under each point, NaN off the map, and the hectares of its pixel."""
         with np.errstate(invalid="ignore"):
-            place = coordinates.apply(~self.grid.affine, *coordinates.transform(crs, str(self.grid.crs), x, y))
+            x, y = coordinates.transform(crs, str(self.grid.crs), x, y)
+            place = coordinates.apply(~self.grid.affine, longitudes.on_grid(x, self.grid), y)
             cols, rows = np.floor(np.clip(np.nan_to_num(place, nan=-1), -1, 2**31)).astype(int)
         values = np.full(len(x), np.nan)
         for index in np.lexsort((cols, rows // 512)):

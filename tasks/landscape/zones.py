@@ -9,7 +9,7 @@ import shapely
 from odc.geo.geobox import GeoBox
 from rasterio.features import geometry_mask
 
-from landloom.geo import areas, coordinates
+from landloom.geo import areas, coordinates, longitudes
 from landloom.geo.windows import Window
 from landloom.tasks.assessment.subjects import BLOCK, MapLayer
 from landloom.tasks.landscape.fragmentation import Fragments, unseen_codes
@@ -49,11 +49,13 @@ def with_belts(
 
 
 def _inside(shape: shapely.Geometry, grid: GeoBox) -> Iterator[tuple[Window, np.ndarray]]:
-    if not shape.is_empty and np.isfinite(shape.bounds).all():
-        for window in (Window.covering(grid, shape.bounds) & Window.whole(grid)).blocks(BLOCK):
+    if shape.is_empty or not np.isfinite(shape.bounds).all():
+        return
+    for copy in longitudes.copies(shape, grid):
+        for window in (Window.covering(grid, copy.bounds) & Window.whole(grid)).blocks(BLOCK):
             if (
                 not window.empty
-                and (mask := geometry_mask([shape], window.shape, window.of(grid).affine, invert=True)).any()
+                and (mask := geometry_mask([copy], window.shape, window.of(grid).affine, invert=True)).any()
             ):
                 yield window, mask
 

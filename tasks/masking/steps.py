@@ -70,7 +70,7 @@ class QualityReader:
         self._box = box
         self._detected = detected
         self._buffer = buffer
-        self._polygons = {each.date: drawn.on(each.date, str(box.crs)) for each in observations} if drawn else {}
+        self._polygons = {each.date: drawn.on(each.date, box) for each in observations} if drawn else {}
 
     def announce(self, window: Window, names: Sequence[str]) -> None:
         for observation in self.observations:

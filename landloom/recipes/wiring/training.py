@@ -6,12 +6,13 @@ from itertools import chain
 from typing import Any
 
 from landloom.errors import InputError
+from landloom.geo import longitudes
 from landloom.geo.tiles import Tile
 from landloom.recipes.plan import Plan
 from landloom.recipes.wiring.features import PEAK
 from landloom.recipes.wiring.imagery import Imagery
 from landloom.recipes.wiring.neighbours import Neighbours, SharedArtifact
-from landloom.sources.labels.sources import DatedShapes, LabelMap, LabelSource
+from landloom.sources.labels.sources import DatedShapes, LabelMap, LabelShapes, LabelSource
 from landloom.store.references import Ref
 from landloom.store.steps import Step
 from landloom.tasks.training import homogeneous, systematic, training_sets
@@ -31,8 +32,17 @@ def if_mixed(imagery: Imagery) -> dict[str, Any]:
 
 
 def shared_by_need(step: Step) -> Step:
-    """A `sample` step. Released stores have those of several sources with an equal share for each."""
-    return step.keyed_by(shares="by need") if len(step.arguments["labels"]) > 1 else step
+    """A `sample` step, with another key wherever released stores have other samples.
+
+    They give several sources an equal share each, and lack the points and polygons on a grid's part beyond 180°.
+    """
+    labels = step.arguments["labels"]
+    marks = {"shares": "by need"} if len(labels) > 1 else {}
+    if longitudes.turns(step.arguments["tile"].box) != [0] and any(
+        isinstance(each.source, LabelShapes) for each in labels
+    ):
+        marks["longitudes"] = "wrapped"
+    return step.keyed_by(**marks) if marks else step
 
 
 def sources_for(plan: Plan, epoch: int) -> dict[int, LabelSource]:

@@ -3,13 +3,17 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import shapely
+from odc.geo.geobox import GeoBox
+from rasterio.features import geometry_mask
 from shapely.geometry.base import BaseGeometry
 
 from landloom.errors import InputError
-from landloom.geo import coordinates
+from landloom.geo import coordinates, longitudes
+from landloom.geo.gdal import gdal_settings
 from landloom.geo.windows import Window
 from landloom.io.files import File
 from landloom.io.surfaces import Surface
@@ -17,7 +21,7 @@ from landloom.io.text import year_in
 from landloom.settings import builtin
 from landloom.settings.legends import MAX_CODE, NO_CLASS, Legend, as_code
 from landloom.settings.runfile import Labels
-from landloom.sources.labels import attributes, crosswalks, dates, maps, vectors
+from landloom.sources.labels import attributes, columns, crosswalks, dates, maps, vectors
 from landloom.sources.labels.sources import MapYear
 
 _SCAN = 1024
@@ -41,8 +45,12 @@ class Found:
     name: str
     legend: Legend | None
     counts: Counter[str]
-    """The values seen in the area. A large map is only probed."""
-    file: File | None = None
+    """The values seen: all those of points and polygons, and a map's within the area's bounds."""
+    inside: Counter[str]
+    """Those of them that lie in the area."""
+    probed: bool = False
+    """Whether only a part was looked at, as of a large map."""
+    features: vectors.Features | None = None
     """For points and polygons."""
     years: tuple[MapYear, ...] = ()
     used: tuple[int, ...] = ()
@@ -51,6 +59,11 @@ class Found:
     dropped: Counter[str] = field(default_factory=Counter)
     """The pixels that are taken as no data, by what marks them so."""
 
+    def drop(self, value: str, mark: str) -> None:
+        """Take a value as no data."""
+        self.counts.pop(value, 0)
+        self.dropped[mark] = self.inside.pop(value, 0)
+
     def crosswalk(self) -> crosswalks.Crosswalk | None:
         given = self.entry.crosswalk or (self.entry.legend if self.entry.legend in crosswalks.BUILT_IN else None)
         if isinstance(given, str):
@@ -58,37 +71,36 @@ class Found:
         return crosswalks.from_pairs(given) if given else None
 
 
-def look(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[str]) -> Found:
-    return _shapes(entry, area, notes) if vectors.is_vector(entry.address) else _map(entry, area, epochs, notes)
+def look(entry: Labels, area: BaseGeometry, wanted: BaseGeometry, epochs: Sequence[int], notes: list[str]) -> Found:
+    """`area` is the ground of the run's tiles, and `wanted` the part of it that is mapped."""
+    if vectors.is_vector(entry.address):
+        return _shapes(entry, area, wanted, notes)
+    if entry.columns:
+        raise InputError(f"{entry.path}: `columns` is for points and polygons, and this is a map. Remove `columns`.")
+    return _map(entry, area, wanted, epochs, notes)
 
 
-def _shapes(entry: Labels, area: BaseGeometry, notes: list[str]) -> Found:
-    features = vectors.read_features(File(entry.address).stamped(), entry.layer, entry.crs)
+def _shapes(entry: Labels, area: BaseGeometry, wanted: BaseGeometry, notes: list[str]) -> Found:
+    stated = tuple(sorted((entry.columns or {}).items()))
+    features = vectors.read_features(File(entry.address).stamped(), entry.layer, entry.crs, None, stated)
     values = features.column(entry.field or ("attribute" if entry.legend == "nwi" else None))
     shapes = features.lonlat()
     shapely.prepare(area)
     if not shapely.intersects(area, shapes).any():
         if shapely.intersects(area, shapely.transform(shapes, lambda xy: xy[:, ::-1])).any():
+            exchanged = columns.exchanged(features.place, stated)
             raise InputError(
                 f"{features.file}: the labels lie outside the area, but inside it with longitude and latitude "
-                "swapped. Exchange the two."
+                f"swapped. Exchange the two{exchanged}."
             )
         raise _outside(features.file, shapely.total_bounds(shapes), area)
     if not any(values):
         raise InputError(f"{features.file}: the class field is empty. Set `field` to the one that holds the class.")
-    columns = dates.date_columns(features)
-    if entry.year is None and not columns:
-        raise InputError(
-            f"{features.file}: which year do these labels describe? Set `year`, or give them a column `year` or "
-            "`date`, or `from` and `to`."
-        )
-    if entry.year and columns:
-        notes.append(
-            f"{features.file}: `year: {entry.year}` holds for every label, so the dates in "
-            f"{' and '.join(f'`{name}`' for name in columns)} are not used. Remove `year` to use them."
-        )
+    notes += [*features.notes, *dates.date_notes(features, entry.year)]
     legend = builtin.find_legend(entry.legend) if entry.legend else None
-    return Found(entry, str(features.file), legend, Counter(filter(None, values)), file=features.file)
+    shapely.prepare(wanted)
+    inside = Counter(filter(None, compress(values, shapely.intersects(wanted, shapes))))
+    return Found(entry, str(features.file), legend, Counter(filter(None, values)), inside, features=features)
 
 
 def _outside(name: object, bounds: Sequence[float], area: BaseGeometry) -> InputError:
@@ -129,7 +141,7 @@ def _years(entry: Labels, series: maps.MapSeries, epochs: Sequence[int]) -> tupl
     return [MapYear(year, Surface.of(series.bands[year]), *extra) for year, extra in zip(near, extras)], used
 
 
-def _map(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[str]) -> Found:
+def _map(entry: Labels, area: BaseGeometry, wanted: BaseGeometry, epochs: Sequence[int], notes: list[str]) -> Found:
     usual = next((layer for layer, name in _MODIS_LEGENDS.items() if name == entry.legend), "type1")
     series = maps.find_series(entry.address, entry.layer, entry.band, usual)
     years, used = _years(entry, series, epochs)
@@ -139,29 +151,38 @@ def _map(entry: Labels, area: BaseGeometry, epochs: Sequence[int], notes: list[s
     if not (legend or entry.crosswalk or series.product):
         legend = _carried_legend(surface)
     counts = Counter[str]()
+    inside = Counter[str]()
     probed = False
     for each in years:
         if each.year in used:
-            probed |= _count(each.classes, area, counts, legend is not None)
+            probed |= _count(each.classes, area, wanted, counts, inside, legend is not None)
     tags = [f"{gap:g}" for gap in surface.gaps()]
     if legend is builtin.IGBP and not entry.crosswalk:
         older = series.collection == 5 or series.product == "MCD12C1"
         if older or (not series.collection and "0" in counts and "17" not in counts and "0" not in tags):
             legend = builtin.IGBP_5
     found = Found(
-        entry, str(surface), legend, counts, years=tuple(years), used=tuple(used), collection=series.collection
+        entry,
+        str(surface),
+        legend,
+        counts,
+        inside,
+        probed,
+        years=tuple(years),
+        used=tuple(used),
+        collection=series.collection,
     )
     crosswalk = found.crosswalk()
     for tag in tags:
         meant = crosswalk(tag) is not None if crosswalk else legend is not None and as_code(tag) in legend.codes
         if not meant:
-            found.dropped[f"the tag {tag}"] = counts.pop(tag, 0)
+            found.drop(tag, f"the tag {tag}")
         elif tag in counts and tag != str(entry.nodata):
             notes.append(
                 f"{surface}: its nodata tag, {tag}, is a class, and is taken as one. If it is not, set `nodata`."
             )
-    found.dropped[f"`nodata: {entry.nodata}`"] = counts.pop(str(entry.nodata), 0)
-    found.dropped["masked"] = counts.pop(_MASKED, 0)
+    found.drop(str(entry.nodata), f"`nodata: {entry.nodata}`")
+    found.drop(_MASKED, "masked")
     if not (legend or crosswalk) and entry.nodata is None and not any(found.dropped.values()):
         for value in (value for value in attributes.USUAL_GAPS if str(value) in counts):
             notes.append(
@@ -190,25 +211,51 @@ def note_coverage(surface: Surface, area: BaseGeometry, notes: list[str]) -> Non
         )
 
 
-def _count(surface: Surface, area: BaseGeometry, counts: Counter[str], may_probe: bool) -> bool:
-    """Add a map's values within the area's bounds to `counts`, and say whether only a part was looked at."""
+def _count(
+    surface: Surface,
+    area: BaseGeometry,
+    wanted: BaseGeometry,
+    counts: Counter[str],
+    inside: Counter[str],
+    may_probe: bool,
+) -> bool:
+    """Add a map's values within the area's bounds to `counts`, and those on the wanted ground to `inside`.
+
+    The result says whether only a part was looked at.
+    """
     grid = surface.grid
     common = coordinates.footprint(grid) & area
     if common.area == 0:
         raise _outside(surface, coordinates.footprint(grid).bounds, area)
     blocks: list[Window] = []
-    for part in shapely.get_parts(
-        common if coordinates.is_geographic(str(grid.crs)) else coordinates.projected(common, str(grid.crs))
-    ):
-        window = Window.covering(grid, part.bounds) & Window.whole(grid)
-        blocks += list((Window.whole(grid) if window.empty and not blocks else window).blocks(_SCAN))
+    for part in _parts_on(grid, common):
+        if not (window := Window.covering(grid, part.bounds) & Window.whole(grid)).empty:
+            blocks += window.blocks(_SCAN)
+    blocks = blocks or list(Window.whole(grid).blocks(_SCAN))
     if probed := may_probe and len(blocks) > _PROBES:
         blocks = [blocks[index] for index in np.linspace(0, len(blocks) - 1, _PROBES).astype(int)]
+    mapped = _parts_on(grid, common & wanted)
     for block in blocks:
         values = surface.window(block, tagged=False)
-        for value, count in zip(*np.unique(values[np.isfinite(values)], return_counts=True)):
-            counts[f"{value:g}"] += int(count)
-        counts[_MASKED] += int(np.isnan(values).sum())
+        seen = _tally(values)
+        counts.update(seen)
+        if mapped:
+            with gdal_settings():
+                touched = geometry_mask(mapped, block.shape, block.of(grid).affine, all_touched=True, invert=True)
+            inside.update(seen if touched.all() else _tally(values[touched]))
         if len(counts) > 4 * NO_CLASS:
             break
     return probed
+
+
+def _parts_on(grid: GeoBox, ground: BaseGeometry) -> list[BaseGeometry]:
+    """The polygons of some ground in longitude and latitude, in a grid's coordinates."""
+    placed = ground if coordinates.is_geographic(str(grid.crs)) else coordinates.projected(ground, str(grid.crs))
+    return [copy for part in shapely.get_parts(placed) if part.area for copy in longitudes.copies(part, grid)]
+
+
+def _tally(values: np.ndarray) -> Counter[str]:
+    tally = Counter({_MASKED: int(np.isnan(values).sum())})
+    for value, count in zip(*np.unique(values[np.isfinite(values)], return_counts=True)):
+        tally[f"{value:g}"] += int(count)
+    return tally

@@ -11,7 +11,7 @@ import shapely
 from odc.geo.geobox import GeoBox
 
 from landloom.errors import InputError, suggestion
-from landloom.geo import coordinates
+from landloom.geo import coordinates, longitudes
 from landloom.geo.coordinates import Shape
 from landloom.io.files import File
 from landloom.io.text import fold, read_text
@@ -88,9 +88,11 @@ def edits_on(edits: Sequence[Edit], box: GeoBox, epochs: Sequence[int]) -> dict[
     if not edits:
         return {}
     crs = str(box.crs)
-    shapes = coordinates.moved(np.array([edit.shape for edit in edits]), edits[0].crs, crs)
+    shapes = longitudes.moved(np.array([edit.shape for edit in edits]), edits[0].crs, crs)
     shapes[~np.isfinite(shapely.bounds(shapes)).all(axis=1)] = None
-    touching = np.flatnonzero(shapely.intersects(shapes, shapely.box(*coordinates.bounds_of(box)))).tolist()
+    ground = shapely.box(*coordinates.bounds_of(box))
+    meets = [shapely.intersects(longitudes.shifted(shapes, turn), ground) for turn in longitudes.turns(box)]
+    touching = np.flatnonzero(np.any(meets, axis=0)).tolist()
     return {
         number: replace(edits[number], shape=shapes[number], crs=crs)
         for number in touching

@@ -7,6 +7,7 @@ from shapely.geometry.base import BaseGeometry
 
 from landloom.errors import InputError
 from landloom.geo import coordinates
+from landloom.geo.tiles import Tile
 from landloom.settings import builtin
 from landloom.settings.legends import MAX_CODE, NO_CLASS, Legend, as_code
 from landloom.settings.runfile import Labels
@@ -14,7 +15,7 @@ from landloom.settings.years import JANUARY, YearStart
 from landloom.sources.labels.census import Found, look, note_coverage, years_around
 from landloom.sources.labels.dates import label_years
 from landloom.sources.labels.sources import DatedShapes, LabelMap, LabelShapes, LabelSource
-from landloom.sources.labels.vectors import read_features
+from landloom.sources.labels.unsampled import unsampled_notes, wanted_ground
 
 _ENOUGH_LABELS = 30
 
@@ -27,16 +28,23 @@ def join_labels(
     legend: Legend | None = None,
     calendar: YearStart = JANUARY,
     census: list[str] | None = None,
+    tiles: Sequence[Tile] = (),
 ) -> tuple[Legend, tuple[LabelSource, ...]]:
-    """The run's legend, and its label sources in terms of that legend. What each holds is added to `census`."""
-    found = [look(entry, area, epochs, notes) for entry in entries]
+    """The run's legend, and its label sources in terms of that legend. What each holds is added to `census`.
+
+    With a census, the classes that can get no samples are noted. With `tiles` too, that is judged by their pixels.
+    """
+    wanted = wanted_ground(tiles) if any(tile.clip is not None for tile in tiles) else area
+    found = [look(entry, area, wanted, epochs, notes) for entry in entries]
     if legend:  # an ancillary layer, which comes under the labels' legend
         for source in found:
             source.legend = source.legend or legend
     legend = legend or _joint_legend(found)
     sources: list[LabelSource] = []
+    classes_of: list[tuple[Found, dict[str, int]]] = []
     for number, source in enumerate(found):
         positions = _positions(source, legend)
+        classes_of.append((source, positions))
         entry = source.entry
         water = "200" if source.legend is builtin.TREECOVER else None
         if strays := [value for value in source.counts if value not in positions and value != water]:
@@ -48,10 +56,19 @@ def join_labels(
             census.append(_described(source, positions, legend))
             if source.years:
                 note_coverage(source.years[0].classes, area, notes)
-        if source.file:
+        if features := source.features:
             field = entry.field or ("attribute" if entry.legend == "nwi" else None)
             pairs = tuple(sorted(positions.items()))
-            shapes = LabelShapes(source.file, entry.year or 0, field, pairs, entry.layer, entry.crs)
+            shapes = LabelShapes(
+                features.file,
+                entry.year or 0,
+                field,
+                pairs,
+                entry.layer,
+                entry.crs,
+                columns=features.stated,
+                wrapped=features.wrapped,
+            )
             sources += [shapes] if entry.year else _by_year(shapes, calendar, epochs, notes)
         for own in source.years:
             if own.year in source.used:
@@ -60,12 +77,14 @@ def join_labels(
                 sources.append(
                     LabelMap(own, codes, coordinates.pixel_metres(own.classes.grid), number, others, source.collection)
                 )
+    if census is not None and legend != builtin.TREECOVER:
+        notes += unsampled_notes(legend, classes_of, sources, wanted, tiles)
     return legend, tuple(sources)
 
 
 def _described(source: Found, positions: dict[str, int], legend: Legend) -> str:
     classes, gaps = Counter[str](), +source.dropped
-    for value, count in source.counts.items():
+    for value, count in source.inside.items():
         if value in positions:
             classes["tree cover" if legend is builtin.TREECOVER else legend.classes[positions[value]].name] += count
         else:
@@ -74,7 +93,9 @@ def _described(source: Found, positions: dict[str, int], legend: Legend) -> str:
     shares = [
         "; ".join(f"{name} {count / total:.1%}" for name, count in each.most_common()) for each in (classes, gaps)
     ]
-    kind = f"{total:,} features" if source.file else "pixels"
+    kind = f"{total:,} features" if source.features else "pixels"
+    if source.features and (outside := source.counts.total() - source.inside.total()):
+        kind += f" in the area ({outside:,} more lie outside it)"
     return f"{source.name}, by its {kind}: {shares[0]}. No data: {shares[1] or 'none'}."
 
 
@@ -83,7 +104,7 @@ def _by_year(shapes: LabelShapes, calendar: YearStart, epochs: Sequence[int], no
 
     Labels of a year that is not mapped serve the nearest epoch, unless their class has enough in the epochs themselves.
     """
-    features = read_features(shapes.file, shapes.layer, shapes.crs)
+    features = shapes.features()
     positions = dict(shapes.positions)
     rows = [
         (value, years)
@@ -115,6 +136,8 @@ def _by_year(shapes: LabelShapes, calendar: YearStart, epochs: Sequence[int], no
             tuple(pair for pair in shapes.positions if pair[0] in values),
             shapes.layer,
             shapes.crs,
+            columns=shapes.columns,
+            wrapped=shapes.wrapped,
             calendar=calendar,
             epochs=tuple(epochs),
         )

@@ -48,8 +48,11 @@ def _layer(path: str, name: str | int, crs: str | None, near: shapely.Geometry |
     import pyogrio  # brings in pandas, which is slow, and most runs have no vectors
 
     bounds = None
-    if near and (own := pyogrio.read_info(path, layer=name, **options)["crs"] or crs):
-        bounds = (near if coordinates.is_geographic(own) else coordinates.projected(near, own)).bounds
+    if near and (own := (info := pyogrio.read_info(path, layer=name, **options))["crs"] or crs):
+        if not coordinates.is_geographic(own):
+            bounds = coordinates.projected(near, own).bounds
+        elif max(map(abs, info["total_bounds"] or [0])) <= 180:  # or else it counts longitudes otherwise than `near`
+            bounds = near.bounds
     meta, _, geometry, values = pyogrio.raw.read(path, layer=name, force_2d=True, bbox=bounds, **options)
     return meta["crs"], np.zeros(0, object) if geometry is None else geometry, dict(zip(meta["fields"], values))
 

@@ -1,5 +1,8 @@
 """Points and polygons in tables, the exports of Collect Earth Online and Earth Engine among them."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 import pyproj
 import shapely
@@ -7,76 +10,115 @@ import shapely
 from landloom.errors import InputError
 from landloom.geo import coordinates
 from landloom.io.files import File
-from landloom.io.tables import Row, Table, read_table
+from landloom.io.tables import Row, possible_headers, read_table
 from landloom.io.text import fold
+from landloom.sources.labels import columns
+from landloom.sources.labels.columns import Choice, Stated
 
-_ALIASES = {
-    "lon": ("longitude", "long", "lng", "center_lon", "x", "easting", "longitude (deg)", "point_x"),
-    "lat": ("latitude", "center_lat", "y", "northing", "latitude (deg)", "point_y"),
-}
-_BOOKKEEPING = {
-    "lon", "lat", "id", "fid", "no", "row", "index", "unnamed0", "plotid", "sampleid", "email", "flagged",
-    "flaggedreason", "collectiontime", "analysisduration", "imagerytitle", "imageryattributions", "samplegeom",
-    "sampleinternalid", "confidence", "confidencecomment", "usedkml", "usedgeodash", "year", "date", "from", "to",
-    "startdate", "enddate", "geo", "systemindex",
-}  # fmt: skip
+_UNKNOWN_PLACE = ({"lon": "<column>", "lat": "<column>"}, {"geometry": "<column>"})
 
 
-def is_bookkeeping(column: str) -> bool:
-    """Whether a column cannot be the class. Collect Earth Online copies a project's own with `pl_` or `smpl_`."""
-    return fold(column) in _BOOKKEEPING or column.lower().startswith(("pl_", "smpl_"))
+@dataclass(frozen=True)
+class Points:
+    """The rows of a table, each with its point or polygon."""
+
+    shapes: np.ndarray
+    attributes: dict[str, list[str]]
+    """The columns other than those that the shapes were read from."""
+    lines: list[int]
+    place: Choice
+    notes: tuple[str, ...]
 
 
-def _table(file: File) -> Table:
+def read_points(file: File, crs: str | None, stated: Stated = ()) -> Points:
+    """Without `crs`, coordinates are longitude and latitude. Plots that an interpreter flagged are left out."""
     try:
-        return read_table(file, ("lon", "lat"), _ALIASES)
-    except InputError as fault:
-        try:
-            return read_table(file, ("geo",), {"geo": ("wkt", "geometry", "geom")})
-        except InputError:
-            raise fault from None
+        projected = crs is not None and not coordinates.is_geographic(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"{file}: '{crs}' is not a known CRS. Write it as EPSG:32617.") from None
+    place = _place(file, stated, projected)
+    table = read_table(file, tuple(place.values()))
+    rows = [row for row in table.rows if row["flagged"].lower() != "true"]
+    if not rows:
+        raise InputError(f"{file}: all of its plots are flagged, so none can be used. Add others.")
+    others = [choice for choice in columns.possible_places(table.columns) if choice != place]
+    if "geometry" in place:
+        shapes = np.array([_shape(row, place["geometry"]) for row in rows])
+        x, y = shapely.get_coordinates(shapely.centroid(shapes)).T
+    else:
+        x, y = (np.array([row.number(axis, small=not projected) for row in rows]) for axis in place.values())
+        shapes = shapely.points(x if crs else x - 360 * (x > 180), y)
+    if not crs:
+        _check_degrees(rows, x, y, place, others, stated)
+    placing = {fold(heading) for heading in place.values()}
+    attributes = {name: [row[name] for row in rows] for name in table.columns if fold(name) not in {"", *placing}}
+    notes = []
+    rivals = [other for other in others if _is_rival(other, place, rows)]
+    if rivals and not columns.stated_choice(stated, columns.PLACE_ROLES):
+        notes.append(
+            f"{file}: the labels are placed by {columns.named(place)}. If other columns are meant, add "
+            f"{columns.setting(rivals, stated)} to its entry under `labels`."
+        )
+    return Points(shapes, attributes, [row.line for row in rows], place, tuple(notes))
 
 
-def _shape(row: Row) -> shapely.Geometry:
-    text = row.text("geo")
+def _place(file: File, stated: Stated, projected: bool) -> Choice:
+    """The columns that say where each row is. The header is the line that shows them best."""
+    given = columns.stated_choice(stated, columns.PLACE_ROLES)
+    wanted = set(map(fold, given.values()))
+
+    def merit(header: Sequence[str]) -> tuple[int, int]:
+        words = sum(cell[0].isalpha() for cell in header)
+        if given:
+            return len(wanted & set(map(fold, header))), words
+        if standard := columns.standard_place(header):
+            return 1 + len(standard), 0
+        return bool(columns.possible_places(header)), words
+
+    header = max(possible_headers(file), key=merit, default=[])
+    if given:
+        return columns.as_headed(file, given, header, stated)
+    choices = columns.likeliest_places(header, projected)
+    if not choices:
+        raise InputError(
+            f"{file}: no columns of coordinates were recognised among {', '.join(header)[:300] or 'nothing'}. Call "
+            f"them `lon` and `lat`, or add {columns.setting(_UNKNOWN_PLACE, stated)} to its entry under `labels`."
+        )
+    if len(choices) > 1:
+        raise InputError(
+            f"{file}: several columns may say where its points are. Keep one pair, or add "
+            f"{columns.setting(choices, stated)} to its entry under `labels`."
+        )
+    return choices[0]
+
+
+def _is_rival(other: Choice, place: Choice, rows: Sequence[Row]) -> bool:
+    """Whether unused columns may put the labels elsewhere, and not merely repeat their places in another form."""
+    if "geometry" in other:
+        return any("polygon" in row[other["geometry"]].lower() for row in rows)
+    if "geometry" in place or ("x" in other and "lon" in place):
+        return False
+    pairs = list(zip(other.values(), place.values()))
+    return any(row[its] not in ("", row[own]) for row in rows for its, own in pairs)
+
+
+def _shape(row: Row, column: str) -> shapely.Geometry:
+    text = row.text(column)
     shape = (shapely.from_geojson if text.startswith("{") else shapely.from_wkt)(text, on_invalid="ignore")
     if shape is None or shape.is_empty:
         raise row.error("its geometry is empty, or neither GeoJSON nor WKT. Export the table with its geometries.")
-    return shapely.make_valid(shapely.force_2d(shape))
+    return shapely.force_2d(shape)
 
 
-def read_points(file: File, crs: str | None) -> tuple[str, np.ndarray, dict[str, list[str]], list[int]]:
-    """The CRS, the points, their columns and their lines. Plots that an interpreter flagged are left out."""
-    table = _table(file)
-    rows = [row for row in table.rows if row["flagged"].lower() != "true"]
-    shapes = None if table.has("lon") and table.has("lat") else np.array([_shape(row) for row in rows])
-    if shapes is None:
-        x, y = (np.array([row.number(axis, small=not crs) for row in rows]) for axis in ("lon", "lat"))
+def _check_degrees(
+    rows: Sequence[Row], lon: np.ndarray, lat: np.ndarray, place: Choice, others: Sequence[Choice], stated: Stated
+) -> None:
+    bad = np.flatnonzero((np.abs(lat) > 90) | (lon < -181) | (lon > 360))
+    if not len(bad):
+        return
+    if not ((np.abs(lon) <= 90).all() and (np.abs(lat) <= 360).all()):
+        instead = f", or else {columns.setting(others, stated)}," if others else ""
+        mend = f"If they are projected, set `crs`: add a line such as `crs: EPSG:32617`{instead} under `labels`."
     else:
-        x, y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
-    if crs:
-        try:
-            pyproj.CRS(crs)
-        except pyproj.exceptions.CRSError:
-            raise InputError(f"{file}: '{crs}' is not a known CRS. Write it as EPSG:32617.") from None
-    else:
-        _check_degrees(table, x, y, [row.line for row in rows])
-    columns = {name: [row[name] for row in rows] for name in table.columns if fold(name)}
-    return (
-        crs or coordinates.LONLAT,
-        shapely.points(x, y) if shapes is None else shapes,
-        columns,
-        [row.line for row in rows],
-    )
-
-
-def _check_degrees(table: Table, lon: np.ndarray, lat: np.ndarray, lines: list[int]) -> None:
-    bad = np.flatnonzero((np.abs(lat) > 90) | (lon < -180) | (lon > 360))
-    if len(bad):
-        swapped = (np.abs(lon) <= 90).all() and (np.abs(lat) <= 180).all()
-        mend = "They seem to be swapped: exchange the two columns." if swapped else "If they are projected, set `crs`."
-        raise InputError(
-            f"{table.file}, line {lines[bad[0]]}: {lon[bad[0]]:g}, {lat[bad[0]]:g} "
-            f"is not a longitude and latitude. {mend}"
-        )
-    lon -= 360 * (lon > 180)
+        mend = f"They seem to be swapped: exchange the two{columns.exchanged(place, stated)}."
+    raise rows[bad[0]].error(f"{lon[bad[0]]:g}, {lat[bad[0]]:g} is not a longitude and latitude. {mend}")

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from landloom.errors import InputError
+from landloom.geo import longitudes
 from landloom.io.files import File
 from landloom.io.text import fold
 from landloom.sources.labels import vectors
@@ -48,7 +49,9 @@ def without_reference(
         return tuple(labels)
     held: dict[tuple[File, str | None], tuple[tuple[float, float], ...]] = {}
     for place, features in files.items():
-        near = np.unique(shapely.STRtree(features.lonlat()).query(points, "dwithin", degrees)[0])
+        tree = shapely.STRtree(features.lonlat())
+        found = [tree.query(longitudes.shifted(points, turn), "dwithin", degrees)[0] for turn in (-360, 0, 360)]
+        near = np.unique(np.concatenate(found))
         if features.file.url == reference:
             notes.append(f"{features.file}: it is both the labels and the reference, so its accuracy is overstated.")
         elif len(near):

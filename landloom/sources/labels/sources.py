@@ -9,12 +9,13 @@ import shapely
 from odc.geo.geobox import GeoBox
 from rasterio.features import rasterize
 
-from landloom.geo import coordinates, warp
+from landloom.geo import coordinates, longitudes, warp
 from landloom.geo.windows import Window
 from landloom.io.files import File
 from landloom.io.surfaces import Surface
 from landloom.settings.legends import MAX_CODE, NO_CLASS
 from landloom.settings.years import YearStart
+from landloom.sources.labels.columns import Stated
 from landloom.sources.labels.dates import label_years
 from landloom.sources.labels.vectors import Features, read_features
 
@@ -98,17 +99,21 @@ class LabelShapes:
     crs: str | None = None
     held_out: tuple[tuple[float, float], ...] = ()
     """The longitudes and latitudes of reference points. Their pixels are not labelled."""
+    columns: Stated = ()
+    wrapped: bool = False
+    """Whether the file has shapes across or beyond 180°. Older stores placed those otherwise, so the keys differ."""
 
     @property
     def fingerprint(self) -> dict[str, Any]:
-        """What steps' keys hold of it."""
-        return {name: value for name, value in vars(self).items() if name != "held_out" or value}
+        """What steps' keys hold of it. The fields that most runs leave empty count only where they are set."""
+        optional = ("held_out", "columns", "wrapped")
+        return {name: value for name, value in vars(self).items() if value or name not in optional}
 
     def kind(self, box: GeoBox) -> Kind:
         return "sites"
 
     def features(self) -> Features:
-        return read_features(self.file, self.layer, self.crs)
+        return read_features(self.file, self.layer, self.crs, None, self.columns)
 
     def chosen(self, features: Features) -> np.ndarray:
         """Which of the file's features belong to this source."""
@@ -130,9 +135,20 @@ class LabelShapes:
 
 def _pixels_under(x: np.ndarray, y: np.ndarray, box: GeoBox) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
     """Which of some points are on a grid, and the rows and columns of those."""
-    cols, rows = np.floor(np.array(coordinates.apply(~box.affine, x, y)) + 1e-6)
+    cols, rows = np.floor(np.array(coordinates.apply(~box.affine, longitudes.on_grid(x, box), y)) + 1e-6)
     inside = (rows >= 0) & (rows < box.height) & (cols >= 0) & (cols < box.width)
     return inside, (rows[inside].astype(int), cols[inside].astype(int))
+
+
+def _around(tree: shapely.STRtree, box: GeoBox) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of the shapes on or by a grid, in order, and those shapes with the grid's own longitudes."""
+    padded = box.pad(1)
+    west, south, east, north = coordinates.bounds_of(padded)
+    found = {turn: tree.query(shapely.box(west - turn, south, east - turn, north)) for turn in longitudes.turns(padded)}
+    numbers = np.concatenate(list(found.values()))
+    shapes = np.concatenate([longitudes.shifted(tree.geometries[own], turn) for turn, own in found.items()])
+    order = np.argsort(numbers, kind="stable")
+    return numbers[order], shapes[order]
 
 
 def burnt(tree: shapely.STRtree, box: GeoBox, small_on_top: bool = True) -> np.ndarray:
@@ -140,8 +156,7 @@ def burnt(tree: shapely.STRtree, box: GeoBox, small_on_top: bool = True) -> np.n
     takes one pixel. Where shapes overlap, the smaller wins, or else the later.
     """
     numbers = np.full(box.shape, -1, np.int32)
-    near = np.sort(tree.query(shapely.box(*coordinates.bounds_of(box.pad(1)))))
-    shapes = tree.geometries[near]
+    near, shapes = _around(tree, box)
     areas = shapely.area(shapes)
     lines_and_polygons = shapely.get_dimensions(shapes) > 0
     order = np.argsort(-areas, kind="stable") if small_on_top else np.arange(len(shapes))
@@ -178,7 +193,7 @@ class NearbyShapes(LabelShapes):
     """In longitude and latitude."""
 
     def features(self) -> Features:
-        return read_features(self.file, self.layer, self.crs, self.area)
+        return read_features(self.file, self.layer, self.crs, self.area, self.columns)
 
 
 LabelSource = LabelMap | DatedShapes | LabelShapes
@@ -197,6 +212,6 @@ def _placed(source: LabelShapes, crs: str) -> tuple[shapely.STRtree, np.ndarray]
     features = source.features()
     positions = dict(source.positions)
     classes = np.array([positions.get(value, NO_CLASS) for value in features.column(source.field)], np.uint8)
-    shapes = coordinates.moved(features.shapes, features.crs, crs)
+    shapes = longitudes.moved(features.shapes, features.crs, crs)
     usable = source.chosen(features) & (classes != NO_CLASS) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
-    return shapely.STRtree(np.where(usable, shapes, None)), classes
+    return shapely.STRtree(np.where(usable, shapes, np.array(None))), classes
