@@ -44,7 +44,7 @@ _BOOKKEEPING = {
     "lon", "lat", "id", "fid", "no", "row", "index", "unnamed0", "plotid", "sampleid", "email", "flagged",
     "flaggedreason", "collectiontime", "analysisduration", "imagerytitle", "imageryattributions", "samplegeom",
     "sampleinternalid", "confidence", "confidencecomment", "usedkml", "usedgeodash", "year", "date", "from", "to",
-    "startdate", "enddate", "geo", "systemindex",
+    "startdate", "enddate", "geo", "systemindex", "pointid", "objectid", "ogcfid", "gbifid", "glanceid",
 }  # fmt: skip
 
 

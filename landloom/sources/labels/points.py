@@ -1,5 +1,6 @@
 """Points and polygons in tables, the exports of Collect Earth Online and Earth Engine among them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -52,7 +53,8 @@ def read_points(file: File, crs: str | None, stated: Stated = ()) -> Points:
         _check_degrees(rows, x, y, place, others, stated)
     placing = {fold(heading) for heading in place.values()}
     attributes = {name: [row[name] for row in rows] for name in table.columns if fold(name) not in {"", *placing}}
-    notes = []
+    twice = [name for name, count in Counter(map(fold, table.columns)).items() if name and count > 1]
+    notes = [f"{file}: several columns are called '{name}', and the last is read. Rename the others." for name in twice]
     rivals = [other for other in others if _is_rival(other, place, rows)]
     if rivals and not columns.stated_choice(stated, columns.PLACE_ROLES):
         notes.append(
@@ -76,12 +78,14 @@ def _place(file: File, stated: Stated, projected: bool) -> Choice:
         return bool(columns.possible_places(header)), words
 
     header = max(possible_headers(file), key=merit, default=[])
+    if not header:
+        raise InputError(f"{file}: the table is empty. Check that it is the right file.")
     if given:
         return columns.as_headed(file, given, header, stated)
     choices = columns.likeliest_places(header, projected)
     if not choices:
         raise InputError(
-            f"{file}: no columns of coordinates were recognised among {', '.join(header)[:300] or 'nothing'}. Call "
+            f"{file}: no columns of coordinates were recognised among {', '.join(header)[:300]}. Call "
             f"them `lon` and `lat`, or add {columns.setting(_UNKNOWN_PLACE, stated)} to its entry under `labels`."
         )
     if len(choices) > 1:
@@ -116,7 +120,9 @@ def _check_degrees(
     bad = np.flatnonzero((np.abs(lat) > 90) | (lon < -181) | (lon > 360))
     if not len(bad):
         return
-    if not ((np.abs(lon) <= 90).all() and (np.abs(lat) <= 360).all()):
+    if len(bad) == 1 and len(rows) > 3 and bad[0] == len(rows) - 1:
+        mend = "Correct the row, or delete it if it holds totals."
+    elif not ((np.abs(lon) <= 90).all() and (np.abs(lat) <= 360).all()):
         instead = f", or else {columns.setting(others, stated)}," if others else ""
         mend = f"If they are projected, set `crs`: add a line such as `crs: EPSG:32617`{instead} under `labels`."
     else:

@@ -126,6 +126,14 @@ def test_any_heading_can_be_named(tmp_path):
     assert by_year(path, columns={"geometry": "outline", "year": "seen"}) == {2021: [0, 0]}
 
 
+def test_untidy_tables_are_not_misread(tmp_path):
+    with pytest.raises(landloom.InputError, match="no field seems to hold the class"):
+        joined(table(tmp_path, "POINT_ID,TH_LAT,TH_LONG", "1000,50.5,10.5"), year=2022)
+    with pytest.raises(landloom.InputError, match=r"line 5: .* delete it if it holds totals"):
+        joined(table(tmp_path, "lon,lat,class", *["10.5,50.5,a"] * 3, "31.5,151.5,"), year=2022)
+    assert "columns are called 'year'" in joined(table(tmp_path, "x,y,class,Year,year", "10.5,50.5,a,2021,2022"))[1]
+
+
 def test_a_projected_crs_takes_the_projected_pair(tmp_path):
     path = table(tmp_path, "lon,lat,utm_x,utm_y,class", "9.0,50.5,500000,5594216,a")
     assert read_features(File(str(path)).stamped(), None, "EPSG:32632").shapes[0] == shapely.Point(500000, 5594216)
