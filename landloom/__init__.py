@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from landloom.api.analysing import Comparison, Trial, Zone, compare, fragmentation, study, summarise, zones
     from landloom.api.assessing import assess, report, sample
     from landloom.api.exporting import export
+    from landloom.api.inspecting import inspect
     from landloom.api.mapping import demo, run
     from landloom.api.operating import cancel, clean, doctor, retry, serve, submit, update
     from landloom.api.previewing import plan
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
         Cleaning,
         Finding,
         Fragmentation,
+        Inspection,
         PlanSummary,
         ReleaseSummary,
         Sample,
@@ -37,6 +39,7 @@ _MODULES = {
     "analysing": ("Comparison", "Trial", "Zone", "compare", "fragmentation", "study", "summarise", "zones"),
     "assessing": ("assess", "report", "sample"),
     "exporting": ("export",),
+    "inspecting": ("inspect",),
     "mapping": ("demo", "run"),
     "previewing": ("plan",),
     "operating": ("cancel", "clean", "doctor", "retry", "serve", "submit", "update"),
@@ -45,6 +48,7 @@ _MODULES = {
         "Cleaning",
         "Finding",
         "Fragmentation",
+        "Inspection",
         "PlanSummary",
         "ReleaseSummary",
         "Sample",
@@ -65,6 +69,7 @@ __all__ = [
     "Finding",
     "Fragmentation",
     "InputError",
+    "Inspection",
     "LandloomError",
     "PlanSummary",
     "ReleaseSummary",
@@ -86,6 +91,7 @@ __all__ = [
     "export",
     "fragmentation",
     "init",
+    "inspect",
     "plan",
     "releases",
     "report",

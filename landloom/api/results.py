@@ -31,6 +31,20 @@ class PlanSummary:
 
 
 @dataclass(frozen=True)
+class Inspection:
+    groups: list[dict[str, Any]]
+    """Scenes that were read alike. Each has its `scenes`, an `example` file, and `facts`, which have a `value` and an
+    `origin`: stated, read or guessed.
+    """
+    skipped: list[dict[str, str]]
+    """Each has a `path` and a `reason`."""
+    notes: list[str]
+    faults: list[str]
+    """What a run would be refused for."""
+    picture: str | None
+
+
+@dataclass(frozen=True)
 class TileStatus:
     id: str
     state: str

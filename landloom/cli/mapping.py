@@ -1,4 +1,4 @@
-"""The commands that make maps: demo, init, plan, run, status and export."""
+"""The commands that make maps: demo, init, inspect, plan, run, status and export."""
 
 import os
 import shlex
@@ -14,7 +14,7 @@ from landloom.cli import common as cli
 from landloom.cli.common import app
 
 if TYPE_CHECKING:
-    from landloom.api.results import Status
+    from landloom.api.results import Inspection, Status
 
 _LISTED = 12
 
@@ -78,6 +78,38 @@ def init(
 ) -> None:
     """Write a run file for the data in some folders."""
     print(landloom.init(*(paths or ()), out=out, name=name, year=year))
+
+
+@app.command()
+def inspect(
+    source: Annotated[str, typer.Argument(metavar="PATH_OR_RUN", help="Imagery, a manifest or a run file.")],
+    out: Annotated[str, typer.Option("--out", "-o", help="The picture to write.")] = "inspection.png",
+    json: cli.Json = False,
+) -> None:
+    """Show what some imagery is taken for, and draw a few dates of it."""
+    found = landloom.inspect(source, out=out)
+    if json:
+        cli.print_json(found)
+    else:
+        _print_inspection(found)
+    if found.faults:
+        raise typer.Exit(2)
+
+
+def _print_inspection(found: "Inspection") -> None:
+    marks = {"stated": "  (stated)", "read": "", "guessed": "  (GUESSED)"}
+    for group in found.groups:
+        print(f"{group['scenes']} scene(s) like {group['example']}")
+        for name, fact in group["facts"].items():
+            print(f"    {name:<8}{fact['value']}{marks[fact['origin']]}")
+    by_reason: dict[str, list[str]] = {}
+    for skipped in found.skipped:
+        by_reason.setdefault(skipped["reason"], []).append(skipped["path"])
+    for reason, paths in by_reason.items():
+        print(f"Skipped:  {paths[0]}{f' and {len(paths) - 1} more' if paths[1:] else ''}: {reason}")
+    for word, lines in (("Note:", found.notes), ("Fault:", found.faults), ("Picture:", filter(None, [found.picture]))):
+        for line in lines:
+            print(f"{word:<10}{line}")
 
 
 @app.command()

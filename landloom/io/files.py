@@ -148,8 +148,8 @@ def _sidecar_stamps(shapefile: File) -> Iterator[str]:
             yield File(url, access=shapefile.access).stamped().stamp
 
 
-def _source_stamps(vrt: File, visited: set[str]) -> Iterator[str]:
-    """Of the files that a VRT reads, and that those read. GDAL will say so if one is missing."""
+def sources_of(vrt: File) -> Iterator[File]:
+    """The files that a VRT reads, but for those on the web."""
     try:
         elements = list(ElementTree.fromstring(vrt.read()).iter())
     except ElementTree.ParseError:
@@ -158,8 +158,14 @@ def _source_stamps(vrt: File, visited: set[str]) -> Iterator[str]:
         {each.text for each in elements if each.text and each.tag in ("SourceFilename", "SourceDataset")}
     ):
         name = quoted[1] if (quoted := re.search('"(.+)"', name)) else name  # as in NETCDF:"a.nc":red
-        source = File(resolve(name.replace("/vsis3/", "s3://"), parent(vrt.url)), access=vrt.access)
-        if source.url not in visited and not name.startswith(("/vsicurl", "http")):
+        if not name.startswith(("/vsicurl", "http")):
+            yield File(resolve(name.replace("/vsis3/", "s3://"), parent(vrt.url)), access=vrt.access)
+
+
+def _source_stamps(vrt: File, visited: set[str]) -> Iterator[str]:
+    """Of the files that a VRT reads, and that those read. GDAL will say so if one is missing."""
+    for source in sources_of(vrt):
+        if source.url not in visited:
             visited.add(source.url)
             with suppress(InputError):
                 yield _stamp(source._info())

@@ -20,14 +20,14 @@ from landloom.errors import InputError
 from landloom.geo import coordinates, warp
 from landloom.geo.gdal import gdal_settings
 from landloom.geo.windows import Window
-from landloom.io import archives, hdf4, tiff_ahead, tiff_tiles, zarr_cubes
+from landloom.io import archives, cubes, hdf4, tiff_ahead, tiff_tiles
 from landloom.io.addresses import is_remote
 from landloom.io.files import File, refuse_web_page
 from landloom.io.ranges import RemoteSource
 
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
 
-_FORMATS = (".tif", ".tiff", ".gtif", ".img", ".jp2", ".nc", ".nc4", ".vrt")
+_FORMATS = (".tif", ".tiff", ".gtif", ".img", ".dat", ".bsq", ".jp2", ".nc", ".nc4", ".vrt")
 
 
 def _locate(file: File) -> str | RemoteSource:
@@ -196,6 +196,7 @@ def keep_open(threads: int = 1) -> Iterator[None]:
             dataset.close()
             tiff_ahead.forget(dataset.file)
         _open.datasets = None
+        cubes.close_files()
 
 
 @contextmanager
@@ -247,20 +248,20 @@ class Band:
         return bool(self.file.inner) and self.file.outer.url.lower().endswith(".hdf")
 
     @property
-    def _in_zarr(self) -> bool:
-        return bool(self.file.inner) and self.file.outer.url.lower().endswith(".zarr")
+    def _in_cube(self) -> bool:
+        return bool(self.file.inner) and cubes.is_cube(self.file.outer)
 
     def grid(self) -> GeoBox:
-        if self._in_zarr:
-            return zarr_cubes.variable(self.file).grid
+        if self._in_cube:
+            return cubes.variable(self.file).grid
         if self.in_hdf:
             return hdf4.variable(self.file).grid
         with opened(self.file) as dataset:
             return dataset.box
 
     def _stored(self, window: Window, quickly: bool = False) -> np.ndarray:
-        if self._in_zarr:
-            return without_huge(zarr_cubes.read(self.file, self.index, window))
+        if self._in_cube:
+            return without_huge(cubes.read(self.file, self.index, window))
         if self.in_hdf and (margin := hdf4.margin(self.file, window)) is not None:
             return margin
         with opened(self.file) as dataset:
@@ -286,6 +287,10 @@ class Band:
 
     def overview(self, side: int) -> tuple[np.ndarray, GeoBox]:
         """Stored values on a coarse grid over the whole file, of at most `side` pixels a side, and that grid."""
+        if self._in_cube:
+            grid = self.grid()
+            values = cubes.read(self.file, self.index, Window.whole(grid), -(-max(grid.shape) // side))
+            return without_huge(values), grid.zoom_to(values.shape)
         with opened(self.file) as dataset:
             values, grid = dataset.reduced(-(-max(dataset.gdal.shape) // side), [self.index])
         return values[0], grid
@@ -293,13 +298,13 @@ class Band:
     def gaps(self) -> list[float]:
         """The stored values that mean no data."""
         if self.in_hdf:
-            own = hdf4.variable(self.file).fill
-        elif self._in_zarr:
-            own = zarr_cubes.variable(self.file).fill
+            own = [hdf4.variable(self.file).fill]
+        elif self._in_cube:
+            own = [*cubes.variable(self.file).gaps]
         else:
             with opened(self.file) as dataset:
-                own = dataset.gdal.nodatavals[min(self.index, dataset.gdal.count) - 1]
-        return list(dict.fromkeys(tag for tag in (self.nodata, own) if tag is not None and abs(tag) <= 1e19))
+                own = [dataset.gdal.nodatavals[min(self.index, dataset.gdal.count) - 1]]
+        return list(dict.fromkeys(tag for tag in (self.nodata, *own) if tag is not None and abs(tag) <= 1e19))
 
     def physical(self, stored: np.ndarray) -> np.ndarray:
         """Stored values as float32, with NaN for gaps."""

@@ -3,7 +3,6 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
 from landloom.errors import InputError
@@ -16,15 +15,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SECONDS = {
-    "day": 86_400,
-    "hour": 3600,
-    "minute": 60,
-    "second": 1,
-    "millisecond": 1e-3,
-    "microsecond": 1e-6,
-    "nanosecond": 1e-9,
-}
 _DATE_IN_NAME = re.compile(r"(?<!\d)(19[7-9]\d|20\d\d)[-_.m]?(?:(\d\d)[-_.]?(\d\d)|(\d{3}))(?!\d)")
 _YEAR = re.compile(r"(?<!\d)(19[7-9]\d|20\d\d)(?!\d)")
 _WORDY_DATES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%Y %B %d")
@@ -113,16 +103,6 @@ def _date(*parts: int) -> date | None:
         return date(*parts)
     except ValueError:
         return None
-
-
-def dates_since(units: str, times: Iterable[float]) -> list[date]:
-    """The dates of a CF time axis, whose units are like `hours since 1800-01-01`; none if they are not."""
-    found = re.match(r"(\w+?)s? since (\d+)-(\d+)-(\d+)(?:[ T](\d+):(\d+))?", units)
-    if not found or found[1] not in _SECONDS:
-        return []
-    year, month, day, hour, minute = (int(part or 0) for part in found.groups()[1:])
-    start = datetime(year, month, day, hour, minute)
-    return [(start + timedelta(seconds=float(time) * _SECONDS[found[1]])).date() for time in times]
 
 
 def date_in(name: str) -> date | None:

@@ -24,6 +24,7 @@ from landloom.settings.legends import read_legend
 from landloom.settings.runfile import Imagery
 from landloom.sources import modis
 from landloom.sources.imagery import exports, gweld, manifest
+from landloom.sources.imagery.containers.layers import ENDINGS
 from landloom.sources.imagery.products import parse_name
 from landloom.sources.imagery.scene import Skipped
 from landloom.sources.imagery.sentinel2 import collecting, names
@@ -82,9 +83,10 @@ def _imagery_among(files: Sequence[File], skipped: list[Skipped]) -> list[File]:
 
     not_sentinel = set(collecting.from_files((file, file.url) for file in files)[1])
     named = [file for file in files if file not in not_sentinel or by_name(file)]
-    rest = [file.stamped() for file in set(files) - set(named) if file.name.lower().endswith(exports.ENDINGS)]
+    rest = [file.stamped() for file in set(files) - set(named) if file.name.lower().endswith(ENDINGS)]
     rest = sorted((file for file in rest if not modis.is_modis(file.name)), key=lambda file: file.url)
-    exported = {file.outer.url for scene in exports.read(rest, skipped, []) for file in scene.files()}
+    scenes = exports.read(dict.fromkeys(rest), exports.Account(skipped))
+    exported = {file.outer.url for scene in scenes for file in scene.files()}
     return named + [file for file in rest if file.url in exported]
 
 

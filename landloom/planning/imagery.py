@@ -149,7 +149,7 @@ def _require_epochs(run: RunFile, inventory: Inventory, empty: Sequence[int], an
             f"{imagery_names(run)}: no scene meets the area. Check `area` ([west, south, east, north]) and `grid`."
         )
     epochs = nowhere or empty
-    theirs = [each for each in inventory.skipped if str(epochs[0]) in each.path]
+    theirs = [each for each in inventory.skipped if str(epochs[0]) in each.path and not each.is_of_bands]
     years = inventory.years - set(nowhere) if run.calendar == JANUARY else inventory.years
     if theirs and nowhere:
         raise InputError(

@@ -19,6 +19,7 @@ from landloom.settings.legends import Legend
 from landloom.settings.runfile import Labels, RunFile
 from landloom.sources import seasons
 from landloom.sources.ancillary import air, layers, modis_reflectance
+from landloom.sources.imagery.checks import check_values
 from landloom.sources.imagery.plausibility import check_reflectance
 from landloom.sources.imagery.quality import sees_cloud
 from landloom.sources.imagery.scene import REFLECTIVE, Scene
@@ -45,8 +46,9 @@ def make_plan(run: RunFile, frozen: Inventory | None = None, published: Sequence
     notes = found.notes + _season_notes(run, found.laid)
     with keep_open():
         check_reflectance(scenes, run.calendar)
+        notes += check_values(scenes, run.calendar)
         census: list[str] = []
-        legend, labels = join_labels(run.labels, ground_of(tiles), run.epochs, notes, None, run.calendar, census)
+        legend, labels = join_labels(run.labels, ground_of(tiles), run.epochs, notes, None, run.calendar, census, tiles)
         notes += _kind_notes(legend)
         if run.reference:
             File(run.reference).stamped()  # so that a missing one is refused now

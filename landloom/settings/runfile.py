@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from landloom.io.addresses import Access, route_of, routed, split_route
+from landloom.io.text import date_readings, fold
 from landloom.settings import stages
 from landloom.settings.sections import Location, MethodSettings, Section
 from landloom.settings.years import YearStart
@@ -26,6 +27,12 @@ def _lower(value: Any) -> Any:
 
 Year = Annotated[int, Field(ge=1972, le=2200)]
 RecipeSettings = TypeVar("RecipeSettings", bound=MethodSettings)
+
+
+def _is_date_or_pattern(text: str) -> bool:
+    if fields := re.findall("%(.?)", text):
+        return len(set(fields)) == len(fields) and set(fields) <= set("Yymbdj") and bool({"Y", "y"} & set(fields))
+    return bool(re.fullmatch(r"19[7-9]\d|2[01]\d\d", text)) or "plain" in date_readings(text)
 
 
 def _exactly_one(section: Section, *keys: str) -> None:
@@ -92,6 +99,33 @@ class Source(Section):
         return route_of(self.endpoint, self.profile)
 
 
+Numbers = Annotated[tuple[int, ...], BeforeValidator(_listed)]
+BandName = Annotated[
+    Literal["blue", "green", "red", "nir", "swir1", "swir2", "ndvi", "evi", "nbr", "mask", "none"],
+    BeforeValidator(lambda value: _lower("none" if value is None else value)),
+]
+Coding = Annotated[
+    Literal["qa_pixel", "pixel_qa", "bqa", "scl", "fmask", "python_fmask", "hls_fmask", "force_qai", "none"],
+    BeforeValidator(_lower),
+]
+
+
+class MaskCodes(Section):
+    clear: Numbers = Field((), description="The values of clear pixels. If they are given, all others are masked.")
+    cloud: Numbers = Field((), description="The values of cloud.")
+    shadow: Numbers = Field((), description="The values of cloud shadow.")
+    snow: Numbers = Field((), description="The values of snow.")
+    nodata: Numbers = Field((), description="The values of pixels without data.")
+    bits: bool = Field(False, description="Whether these numbers are bits, counted from 0, and not values.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        numbers = [*self.clear, *self.cloud, *self.shadow, *self.snow, *self.nodata]
+        if not numbers or (self.bits and not 0 <= min(numbers) <= max(numbers) < 16):
+            raise ValueError("list the values of some states, as in {cloud: [1]}; or with `bits`, bits from 0 to 15.")
+        return self
+
+
 class Imagery(Source):
     path: Location | None = Field(None, description="A folder, glob, tar or URL. The format is recognised.")
     manifest: Location | None = Field(None, description="A CSV of `path,date,band[,index,scale,offset,nodata,sensor]`.")
@@ -106,11 +140,44 @@ class Imagery(Source):
     exclude: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
         (), description="Names of scenes to leave out; `*` matches anything."
     )
+    bands: tuple[BandName, ...] | dict[str, BandName] | None = Field(
+        None,
+        description="For `path`: the bands of a stack in their order; or a mapping from a band's description or "
+        "number, or a word of a file's name, to what it is.",
+    )
+    sensor: str | None = Field(
+        None,
+        pattern=r"(?i)^(tm|etm\+?|oli|msi|(l[cote]0?|l|landsat[-_ ]?)[45789]|(s|sentinel[-_ ]?)2[a-d]?)$",
+        description="`TM`, `ETM`, `OLI` or `MSI`, or a satellite such as `LC09` or `S2B`.",
+    )
+    date: Annotated[str | None, BeforeValidator(lambda value: value if value is None else str(value))] = Field(
+        None,
+        description="For `path`: where the date stands in the names of bands, files or folders, by `%Y`, `%y`, `%m`, "
+        "`%b`, `%d` and `%j`, with `*` and `?` for anything; or else the date or year itself.",
+    )
+    scale: float | dict[BandName, float] | None = Field(
+        None, description="Reflectance is the stored value × `scale` + `offset`. A mapping gives one for each band."
+    )
+    offset: float | dict[BandName, float] | None = Field(None, description="With `scale`, by default 0.")
+    nodata: float | None = Field(None, description="A stored value that means no data, beside any in the file's tag.")
+    mask: Coding | MaskCodes | None = Field(None, description="The mask's coding, by its name or by its codes.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         _exactly_one(self, "path", "manifest", "stac")
+        if not self.path and (self.bands or self.date):
+            raise ValueError("`bands` and `date` describe the files of a `path`. Remove them.")
+        if "mask" in self.band_mapping.values() and not self.mask:
+            raise ValueError("a band is called `mask`. Give its coding too, as with `mask: {cloud: [1]}`.")
+        if self.date and not _is_date_or_pattern(self.date):
+            raise ValueError(f'`date: {self.date}` gives no year. Write it like "%Y%m%d", "%Y%j" or 2001-03-24.')
         return self
+
+    @property
+    def band_mapping(self) -> dict[str, str]:
+        """Our names by the files' own, folded, or by number. That of a band which is left out is empty."""
+        pairs = self.bands.items() if isinstance(self.bands, dict) else enumerate(self.bands or (), 1)
+        return {fold(str(own)): "" if name == "none" else name for own, name in pairs}
 
     @property
     def reached_by(self) -> str:

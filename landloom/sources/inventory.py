@@ -18,6 +18,7 @@ from landloom.sources.imagery import formats, modis_series
 from landloom.sources.imagery.scaling import as_stored
 from landloom.sources.imagery.scene import Scene, Skipped, advice_to_exclude
 from landloom.sources.imagery.sentinel2.scenes import scenes_of
+from landloom.sources.imagery.stated import as_stated, stated_facts
 from landloom.sources.search import TRIED, Inventory, Search, stamped_if_there
 
 _RESCALED = "holds floats that have been scaled already, and is read as reflectance"
@@ -55,6 +56,7 @@ def take_inventory(
     wanted = [scene for scene in found if scene.date.year in years]
     inventory.unwanted += len(found) - len(wanted)
     stated = search.grids if len(wanted) > _PROBED else {}
+    stating = search.stating
     del search, products, granules, found  # a nation's products take as much memory as its scenes
     inventory.scenes = []
     located = _all_located(wanted, stated)
@@ -62,7 +64,17 @@ def take_inventory(
         located = [_believed(each, inventory.notes) if isinstance(each, Scene) else each for each in located]
     inventory.skipped += [entry for entry in located if isinstance(entry, Skipped)]
     inventory.scenes = sorted((scene for scene in located if isinstance(scene, Scene)), key=lambda s: (s.date, s.id))
+    if stating:
+        inventory.scenes = [_as_stated(scene, stating, inventory) for scene in inventory.scenes]
+    inventory.skipped = list(dict.fromkeys(inventory.skipped))
     return inventory
+
+
+def _as_stated(scene: Scene, stating: dict[str, Imagery], inventory: Inventory) -> Scene:
+    if (entry := stating.get(next(iter(scene.bands.values())).file.outer.url)) is None:
+        return scene
+    inventory.origins.setdefault(scene.id, {}).update(dict.fromkeys(stated_facts(entry), "stated"))
+    return as_stated(scene, entry)
 
 
 def _first_that_opens(files: Sequence[File]) -> list[File]:

@@ -5,14 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-import rasterio
-
-from landloom.errors import InputError
-from landloom.geo.gdal import gdal_settings
-from landloom.io import archives, hdf4
+from landloom.io import cubes, hdf4
 from landloom.io.files import File
-from landloom.io.rasters import Band, opened
-from landloom.io.text import dates_since, fold
+from landloom.io.rasters import Band
+from landloom.io.text import fold
 
 PRODUCT = re.compile(r"M[OYC]D\d\d[A-Z]\d?", re.IGNORECASE)
 _NATIVE = re.compile(
@@ -98,20 +94,11 @@ def granules(file: File) -> Iterator[Granule]:
 
 
 def netcdf_layers(file: File) -> list[str]:
-    try:
-        with gdal_settings(), rasterio.open(archives.local_path(file)) as source:
-            return [name.rpartition(":")[2] for name in source.subdatasets] or [source.tags(1)["NETCDF_VARNAME"]]
-    except (rasterio.errors.RasterioError, IndexError, KeyError) as error:
-        raise InputError(f"{file}: cannot be read as netCDF ({error}). It may be cut short: fetch it again.") from None
+    found = cubes.cube(file)
+    return [*found.variables, *found.faults]
 
 
 def netcdf_dates(layer: File) -> list[date]:
-    """The date of each band; none if there is no time axis.
-
-    AppEEARS calls its calendar Julian, but from 1900 to 2099 that counts days just as ours does.
-    """
-    with opened(layer) as dataset:
-        tags = dataset.gdal.tags()
-    axis = next((name for name in ("time", "valid_time") if f"{name}#units" in tags), "time")
-    times = re.findall(r"-?[\d.]+(?:e[+-]?\d+)?", tags.get(f"NETCDF_DIM_{axis}_VALUES", ""))
-    return dates_since(tags.get(f"{axis}#units", ""), map(float, times))
+    """The date of each band; none if there is no time axis."""
+    days = [plane.day for plane in cubes.variable(layer).planes] if cubes.is_cube(layer.outer) else []
+    return [day if isinstance(day, date) else date(day, 7, 1) for day in days if day]

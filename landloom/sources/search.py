@@ -1,7 +1,7 @@
 """Going through the sources of imagery, and giving each file to its product or a reason why not."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatch
@@ -11,15 +11,17 @@ from shapely.geometry.base import BaseGeometry
 
 from landloom.errors import InputError
 from landloom.io import archives
-from landloom.io.files import File, find
+from landloom.io.files import File, find, sources_of
 from landloom.settings.runfile import Imagery
 from landloom.sources import modis
 from landloom.sources.catalogues import stac
-from landloom.sources.imagery import collection2, exports, formats, gweld, manifest
+from landloom.sources.imagery import collection2, exports, formats, gweld, manifest, masks
+from landloom.sources.imagery.containers.layers import ENDINGS
 from landloom.sources.imagery.products import Product, layer_name, parse_name
-from landloom.sources.imagery.scene import Scene, Skipped
+from landloom.sources.imagery.scene import Origin, Scene, Skipped
 from landloom.sources.imagery.sentinel2 import collecting, names
 from landloom.sources.imagery.sentinel2.names import Granule
+from landloom.sources.imagery.stated import stated_facts
 
 _SIDECARS = (".aux.xml", ".ovr", ".msk", ".tfw", ".prj", ".hdr", ".vat.dbf", ".vat.cpg")
 _UNFINISHED = (".part", ".crdownload", ".partial", ".download")
@@ -38,6 +40,8 @@ class Inventory:
     """The scenes of other years."""
     samples: list[File] = field(default_factory=list)
     """A file of each source, which has been opened."""
+    origins: dict[str, dict[str, Origin]] = field(default_factory=dict)
+    """By scene, the facts that were not simply read."""
 
 
 def _has_bands(product: Product) -> bool:
@@ -67,10 +71,11 @@ class Search:
         self.composites: dict[tuple[object, ...], Scene] = {}
         self.grids: dict[str, GeoBox] = {}
         """What a catalogue says of products, by their id."""
-        self.damaged: list[tuple[File, Product | None, InputError]] = []
-        self.others: list[File] = []
-        """Rasters that are no band of a product."""
-        self._entries: list[Imagery] = []
+        self.damaged: list[tuple[File, Product | None, InputError, Imagery]] = []
+        self.others: dict[File, Imagery] = {}
+        """Rasters that are no band of a product, each with the entry that led to it."""
+        self.stating: dict[str, Imagery] = {}
+        """The entries that state facts, by the address of each of their files."""
 
     def skip(self, what: object, reason: str) -> None:
         self.found.skipped.append(Skipped(str(what), reason))
@@ -83,11 +88,12 @@ class Search:
 
     def add(self, entry: Imagery, area: BaseGeometry | None) -> list[File]:
         """Gives a few of the source's files."""
-        self._entries.append(entry)
         files: list[File] = []
         if entry.manifest:
             listed = manifest.read(File(entry.manifest, access=entry.reached_by))
+            listed = listed if entry.mask else masks.with_fmask_told(listed, self.found.notes)
             self.found.scenes += [scene for scene in listed if not self.excluded(scene.id, entry)]
+            self._note_stating((file for scene in listed for file in scene.files()), entry)
             files = [next(scene.files()) for scene in listed]
         elif entry.stac:
             for listing in stac.list_items(entry, self.years, area):
@@ -97,9 +103,11 @@ class Search:
                 named = listing.granule or next(filter(None, (parse_name(file.name) for file in own)), None)
                 if named and listing.grid:
                     self.grids[named.id] = listing.grid
+                self._note_stating(own, entry)
                 files += [file for file in own if _IMAGE.search(file.name)][:1]
         elif entry.path:
             files = find(entry.path, entry.reached_by)
+            self._note_stating(files, entry)
             packed = [file for file in files if archives.is_archive(file.url)]
             self.sort_with_paths([(file, file.url) for file in files if not archives.is_archive(file.url)], entry)
             with ThreadPoolExecutor(4) as pool:
@@ -108,11 +116,27 @@ class Search:
         images = [file for file in files if _IMAGE.search(file.name)]
         return images[:: -(-len(images) // TRIED) or 1]
 
+    def _note_stating(self, files: Iterable[File], entry: Imagery) -> None:
+        if stated_facts(entry):
+            self.stating |= dict.fromkeys((file.outer.url for file in files), entry)
+
     def sort_with_paths(self, files: Sequence[tuple[File, str]], entry: Imagery) -> None:
-        """Sentinel-2's files are known by their folders."""
+        """Sentinel-2's files are known by their folders. Files whose bands or dates are stated are no products."""
+        if entry.bands or entry.date:
+            return self._sort_described([file for file, _ in files], entry)
         granules, rest = collecting.from_files(pair for pair in files if not pair[1].lower().endswith(_UNFINISHED))
         self.add_sentinel(granules, entry)
         self.sort([*rest, *(file for file, path in files if path.lower().endswith(_UNFINISHED))], entry)
+
+    def _sort_described(self, files: Iterable[File], entry: Imagery) -> None:
+        for file in files:
+            if file.name.lower().endswith(ENDINGS):
+                if not self.excluded(file.name.rpartition(".")[0], entry):
+                    self.others[file] = entry
+            elif file.name.lower().endswith(_UNFINISHED):
+                self.skip(file, "an unfinished download")
+            elif not file.name.lower().endswith(_SIDECARS):
+                self.skip(file, "not a format of imagery that is read")
 
     def add_sentinel(self, granules: Iterable[Granule], entry: Imagery) -> None:
         for granule in granules:
@@ -133,9 +157,7 @@ class Search:
         try:
             return archives.members_of(archive)
         except InputError as fault:
-            if named and named.collection == 2 and named.path:  # fail only the tiles that need it
-                return [archive.stamped().part(name) for name in formats.usual_files(named)]
-            self.damaged.append((archive, named, fault))
+            self.damaged.append((archive, named, fault, entry))
             return []
 
     def sort(self, files: Iterable[File], entry: Imagery) -> None:
@@ -156,7 +178,7 @@ class Search:
             if product:
                 if (layer := layer_name(product, name)) is None:
                     if product.id not in left_out:
-                        self.others.append(file)
+                        self.others[file] = entry
                 elif layer and product.layers.setdefault(layer, file).url != file.url:
                     product.spares.append((layer, file))
             elif gweld.NAME.match(name):
@@ -166,20 +188,21 @@ class Search:
                     self.granules += modis.granules(file.stamped())
             elif modis.is_modis(name):
                 self.skip(file, "a MODIS product, which is not imagery for a 30 m map")
-            elif name.lower().endswith(exports.ENDINGS):
-                if not self.excluded(name.rpartition(".")[0], entry):
-                    self.others.append(file)
-            elif not name.lower().endswith(_SIDECARS):
-                self.skip(file, "not a format of imagery that is read")
+            else:
+                self._sort_described([file], entry)
 
     def read_others(self) -> None:
         """Stacks and cubes, unless a manifest lists them. A stack takes its product's quality layers."""
+        self._settle_damaged_archives()
+        self._describe_unreadable_products()
         listed = {file.outer.url for scene in self.found.scenes for file in scene.files()}
-        others = [stamped_if_there(file) for file in dict.fromkeys(self.others) if file.url not in listed]
-        for scene in exports.read(others, self.found.skipped, self.found.notes):
+        others = {stamped_if_there(file): entry for file, entry in self.others.items() if file.url not in listed}
+        account = exports.Account(self.found.skipped, self.found.notes, self.found.origins)
+        entries = list({id(entry): entry for entry in others.values()}.values())
+        for scene in self._without_mosaics(exports.read(others, account)):
             named = parse_name(scene.id)
             product = self.products.get(named.id) if named else None
-            if any(self.excluded(scene.id, entry) for entry in self._entries):
+            if any(self.excluded(scene.id, entry) for entry in entries):
                 continue
             if product and _has_bands(product):
                 self.skip(next(scene.files()), "the product's own bands are used")
@@ -188,10 +211,35 @@ class Search:
                 self.found.scenes.append(replace(scene, flags=flags | scene.flags))
         stacked = {named.id for file in others if (named := parse_name(file.name))}
         self.products = {name: each for name, each in self.products.items() if _has_bands(each) or name not in stacked}
-        for archive, named, fault in self.damaged:
-            if not named or named.id not in {*self.products, *(each.id for each in self.sentinel.values())}:
+
+    def _settle_damaged_archives(self) -> None:
+        for archive, named, fault, entry in self.damaged:
+            if named and named.id in {*self.products, *(each.id for each in self.sentinel.values())}:
+                self.skip(archive, "the archive is damaged, and another copy is used")
+            elif named and named.collection == 2 and named.path:  # fail only the tiles that need it
+                self.sort([archive.stamped().part(name) for name in formats.usual_files(named)], entry)
+            else:
                 raise fault
-            self.skip(archive, "the archive is damaged, and another copy is used")
+
+    def _describe_unreadable_products(self) -> None:
+        """Bands under a product's name but in no format of it are read like any files, if their scale is stated."""
+        for name, product in list(self.products.items()) if self.stating else ():
+            files = [*product.layers.values(), *(file for _, file in product.spares)]
+            entry = self.stating.get(files[0].outer.url) if files else None
+            if entry and entry.scale is not None and not any(read(product) for read in formats.READERS):
+                del self.products[name]
+                self._sort_described(files, entry)
+
+    def _without_mosaics(self, scenes: Sequence[Scene]) -> Iterator[Scene]:
+        """A VRT adds nothing beside the files that it is made of, if those are read themselves."""
+        used = {file.url for scene in scenes for file in scene.files()}
+        for scene in scenes:
+            files = list(dict.fromkeys(scene.files()))
+            sources = [[*sources_of(file)] if file.url.lower().endswith(".vrt") else [] for file in files]
+            if all(own and all(source.url in used for source in own) for own in sources):
+                self.found.skipped += [Skipped(str(file), "the files that it is made of are used") for file in files]
+            else:
+                yield scene
 
     def add_composite(self, file: File, entry: Imagery) -> None:
         if (day := gweld.month_of(file.name)) is None:

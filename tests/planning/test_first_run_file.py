@@ -55,7 +55,7 @@ def test_init_gives_the_cause_when_it_finds_nothing(small, tmp_path):
     with pytest.raises(landloom.InputError, match="If they are projected"):
         landloom.init(f"{small.folder}/scenes", tmp_path / "labels", out=tmp_path / "run.yaml")
     write_tif(tmp_path / "images/june.tif", np.arange(600, dtype=np.int16).reshape(6, 10, 10))
-    with pytest.raises(landloom.InputError, match=r"june\.tif: .*list it in a manifest"):
+    with pytest.raises(landloom.InputError, match=r"june\.tif: .*`bands: \[blue, green"):
         landloom.init(tmp_path / "images", out=tmp_path / "run.yaml")
 
 

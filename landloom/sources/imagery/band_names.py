@@ -15,6 +15,9 @@ _NAMES = {fold(name): name for name in (*BANDS, *MASKS)} | {
     "swir16": "swir1",
     "swir22": "swir2",
     "cfmask": "fmask",
+    "oafmask": "fmask",
+    "nir1": "nir",
+    "qualitysceneclassification": "scl",
 }
 _NUMBERED = re.compile(r"(sr)?b(?:and)?0?(\d\d?)a?")
 _MSI_NUMBERS = {2: "blue", 3: "green", 4: "red", 8: "nir", 11: "swir1", 12: "swir2"}
@@ -27,6 +30,9 @@ class Platform(NamedTuple):
 
     landsat: int = 0
     sentinel: str = ""
+
+
+_SENSORS = {"tm": Platform(5), "etm": Platform(7), "oli": Platform(8), "msi": Platform(sentinel="S2")}
 
 
 def common_name(text: str) -> str | None:
@@ -49,7 +55,7 @@ def is_narrow_nir(text: str) -> bool:
 
 
 def is_broad_nir(text: str) -> bool:
-    return fold(text) in ("b8", "b08", "nir")
+    return fold(text) in ("b8", "b08", "nir", "broadnir")
 
 
 def platform_in(text: str) -> Platform:
@@ -58,6 +64,11 @@ def platform_in(text: str) -> Platform:
         return Platform(int(landsat[1]))
     sentinel = _SENTINEL.search(text.upper())
     return Platform(sentinel=f"S2{sentinel[1] or ''}") if sentinel else Platform()
+
+
+def sensor_named(text: str) -> Platform:
+    """From a name such as `TM`, `OLI` or `S2A`."""
+    return _SENSORS.get(fold(text)) or platform_in(text)
 
 
 def by_numbers(names: Collection[str]) -> Platform:

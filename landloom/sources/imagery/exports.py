@@ -1,243 +1,238 @@
-"""Imagery that says what it is without being a product as delivered: stacks, cubes and FORCE's datacubes."""
+"""From the described layers of stacks and cubes to scenes. Every layer goes into one, or is named with the reason."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
 
 from landloom.errors import InputError
 from landloom.geo import coordinates
-from landloom.io import zarr_cubes
+from landloom.io import cubes
 from landloom.io.files import File, parent
 from landloom.io.rasters import Band, opened
-from landloom.io.text import date_in, date_readings, fold, year_in
-from landloom.sources import modis
-from landloom.sources.imagery import band_names
+from landloom.settings.runfile import Imagery
+from landloom.sources.imagery import band_names, force, masks, stated
 from landloom.sources.imagery.band_names import Platform
-from landloom.sources.imagery.products import parse_name
+from landloom.sources.imagery.description import MASK, Described, Description, UnusableError, describe, to_add
 from landloom.sources.imagery.scaling import COLLECTION_2, likely_scaling
-from landloom.sources.imagery.scene import BANDS, INDEX_BANDS, REFLECTIVE, Scene, Skipped
+from landloom.sources.imagery.scene import BANDS, INDEX_BANDS, REFLECTIVE, Origin, Scene, Skipped
 from landloom.sources.imagery.sentinel2 import offsets
 
-ENDINGS = (".tif", ".tiff", ".gtif", ".img", ".jp2", ".vrt", ".nc", ".nc4", ".zarr")
-_CUBES = (".nc", ".nc4", ".zarr")
-_FORCE = re.compile(r"(\d{8})_LEVEL2_(LND0\d|SEN2\w)_(\w{3})\.tif", re.IGNORECASE)
-_FORCE_MSI = (1, 2, 3, 8, 9, 10)  # where blue to swir2 are among its ten bands
-_DATE_TAGS = ("dateacquired", "acquisitiondate", "acquisitiondatetime", "sensingtime", "date", "datetime")
-_MEND = "list it in a manifest to use it"
 _PROBED = 6  # scenes of one kind
+_COPY = re.compile(r" \(\d+\)| - Copy")
 
 
-class UnusableError(Exception):
-    """Why a file is not imagery that can be used."""
+@dataclass
+class Account:
+    """What is to be said of the files, beside their scenes."""
+
+    skipped: list[Skipped] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    origins: dict[str, dict[str, Origin]] = field(default_factory=dict)
+    """By scene, the facts that were not simply read."""
+
+    def skip(self, what: object, reason: str) -> None:
+        self.skipped.append(Skipped(str(what), reason))
+
+    def skip_bands(self, file: File, labels: Sequence[str], reason: str) -> None:
+        self.skipped.append(Skipped.of_bands(file, labels, reason))
 
 
 @dataclass(frozen=True)
-class Layer:
-    band: Band
-    label: str
-    """What the file calls it."""
-    day: date | int | None
-    """A bare year is a composite's."""
+class _Place:
+    """What the layers of one scene have in common."""
+
+    day: date | int
+    platform: Platform
+    bounds: coordinates.Bounds
+    entry: int
+    """The identity of the run file's."""
 
 
-def is_cube(file: File) -> bool:
-    return file.url.lower().endswith(_CUBES)
+@dataclass(frozen=True)
+class _Kind:
+    """Scenes of one cube, or of one folder and data type, are taken to share a scaling and their masks' coding."""
+
+    source: str
+    dtype: str
+    maybe_level_1: bool
+    entry: int
 
 
-def _cube_layers(file: File) -> Iterator[Layer]:
-    zarr = file.url.lower().endswith(".zarr")
-    for name in zarr_cubes.variables(file) if zarr else modis.netcdf_layers(file):
-        part = file.part(name)
-        if not (band_names.common_name(name) or band_names.number(name)):
-            yield Layer(Band(part), name, None)
-            continue
-        if zarr:
-            own = zarr_cubes.variable(part)
-            days, scale, offset = own.dates, own.scale, own.offset
-        else:
-            with opened(part) as dataset:
-                scale, offset = dataset.gdal.scales[0], dataset.gdal.offsets[0]
-            days = modis.netcdf_dates(part)
-        for index, day in enumerate(days or [_day_of(file.name, {})], 1):
-            yield Layer(Band(part, index, scale, offset), name, day)
+def _file_of(layer: Described) -> File:
+    """A cube stands for its variables, but an archive not for its members."""
+    return layer.band.file.outer if cubes.is_cube(layer.band.file.outer) else layer.band.file
 
 
-def _day_of(name: str, tags: dict[str, str]) -> date | int | None:
-    if product := parse_name(name):
-        return product.date
-    folded = {fold(key): value for key, value in tags.items()}
-    for key in _DATE_TAGS:
-        if stated := date_readings(folded.get(key, "")).get("plain"):
-            return stated
-    if folded.get("systemtimestart", "").isdigit():
-        return datetime.fromtimestamp(int(folded["systemtimestart"]) / 1000, UTC).date()
-    return date_in(name) or year_in(name)
+def read(files: Mapping[File, Imagery | None], account: Account) -> list[Scene]:
+    """A scene for each date and place. The files are stamped, and each has the entry that led to it."""
+    of_force = {file: own for file, own in files.items() if force.NAME.fullmatch(file.name) and not (own and own.bands)}
+    described: dict[File, Description] = {}
+    for file in (file for file in files if file not in of_force):
+        try:
+            described[file] = describe(file, files[file])
+        except (UnusableError, InputError) as fault:
+            account.skip(file, str(fault).removeprefix(f"{file}: ").rstrip("."))
+
+    kinds: dict[_Kind, list[Scene]] = defaultdict(list)
+    for place, images in _by_place(described, files, account).items():
+        for layers in _one_of_each_period(place, images, account):
+            if scene := _scene(place, layers, account):
+                account.origins[scene.id] = dict(described[_file_of(next(iter(layers.values())))].origins)
+                kinds[_kind(scene, layers, place.entry)].append(scene)
+    entries = {id(entry): entry for entry in files.values()}
+    scenes = [scene for kind, own in kinds.items() for scene in _completed(own, entries[kind.entry], kind, account)]
+
+    used = {file.url for scene in scenes for part in scene.files() for file in (part, part.outer)}
+    for file, description in described.items():
+        for reason, labels in description.unused.items() if file.url in used else ():
+            account.skip_bands(file, labels, reason)
+    delivered = force.read(list(of_force), account.skipped)
+    return [*scenes, *(stated.as_stated(scene, of_force[scene.bands["red"].file]) for scene in delivered)]
 
 
-def layers_of(file: File) -> tuple[list[Layer], Platform]:
-    """A file's bands, and the satellite that they are of."""
-    if is_cube(file):
-        layers, tags = list(_cube_layers(file)), {}
-    else:
-        with opened(file) as dataset:
-            source, layers = dataset.gdal, []
-            tags = source.tags()
-            for index in dataset.data_bands:
-                label = source.descriptions[index - 1] or source.tags(index).get("long_name", "")
-                band = Band(file, index, source.scales[index - 1], source.offsets[index - 1])
-                if own := re.fullmatch(
-                    r"(.*(?:\d{8}|\d{4}[-_]\d\d[-_]\d\d)(?:_\d\d_T\d|T\d{6}_T\w{5})?)_(\D.*)", label
-                ):  # from toBands()
-                    layers.append(Layer(band, own[2], _day_of(own[1], {})))
-                    tags[f"scene {index}"] = own[1]
-                else:
-                    layers.append(Layer(band, label, _day_of(file.name, tags)))
-        if len(layers) == 1 and not band_names.common_name(layers[0].label):
-            words = re.split(r"[^A-Za-z0-9]+", file.name.rpartition(".")[0])
-            layers = [replace(layers[0], label=next(filter(band_names.common_name, words), layers[0].label))]
-    hints = [file.name, *(value for key, value in tags.items() if re.match("spacecraft|platform|scene ", key.lower()))]
-    platforms = set(filter(any, map(band_names.platform_in, hints)))
-    if len({(each.landsat >= 8, bool(each.sentinel)) for each in platforms}) > 1:
-        raise UnusableError(f"it mixes sensors whose bands have other numbers; export each by itself, or {_MEND}")
-    platform = max(platforms, default=band_names.by_numbers([layer.label for layer in layers]))
-    if platform.sentinel and any(band_names.is_narrow_nir(layer.label) for layer in layers):
-        layers = [layer for layer in layers if not band_names.is_broad_nir(layer.label)]
-    return layers, platform
-
-
-def _named_layers(file: File) -> tuple[list[Layer], Platform, list[str]]:
-    """With our names as labels; and the names that are not known."""
-    layers, platform = layers_of(file)
-    named = [replace(each, label=name) for each in layers if (name := band_names.named(each.label, platform))]
-    labels = list(dict.fromkeys(each.label for each in layers))
-    numbered = [label for label in labels if band_names.number(label)]
-    if not named:
-        if numbered:
-            raise UnusableError(
-                f"its bands are numbered, and it names no sensor; put LC08, S2 or the like in its name, or {_MEND}"
-            )
-        if any(labels):
-            raise UnusableError(
-                f"its bands ({', '.join(labels)[:80]}) are not known; name them red, nir and so on, or {_MEND}"
-            )
-        raise UnusableError(
-            f"not named like a band of Landsat or Sentinel-2, and its bands have no descriptions; {_MEND}"
+def _by_place(
+    described: Mapping[File, Description], entries: Mapping[File, Imagery | None], account: Account
+) -> dict[_Place, list[dict[str, Described]]]:
+    """Each date and place's images, as layers by name. Two of one day, such as adjacent rows, are both kept."""
+    bounds = {file: coordinates.bounds_of(own.layers[0].band.grid()) for file, own in described.items()}
+    periods = defaultdict(set)
+    for file, own in described.items():
+        for layer in own.layers:
+            periods[layer.day, bounds[file]].add(layer.period)
+    places: dict[_Place, list[dict[str, Described]]] = defaultdict(list)
+    by_period = []
+    for file, own in described.items():
+        for layer in own.layers:
+            day = layer.day
+            if layer.period and len(periods[day, bounds[file]]) > 1:  # else the number may be anything
+                day = layer.period
+                by_period.append(file)
+            _add(places[_Place(day, own.platform, bounds[file], id(entries[file]))], layer, account)
+    if by_period:
+        account.notes.append(
+            f"{by_period[0]} and files like it name a month or a quarter, and are dated to its middle. "
+            'To state otherwise, add a pattern such as `date: "%Y_%m"` to their `imagery` entry.'
         )
-    if any(each.day is None for each in named):
-        raise UnusableError(
-            f"neither its name nor its tags give a date; put one such as 20010324 in its name, or {_MEND}"
-        )
-    plain_numbers = numbered and not any(map(band_names.is_surface, numbered))
-    if (
-        plain_numbers
-        and not platform.sentinel
-        and likely_scaling(each.band for each in named[:6] if each.label in REFLECTIVE) == COLLECTION_2
-    ):
-        raise UnusableError(
-            f"it seems to hold Level-1 numbers, without their calibration; export reflectance, or {_MEND}"
-        )
-    unknown = [label for label in labels if not band_names.named(label, platform) and label not in numbered]
-    return (
-        named,
-        platform,
-        [label for label in unknown if label and not re.match("(?i)S[RT]_|QA_|spatial_ref|crs", label)],
-    )
+    return places
 
 
-def _force(files: Sequence[File], skipped: list[Skipped]) -> Iterator[Scene]:
-    """Level 2: bottom-of-atmosphere reflectance, adjusted to nadir, with its quality bits."""
-    by_name = {file.url: file for file in files}
-    for file in files:
-        found = _FORCE.fullmatch(file.name)
-        assert found is not None
-        day = date_in(found[1])
-        if found[3].upper() == "BOA" and day:
-            platform = band_names.platform_in(found[2])
-            indices = _FORCE_MSI if platform.sentinel else range(1, 7)
-            bands = {name: Band(file, index, 1e-4, 0.0, -9999) for index, name in zip(indices, REFLECTIVE)}
-            quality = by_name.get(f"{parent(file.url)}/{file.name.replace(found[3], 'QAI')}")
-            name = "/".join(file.url.split("/")[-2:]).rpartition("_")[0]
-            flags = {"force_qai": Band(quality)} if quality else {}
-            yield Scene(name, day, bands, flags, platform.landsat, level="nadir", sentinel=platform.sentinel)
-        elif found[3].upper() != "QAI":
-            skipped.append(Skipped(str(file), "of FORCE's layers, only BOA and QAI are used"))
+def _add(images: list[dict[str, Described]], layer: Described, account: Account) -> None:
+    """To the first image that lacks its band. Sentinel-2's narrow near infrared takes the place of its broad one."""
+    for image in images:
+        rival = image.setdefault(layer.name, layer)
+        if rival is layer:
+            return
+        for narrow, broad in ((layer, rival), (rival, layer)):
+            if band_names.is_narrow_nir(narrow.label) and band_names.is_broad_nir(broad.label):
+                image[layer.name] = narrow
+                account.skip_bands(_file_of(broad), [broad.label], f"{narrow.label} is used in its place")
+                return
+    images.append({layer.name: layer})
 
 
-def _scaled(scenes: Sequence[Scene], skipped: list[Skipped], notes: list[str]) -> list[Scene]:
-    """Scenes of one kind, with the scaling that their values suggest wherever their files state none."""
+def _one_of_each_period(
+    place: _Place, images: list[dict[str, Described]], account: Account
+) -> list[dict[str, Described]]:
+    """Several images of one year and place would be merged, as if they were of one day."""
+    files = {_file_of(layer) for image in images for layer in image.values()}
+    band = next(iter(images[-1]))  # which every earlier image has too
+    holders = [_file_of(image[band]) for image in images]
+    only_copies = len(set(holders)) == len(holders) and len({_COPY.sub("", file.name) for file in holders}) == 1
+    if isinstance(place.day, date) or only_copies:
+        return images
+    pattern = to_add('date: "%Y_%m"')
+    for file in sorted(files, key=lambda file: file.url):
+        account.skip(file, f"it is one of {len(images)} images of this place with only the year {place.day}; {pattern}")
+    return []
+
+
+def _scene(place: _Place, layers: Mapping[str, Described], account: Account) -> Scene | None:
+    bands = {name: layers[name].band for name in BANDS if name in layers and name != "thermal"}
+    if not bands:
+        for layer in layers.values():
+            account.skip(_file_of(layer), "no reflective band of its date and place was found")
+        return None
+    if "thermal" in layers:
+        account.skip_bands(_file_of(layers["thermal"]), [layers["thermal"].label], "only a manifest's is read")
+    first, day, platform = next(iter(bands.values())), place.day, place.platform
+    name = f"{first.file.outer.name.rpartition('.')[0]}/{day}" + (f"/{first.index}" if first.index > 1 else "")
+    flags = {
+        coding: replace(layers[coding].band, scale=1.0, offset=0.0)
+        for coding in (*band_names.MASKS, MASK)
+        if coding in layers
+    }
+    when = day if isinstance(day, date) else date(day, 7, 1)
+    return Scene(name, when, bands, flags, platform.landsat, dated=isinstance(day, date), sentinel=platform.sentinel)
+
+
+def _kind(scene: Scene, layers: Mapping[str, Described], entry: int) -> _Kind:
+    band = next(iter(scene.bands.values()))
+    numbered = [layers[name].label for name in scene.bands if band_names.number(layers[name].label)]
+    plain_numbers = bool(numbered) and not any(map(band_names.is_surface, numbered)) and not scene.sentinel
+    if cubes.is_cube(band.file.outer):
+        return _Kind(band.file.outer.url, "", plain_numbers, entry)
+    with opened(band.file) as dataset:
+        return _Kind(parent(band.file.outer.url), dataset.gdal.dtypes[band.index - 1], plain_numbers, entry)
+
+
+def _completed(scenes: list[Scene], entry: Imagery | None, kind: _Kind, account: Account) -> list[Scene]:
+    """Scenes of one kind, with their scaling and their masks' codings."""
+    try:
+        scenes = _scaled([stated.with_scaling(scene, entry) for scene in scenes], entry, kind.maybe_level_1, account)
+    except UnusableError as reason:
+        for name in dict.fromkeys(str(file.outer) for scene in scenes for file in scene.files()):
+            account.skip(name, str(reason))
+        return []
+    if not (entry and (entry.scale is not None or entry.offset is not None)):
+        shifted = [offsets.of_export(scene, account.notes) if scene.sentinel else scene for scene in scenes]
+        scenes = [_with_origin(scene, own, "offset", account) for scene, own in zip(scenes, shifted)]
+    if not (entry and entry.mask):
+        told = masks.with_fmask_told(scenes, account.notes)
+        scenes = [_with_origin(scene, own, "mask", account) for scene, own in zip(scenes, told)]
+    return [stated.as_stated(scene, entry) for scene in scenes]
+
+
+def _with_origin(before: Scene, after: Scene, fact: str, account: Account) -> Scene:
+    if after != before:
+        account.origins[after.id][fact] = "guessed"
+    return after
+
+
+def _scaled(scenes: Sequence[Scene], entry: Imagery | None, maybe_level_1: bool, account: Account) -> list[Scene]:
+    """With the scaling that their values suggest, wherever neither their files nor the run file state one."""
+
+    def is_open(scene: Scene, name: str) -> bool:
+        return scene.bands[name].scale == 1 and not stated.has_scaling(entry, name, scene)
+
     found: dict[str, tuple[float, float]] = {}
+    lines = to_add("scale: 0.0001", "offset: 0")
     for family in (REFLECTIVE, INDEX_BANDS):
-        probed = [
-            band
-            for scene in scenes[:: -(-len(scenes) // _PROBED)]
-            for name, band in scene.bands.items()
-            if name in family
-        ]
-        if unstated := [band for band in probed if (band.scale, band.offset) == (1, 0)]:
+        probed = scenes[:: -(-len(scenes) // _PROBED)]
+        if unstated := [s.bands[name] for s in probed for name in s.bands if name in family and is_open(s, name)]:
             if (scaling := likely_scaling(unstated, family is INDEX_BANDS)) is None:
-                reason = f"its values are no reflectance or index in any usual scaling; {_MEND}"
-                skipped += [Skipped(name, reason) for name in {str(f.outer) for scene in scenes for f in scene.files()}]
-                return []
+                raise UnusableError(
+                    f"its values are no reflectance or index in any usual scaling; if they have one, {lines}"
+                )
+            if scaling == COLLECTION_2 and maybe_level_1:
+                raise UnusableError(
+                    f"it seems to hold Level-1 numbers, without their calibration; export reflectance, or {lines}"
+                )
             found |= dict.fromkeys(family, scaling)
             if scaling != (1, 0):
-                notes.append(
+                account.notes.append(
                     f"{unstated[0].file.outer} and files like it state no scale. By their values it is taken as "
-                    f"{scaling[0]:g}, with an offset of {scaling[1]:g}. A manifest can give another."
+                    f"{scaling[0]:g}, with an offset of {scaling[1]:g}. "
+                    "Their `imagery` entry can give another `scale` and `offset`."
                 )
 
-    def scaled(name: str, band: Band) -> Band:
-        if name not in found or (band.scale, band.offset) != (1, 0):
+    def scaled(scene: Scene, name: str) -> Band:
+        band = scene.bands[name]
+        if name not in found or not is_open(scene, name):
             return band
-        return replace(
-            band, scale=found[name][0], offset=found[name][1], nodata=0 if found[name] == COLLECTION_2 else None
-        )
+        account.origins[scene.id] |= {"scale": "guessed", "offset": "guessed"}
+        nodata = 0 if found[name] == COLLECTION_2 and band.nodata is None else band.nodata
+        return replace(band, scale=found[name][0], offset=band.offset or found[name][1], nodata=nodata)
 
-    return [replace(scene, bands={name: scaled(name, band) for name, band in scene.bands.items()}) for scene in scenes]
-
-
-def _kind(band: Band) -> object:
-    """Files of one folder and data type are taken to share a scaling."""
-    if is_cube(band.file.outer):
-        return band.file.outer.url
-    with opened(band.file) as dataset:
-        return parent(band.file.outer.url), dataset.gdal.dtypes[band.index - 1]
-
-
-def read(files: Sequence[File], skipped: list[Skipped], notes: list[str]) -> list[Scene]:
-    """A scene for each date and place. The files must be stamped."""
-    places: dict[tuple[date | int, Platform, object], dict[str, Band]] = defaultdict(dict)
-    for file in (file for file in files if not _FORCE.fullmatch(file.name)):
-        try:
-            layers, platform, unknown = _named_layers(file)
-        except (UnusableError, InputError) as reason:
-            skipped.append(Skipped(str(file), str(reason).removeprefix(f"{file}: ")))
-            continue
-        if unknown:
-            skipped.append(Skipped(f"{file}, band(s) {', '.join(unknown)[:80]}", "not a band that is known"))
-        bounds = coordinates.bounds_of(layers[0].band.grid())
-        for layer in layers:
-            assert layer.day is not None
-            turn = 0  # two images of one day, such as adjacent rows, are both kept
-            while layer.label in places[layer.day, platform, (bounds, turn)]:
-                turn += 1
-            places[layer.day, platform, (bounds, turn)][layer.label] = layer.band
-    kinds = defaultdict(list)
-    for (day, platform, _), own in places.items():
-        bands = {name: own[name] for name in BANDS if name in own and name != "thermal"}
-        if not bands:
-            skipped += [
-                Skipped(str(band.file), "no reflective band of its date and place was found") for band in own.values()
-            ]
-            continue
-        first = next(iter(bands.values()))
-        name = f"{first.file.outer.name.rpartition('.')[0]}/{day}" + (f"/{first.index}" if first.index > 1 else "")
-        flags = {coding: replace(own[coding], scale=1.0, offset=0.0) for coding in band_names.MASKS if coding in own}
-        when = day if isinstance(day, date) else date(day, 7, 1)
-        dated = isinstance(day, date)
-        scene = Scene(name, when, bands, flags, platform.landsat, dated=dated, sentinel=platform.sentinel)
-        kinds[_kind(first)].append(scene)
-    scenes = [scene for own in kinds.values() for scene in _scaled(own, skipped, notes)]
-    scenes = [offsets.of_export(scene, notes) if scene.sentinel else scene for scene in scenes]
-    return [*scenes, *_force([file for file in files if _FORCE.fullmatch(file.name)], skipped)]
+    return [replace(scene, bands={name: scaled(scene, name) for name in scene.bands}) for scene in scenes]

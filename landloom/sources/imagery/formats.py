@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 
 from landloom.sources.imagery import collection2, espa, hls, level1
 from landloom.sources.imagery.copies import pieces
+from landloom.sources.imagery.description import to_add
 from landloom.sources.imagery.products import Product
 from landloom.sources.imagery.scene import Scene, Skipped
 
@@ -19,7 +20,10 @@ def _objection(product: Product) -> str | None:
 
 def _lack(product: Product) -> str:
     if product.metadata is None and any(f"B{number}" in product.layers for number in product.numbers.values()):
-        return "a Level-1 scene without its MTL file, which holds the calibration"
+        return (
+            "a Level-1 scene without its MTL file, which holds the calibration; if it is reflectance already, "
+            + to_add("scale: 0.0001")
+        )
     return f"no reflective band was found among its layers ({', '.join(product.layers) or 'none'})"
 
 

@@ -9,16 +9,16 @@ from functools import cache
 from landloom.errors import InputError, MissingFileError, suggestion
 from landloom.geo import coordinates
 from landloom.io.addresses import redact
+from landloom.io.cubes import is_cube
 from landloom.io.files import File, parent, resolve
 from landloom.io.rasters import Band
 from landloom.io.tables import Row, read_table
-from landloom.io.text import fold
-from landloom.sources.imagery.band_names import MASKS, Platform, common_name, named, platform_in
-from landloom.sources.imagery.exports import Layer, UnusableError, is_cube, layers_of
+from landloom.sources.imagery.band_names import MASKS, Platform, common_name, is_broad_nir, sensor_named
+from landloom.sources.imagery.containers.layers import Layer
+from landloom.sources.imagery.description import UnusableError, bands_of
 from landloom.sources.imagery.scene import BANDS, INDEX_BANDS, REFLECTIVE, Scene
 
 _MAPPED = (*REFLECTIVE, *INDEX_BANDS)
-_SENSORS = {"tm": Platform(5), "etm": Platform(7), "oli": Platform(8), "msi": Platform(sentinel="S2")}
 _ALIASES = {"path": ("file", "filename", "url"), "date": ("year",)}
 
 
@@ -26,7 +26,7 @@ def read(file: File) -> list[Scene]:
     """One scene for each date; several where a date lists a band more than once, as the pieces of a mosaic."""
     table = read_table(file, ("path", "date", "band"), _ALIASES)
     stamped = cache(File.stamped)
-    layers = cache(layers_of)
+    layers = cache(bands_of)
     names: dict[tuple[File, int], str] = {}
     by_date: dict[date | int, list[tuple[Row, str, Band]]] = defaultdict(list)
     for row, day in zip(table.rows, table.dates("date")):
@@ -52,18 +52,20 @@ def read(file: File) -> list[Scene]:
 
 
 def _band(
-    row: Row, source: File, name: str, day: date | int, layers: Callable[[File], tuple[list[Layer], Platform]]
+    row: Row, source: File, name: str, day: date | int, layers: Callable[[File], list[tuple[str | None, Layer]]]
 ) -> Band:
     """Without an `index`, the band that the file calls by the name, and of a cube the variable and date."""
     if row["index"] and not is_cube(source):
         return Band(source, row.integer("index"))
     try:
-        own, platform = layers(source)
+        named = layers(source)
     except (InputError, UnusableError):  # the tiles that need it will name the fault
         if is_cube(source):
             raise
         return Band(source)
-    matching = [each for each in own if named(each.label, platform) == name]
+    own = [layer for _, layer in named]
+    matching = [layer for its_name, layer in named if its_name == name]
+    matching = [layer for layer in matching if not is_broad_nir(layer.label)] or matching
     if is_cube(source) and not matching:
         if len(own) == 1:
             return Band(own[0].band.file, row.integer("index", 1))
@@ -82,7 +84,7 @@ def _band(
 
 def _platform(row: Row) -> Platform:
     """Manifests may have had such a column for their own ends, so a name that is not known is no fault."""
-    return _SENSORS.get(fold(row["sensor"])) or platform_in(row["sensor"])
+    return sensor_named(row["sensor"])
 
 
 def _scenes(day: date | int, entries: list[tuple[Row, str, Band]]) -> list[Scene]:

@@ -17,7 +17,7 @@ from landloom.sources.imagery.scene import INDEX_BANDS, REFLECTIVE, Scene
 
 _FILES = 3  # of each year, band and scaling
 _APART = 6.0  # times, in every band
-_MANIFEST = "Correct `scale` and `offset` in the manifest"
+_MEND = "Correct `scale` and `offset`, in its manifest or its `imagery` entry"
 
 
 def check_reflectance(scenes: Sequence[Scene], calendar: YearStart) -> None:
@@ -62,18 +62,18 @@ def _check_band(scene: Scene, name: str, values: np.ndarray) -> None:
     found = f"is about {middle:.4g} with scale {band.scale:g} and offset {band.offset:g}, which is implausible"
     if name in INDEX_BANDS:
         if tiny or not -1 <= middle <= 1:
-            raise InputError(f"{band.file}: {name} {found}: it should lie between -1 and 1. {_MANIFEST}.")
+            raise InputError(f"{band.file}: {name} {found}: it should lie between -1 and 1. {_MEND}.")
     elif scene.level == "stated":
         if tiny or not -0.1 < middle < 1.3:
             raise InputError(
-                f"{band.file}: {name} reflectance {found}: it should lie between 0 and 1. {_MANIFEST}: "
+                f"{band.file}: {name} reflectance {found}: it should lie between 0 and 1. {_MEND}: "
                 "0.0001 and 0 for most products, 0.0000275 and -0.2 for Collection 2 Level-2."
             )
     elif tiny or high < -0.01 or middle < -0.08 or low > 1.7:
         raise InputError(
             f"{band.file}: read as the product that its name says, {name} reflectance is about {middle:.4g}, which is "
-            "implausible. Its values seem to have been rescaled. Use the files as delivered, or list these in a "
-            "manifest with their own `scale` and `offset`."
+            "implausible. Its values seem to have been rescaled. Use the files as delivered, or say so in their "
+            "`imagery` entry, as with `scale: 0.0001`."
         )
 
 
@@ -87,5 +87,5 @@ def _compare(medians: Sequence[tuple[Scene, dict[str, float]]]) -> None:
             if doubted and min(ratios) > _APART and max(ratios) < 2.5 * min(ratios):
                 raise InputError(
                     f"{dim.bands['nir'].file}: its bands, of {dim.date}, are {np.median(ratios):.0f} times as dark as "
-                    f"those of {other.date} in {other.bands['nir'].file}. One has a wrong scale. {_MANIFEST}."
+                    f"those of {other.date} in {other.bands['nir'].file}. One has a wrong scale. {_MEND}."
                 )

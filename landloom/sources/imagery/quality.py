@@ -1,6 +1,6 @@
 """The quality codings of the products, reduced to one set of states."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 
 import numpy as np
@@ -22,6 +22,12 @@ def _bits(*rules: tuple[int, tuple[int, ...]]) -> Callable[[np.ndarray], np.ndar
 
 def _fmask(values: np.ndarray) -> np.ndarray:
     return np.select([values <= 1, values == 2, values == 3, values == 4], [CLEAR, SHADOW, SNOW, CLOUD], FILL)
+
+
+def _python_fmask(values: np.ndarray) -> np.ndarray:
+    return np.select(
+        [np.isin(values, (1, 5)), values == 3, values == 4, values == 2], [CLEAR, SHADOW, SNOW, CLOUD], FILL
+    )
 
 
 def _scl(values: np.ndarray) -> np.ndarray:
@@ -46,6 +52,7 @@ CODINGS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "radsat_qa_tm": _bits((SATURATED, (1, 2, 3, 4, 5, 7))),
     "radsat_qa_oli": _bits((SATURATED, (2, 3, 4, 5, 6, 7))),
     "fmask": _fmask,
+    "python_fmask": _python_fmask,
     "bqa": _bqa,
     "scl": _scl,
     "hls_fmask": _bits((CLOUD, (1, 2)), (SHADOW, (3,)), (SNOW, (4,))),
@@ -55,13 +62,37 @@ CODINGS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "gweld_saturation": _bits((SATURATED, (0, 1, 2, 3, 4, 7))),
 }
 
-MARK_FILL = frozenset({"qa_pixel", "pixel_qa", "fmask", "bqa", "scl", "hls_fmask", "force_qai"})
+MARK_FILL = frozenset({"qa_pixel", "pixel_qa", "fmask", "python_fmask", "bqa", "scl", "hls_fmask", "force_qai"})
 """The codings that say where an image has no data."""
+
+
+KNOWN_CODES = {"fmask": (*range(5), 255), "python_fmask": (*range(6), 255), "scl": (*range(12), 255)}
+"""Of the codings that are lists of classes. They take any other value for a gap."""
+
+_STATES = {"nodata": FILL, "cloud": CLOUD, "shadow": SHADOW, "snow": SNOW, "clear": CLEAR}
+
+
+def stated_coding(bits: bool, **numbers: Sequence[int]) -> str:
+    """The name of a user's own coding, which spells it out: the values, or the bits, of each state."""
+    rules = [f"{state}={','.join(map(str, numbers[state]))}" for state in _STATES if numbers[state]]
+    return f"{'bits' if bits else 'values'} {' '.join(rules)}"
+
+
+def _stated(coding: str, values: np.ndarray) -> np.ndarray:
+    """What is not listed is clear; but if the clear values are listed, it is cloud."""
+    kind, *rules = coding.split()
+    listed = {_STATES[name]: [*map(int, own.split(","))] for name, own in (rule.split("=") for rule in rules)}
+    if kind == "bits":
+        conditions = [values & sum(1 << bit for bit in own) > 0 for own in listed.values()]
+    else:
+        conditions = [np.isin(values, np.array(own) % 2**16) for own in listed.values()]
+    return np.select(conditions, list(listed), CLOUD if CLEAR in listed else CLEAR)
 
 
 @cache
 def _table(coding: str) -> np.ndarray:
-    return CODINGS[coding](np.arange(2**16)).astype(np.uint8)
+    values = np.arange(2**16)
+    return (CODINGS[coding](values) if coding in CODINGS else _stated(coding, values)).astype(np.uint8)
 
 
 def decode(coding: str, values: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """How stored values become reflectance where a file does not say, or says what its pixels deny."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from landloom.errors import InputError
 from landloom.geo.windows import Window
 from landloom.io.rasters import Band
+from landloom.io.surfaces import Surface
 from landloom.sources.imagery.scene import Scene
 
 COLLECTION_2 = (2.75e-5, -0.2)
@@ -34,6 +35,18 @@ def probe(band: Band) -> np.ndarray:
     except InputError:  # a damaged file fails the tiles that need it, not the plan
         pass
     return found
+
+
+def glance(bands: Sequence[Band]) -> list[np.ndarray]:
+    """The stored values of some layers of one scene at the same pixels: a few small squares, as float32 with NaN."""
+    grid = bands[0].grid()
+    whole = Window.whole(grid)
+    squares = [
+        Window(int(grid.height * down), int(grid.width * across), 0, 0).pad(_SIDE // 2) for down, across in _SPOTS[:5]
+    ]
+    squares = [whole] if max(grid.shape) <= 3 * _SIDE else [square & whole for square in squares]
+    surfaces = [Surface.of([band]) for band in bands]
+    return [np.concatenate([each.nearest(square.of(grid), False).ravel() for square in squares]) for each in surfaces]
 
 
 def likely_scaling(bands: Iterable[Band], index: bool = False) -> tuple[float, float] | None:

@@ -16,8 +16,13 @@ INDEX_BANDS = ("ndvi", "evi", "nbr")
 """Indices that a manifest may give as bands."""
 BANDS = (*REFLECTIVE, *INDEX_BANDS, "thermal")
 
+_BANDS = ", band(s) "
+
 Level = Literal["stated", "digital", "surface", "nadir", "modis"]
 """Reflectance as a manifest states it; Level-1 numbers; surface reflectance; that adjusted to nadir; and MODIS's."""
+
+Origin = Literal["stated", "read", "guessed"]
+"""Where a fact about a scene comes from: the run file, the file's own name or tags, or its values and neighbours."""
 
 
 @dataclass(frozen=True)
@@ -91,3 +96,12 @@ class Skipped:
 
     path: str
     reason: str
+
+    @classmethod
+    def of_bands(cls, file: object, labels: Iterable[str], reason: str) -> "Skipped":
+        """Some bands of a file whose others are used."""
+        return cls(f"{file}{_BANDS}{', '.join(dict.fromkeys(labels))[:80]}", reason)
+
+    @property
+    def is_of_bands(self) -> bool:
+        return _BANDS in self.path

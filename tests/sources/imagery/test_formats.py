@@ -68,7 +68,7 @@ def test_newer_copies_win_and_the_unusable_is_listed(tmp_path):
     assert [each.scenes[0].id[-14:] for each in seen] == ["20240101_02_T1", "02_20210502_02"]
     reasons = " ".join(entry.reason for entry in skipped)
     assert len(skipped) == 4
-    assert all(words in reasons for words in ("replaced by", "MSS", "without its MTL", "not named like"))
+    assert all(words in reasons for words in ("replaced by", "MSS", "without its MTL", "its name gives none"))
     assert len(observations(tmp_path, exclude=["*_CU_*"])[0]) == 1
 
 

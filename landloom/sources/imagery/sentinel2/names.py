@@ -23,11 +23,12 @@ _IMAGE = re.compile(rf"T{_TILE}_{_START}")
 _MAY_BE_NAMED = re.compile(r"S2[A-D]_|T\d\d[C-X][A-Z]{2}_\d{8}T|MTD_", re.IGNORECASE)
 
 _RASTER = re.compile(r"\.(JP2|TIFF?|GTIF|IMG|VRT)$")
-_LAYER = re.compile(r"(?<![A-Z0-9])(B0\d|B1[012]|B8A|SCL|AOT|WVP|TCI|PVI|CLD|SNW|QL)(?![A-Z0-9])(?:[_-](\d\d)M)?")
+_LAYER = re.compile(r"(?<![A-Z0-9])(B0?\d|B1[012]|B8A|SCL|AOT|WVP|TCI|PVI|CLD|SNW|QL)(?![A-Z0-9])(?:[_-](\d\d)M)?")
 _USED = {*MSI_BANDS.values(), "B08", "SCL"}
 _ASSETS = {
     "blue": "B02", "green": "B03", "red": "B04", "nir": "B08", "nir08": "B8A", "swir16": "B11", "swir22": "B12",
     "coastal": "B01", "rededge1": "B05", "rededge2": "B06", "rededge3": "B07", "nir09": "B09", "visual": "TCI",
+    "quality_scene_classification": "SCL",
 }  # fmt: skip
 _METADATA = {
     "mtdmsil2a": PRODUCT_METADATA, "productmetadata": PRODUCT_METADATA,
@@ -99,7 +100,8 @@ def band_layer(name: str) -> str | None:
     found = _LAYER.search(_ASSETS.get(name.lower(), name).upper())
     if found is None:
         return None
-    return sys.intern(f"{found[1]}_{found[2] or ''}") if found[1] in _USED else ""
+    band = re.sub(r"^B(\d)$", r"B0\1", found[1])  # SNAP writes B2
+    return sys.intern(f"{band}_{found[2] or ''}") if band in _USED else ""
 
 
 def metadata_layer(name: str) -> str:

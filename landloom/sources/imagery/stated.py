@@ -1,0 +1,56 @@
+"""Laying what an `imagery` entry states over a scene, whatever its format."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from landloom.settings.runfile import Imagery
+from landloom.sources.imagery import band_names, masks, quality
+from landloom.sources.imagery.scene import REFLECTIVE, Scene
+
+
+def _for_band(value: float | Mapping[Any, float] | None, name: str, scene: Scene) -> float | None:
+    """One number is for the reflective bands, or for all if there are none."""
+    if isinstance(value, Mapping):
+        return value.get(name)
+    return value if name in REFLECTIVE or scene.bands.keys().isdisjoint(REFLECTIVE) else None
+
+
+def has_scaling(entry: Imagery | None, name: str, scene: Scene) -> bool:
+    return entry is not None and _for_band(entry.scale, name, scene) is not None
+
+
+def with_scaling(scene: Scene, entry: Imagery | None) -> Scene:
+    """A stated scale goes with no offset, unless that is stated too."""
+    if entry is None or scene.level == "digital":
+        return scene
+    bands = {}
+    for name, band in scene.bands.items():
+        if (scale := _for_band(entry.scale, name, scene)) is not None:
+            band = replace(band, scale=scale, offset=0.0)
+        if (offset := _for_band(entry.offset, name, scene)) is not None:
+            band = replace(band, offset=offset)
+        bands[name] = band if entry.nodata is None else replace(band, nodata=entry.nodata)
+    return replace(scene, bands=bands)
+
+
+def as_stated(scene: Scene, entry: Imagery | None) -> Scene:
+    if entry is None:
+        return scene
+    scene = with_scaling(scene, entry)
+    if entry.sensor and not scene.path and not scene.mgrs:
+        platform = band_names.sensor_named(entry.sensor)
+        scene = replace(scene, satellite=platform.landsat, sentinel=platform.sentinel)
+    cloud_masks = [coding for coding in scene.flags if quality.sees_cloud([coding])]
+    if entry.mask == "none":
+        return replace(scene, flags={})
+    if entry.mask and cloud_masks:
+        coding = entry.mask if isinstance(entry.mask, str) else quality.stated_coding(**dict(entry.mask))
+        chosen = next((each for each in (coding, "mask") if each in cloud_masks), cloud_masks[0])
+        return masks.recoded(scene, chosen, coding)
+    return scene
+
+
+def stated_facts(entry: Imagery | None) -> list[str]:
+    keys = ("bands", "sensor", "date", "scale", "offset", "nodata", "mask")
+    return [key for key in keys if entry and getattr(entry, key) is not None]
