@@ -104,12 +104,16 @@ def _by_place(
     places: dict[_Place, list[dict[str, Described]]] = defaultdict(list)
     by_period = []
     for file, own in described.items():
+        in_file: dict[date | int, list[dict[str, Described]]] = defaultdict(list)
         for layer in own.layers:
             day = layer.day
             if layer.period and len(periods[day, bounds[file]]) > 1:  # else the number may be anything
                 day = layer.period
                 by_period.append(file)
-            _add(places[_Place(day, own.platform, bounds[file], id(entries[file]))], layer, account)
+            _add(in_file[day], {layer.name: layer}, account)
+        for day, images in in_file.items():
+            for image in images:
+                _add(places[_Place(day, own.platform, bounds[file], id(entries[file]))], image, account)
     if by_period:
         account.notes.append(
             f"{by_period[0]} and files like it name a month or a quarter, and are dated to its middle. "
@@ -118,28 +122,33 @@ def _by_place(
     return places
 
 
-def _add(images: list[dict[str, Described]], layer: Described, account: Account) -> None:
-    """To the first image that lacks its band. Sentinel-2's narrow near infrared takes the place of its broad one."""
+def _gives_way(broad: Described, narrow: Described) -> bool:
+    """Sentinel-2's broad near infrared does so to its narrow one."""
+    return band_names.is_broad_nir(broad.label) and band_names.is_narrow_nir(narrow.label)
+
+
+def _add(images: list[dict[str, Described]], layers: dict[str, Described], account: Account) -> None:
+    """Layers that belong together, such as a file's bands and its mask, go to the first image with room for all."""
     for image in images:
-        rival = image.setdefault(layer.name, layer)
-        if rival is layer:
-            return
-        for narrow, broad in ((layer, rival), (rival, layer)):
-            if band_names.is_narrow_nir(narrow.label) and band_names.is_broad_nir(broad.label):
-                image[layer.name] = narrow
+        rivals = [(image[name], layers[name]) for name in image.keys() & layers.keys()]
+        if all(_gives_way(old, new) or _gives_way(new, old) for old, new in rivals):
+            image |= layers
+            for old, new in rivals:
+                broad, narrow = (old, new) if _gives_way(old, new) else (new, old)
+                image[narrow.name] = narrow
                 account.skip_bands(_file_of(broad), [broad.label], f"{narrow.label} is used in its place")
-                return
-    images.append({layer.name: layer})
+            return
+    images.append(layers)
 
 
 def _one_of_each_period(
     place: _Place, images: list[dict[str, Described]], account: Account
 ) -> list[dict[str, Described]]:
     """Several images of one year and place would be merged, as if they were of one day."""
-    files = {_file_of(layer) for image in images for layer in image.values()}
-    band = next(iter(images[-1]))  # which every earlier image has too
-    holders = [_file_of(image[band]) for image in images]
-    only_copies = len(set(holders)) == len(holders) and len({_COPY.sub("", file.name) for file in holders}) == 1
+    sources = [set(map(_file_of, image.values())) for image in images]
+    files = set[File]().union(*sources)
+    names = [{_COPY.sub("", file.name) for file in own} for own in sources]
+    only_copies = sum(map(len, sources)) == len(files) and all(own <= names[0] for own in names)
     if isinstance(place.day, date) or only_copies:
         return images
     pattern = to_add('date: "%Y_%m"')

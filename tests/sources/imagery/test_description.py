@@ -82,6 +82,16 @@ def test_every_band_is_used_or_named(tmp_path):
     assert "`mask: {cloud: [1]}`" in reasons["cloud_score"]
 
 
+def test_a_mask_stays_with_the_bands_of_its_own_file(tmp_path):
+    stack(tmp_path / "a_20200615.tif", TRUE.astype(np.int16), REFLECTIVE)
+    stack(tmp_path / "b_20200615.tif", np.array([4 * HALVES, *TRUE], np.int16), ["fmask", *REFLECTIVE])
+    (found,), _ = observations(tmp_path)
+    assert {frozenset(file.name for file in scene.files()) for scene in found.scenes} == {
+        frozenset(["a_20200615.tif"]),
+        frozenset(["b_20200615.tif"]),
+    }
+
+
 def test_several_images_of_one_year_are_not_merged(tmp_path):
     for season in ("wet", "dry"):
         stack(tmp_path / f"scenes/{season}_2020.tif", TRUE.astype(np.int16), REFLECTIVE)
