@@ -1,5 +1,6 @@
 """YAML documents that people write: reading them, overriding keys, and saying what is wrong."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar, get_args
 
@@ -18,6 +19,9 @@ MAX_VALUES = 200_000
 
 
 S = TypeVar("S", bound=Section)
+
+_FORM = re.compile(r"(?s).*\[.*\]|float|int|str|bool|([A-Z][a-z]+){2,}")
+"""The name of a type, which pydantic puts among the keys of a fault's place."""
 
 
 class _Loader(yaml.SafeLoader):
@@ -67,7 +71,9 @@ def parse(text: str, origin: str) -> Any:
         mark = getattr(error, "problem_mark", None)
         place = f"{origin}, line {mark.line + 1}" if mark else origin
         problem = getattr(error, "problem", None) or error
-        raise RunFileError(f"{place}: not valid YAML: {problem}. Check indentation, colons and quotes.") from None
+        quotable = "cannot start any token" in str(problem)
+        mend = "Put a value that begins with it in quotes" if quotable else "Check indentation, colons and quotes"
+        raise RunFileError(f"{place}: not valid YAML: {problem}. {mend}.") from None
 
 
 def _check_size(root: yaml.Node | None) -> None:
@@ -125,13 +131,28 @@ def merged(defaults: Mapping[str, Any], document: Mapping[str, Any]) -> dict[str
     return result
 
 
+def _most_useful(error: ValidationError) -> Mapping[str, Any]:
+    """A misspelt key is also a missing one, and the misspelling is the useful half.
+
+    A key that takes several forms has a fault for each. The form that was meant is the one that was read furthest.
+    """
+    faults: list[dict[str, Any]] = [
+        {**fault, "loc": tuple(part for part in fault["loc"] if not _FORM.fullmatch(str(part)))}
+        for fault in error.errors()
+    ]
+    if misspelt := [fault for fault in faults if fault["type"] == "extra_forbidden"]:
+        return misspelt[0]
+    first = faults[0]["loc"]
+    forms = [fault for fault in faults if fault["loc"][: len(first)] == first]
+    return max(forms, key=lambda fault: (len(fault["loc"]), fault["type"] == "value_error"))
+
+
 def validated(model: type[S], document: Mapping[str, Any], origin: str, folder: str | None = None) -> S:
     """The document as a model, or one error about its first fault. Its paths are taken relative to `folder`."""
     try:
         return model.model_validate(document, context={"folder": folder} if folder else None)
     except ValidationError as error:
-        # A misspelt key is also a missing one; the misspelling is the useful half.
-        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        fault = _most_useful(error)
     place = ".".join(map(str, fault["loc"]))
     if fault["type"] == "extra_forbidden":
         message = f"unknown key '{place}'. {suggestion(str(fault['loc'][-1]), _keys(model, fault['loc'][:-1]))}"

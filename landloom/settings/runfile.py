@@ -17,6 +17,11 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _split(value: Any) -> Any:
+    """Names that were typed without their brackets."""
+    return re.split(r"[,\s]+", value.strip()) if isinstance(value, str) else value
+
+
 def _entries(value: Any) -> Any:
     return [{"path": entry} if isinstance(entry, str) else entry for entry in _listed(value)]
 
@@ -27,6 +32,8 @@ def _lower(value: Any) -> Any:
 
 Year = Annotated[int, Field(ge=1972, le=2200)]
 RecipeSettings = TypeVar("RecipeSettings", bound=MethodSettings)
+
+_SENSOR = re.compile(r"tm|etm\+?|oli|msi|(l[cote]0?|l|landsat[-_ ]?)[45789]|(s|sentinel[-_ ]?)2[a-d]?", re.IGNORECASE)
 
 
 def _is_date_or_pattern(text: str) -> bool:
@@ -140,14 +147,13 @@ class Imagery(Source):
     exclude: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
         (), description="Names of scenes to leave out; `*` matches anything."
     )
-    bands: tuple[BandName, ...] | dict[str, BandName] | None = Field(
+    bands: Annotated[tuple[BandName, ...] | dict[str, BandName] | None, BeforeValidator(_split)] = Field(
         None,
         description="For `path`: the bands of a stack in their order; or a mapping from a band's description or "
         "number, or a word of a file's name, to what it is.",
     )
     sensor: str | None = Field(
         None,
-        pattern=r"(?i)^(tm|etm\+?|oli|msi|(l[cote]0?|l|landsat[-_ ]?)[45789]|(s|sentinel[-_ ]?)2[a-d]?)$",
         description="`TM`, `ETM`, `OLI` or `MSI`, or a satellite such as `LC09` or `S2B`.",
     )
     date: Annotated[str | None, BeforeValidator(lambda value: value if value is None else str(value))] = Field(
@@ -170,7 +176,14 @@ class Imagery(Source):
         if "mask" in self.band_mapping.values() and not self.mask:
             raise ValueError("a band is called `mask`. Give its coding too, as with `mask: {cloud: [1]}`.")
         if self.date and not _is_date_or_pattern(self.date):
-            raise ValueError(f'`date: {self.date}` gives no year. Write it like "%Y%m%d", "%Y%j" or 2001-03-24.')
+            raise ValueError(
+                f"`date: {self.date}` is neither a date that begins with its year nor a pattern with one. "
+                'Write it like 2001-03-24, "%Y%m%d" or "%Y%j".'
+            )
+        if self.sensor and not _SENSOR.fullmatch(self.sensor):
+            raise ValueError(f"`sensor: {self.sensor}` is not known. Write TM, ETM, OLI or MSI, or like LC09 or S2B.")
+        if 0 in (self.scale.values() if isinstance(self.scale, dict) else [self.scale]):
+            raise ValueError("a `scale` of 0 would erase the values. Give what a stored 1 stands for, such as 0.0001.")
         return self
 
     @property

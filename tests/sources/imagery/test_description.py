@@ -59,7 +59,17 @@ def test_what_is_stated_overrules_a_product(tmp_path):
 
 @pytest.mark.parametrize(
     ("entry", "words"),
-    [({"date": "%m%d"}, "gives no year"), ({"bands": ["mask"]}, "Give its coding"), ({"bands": ["rde"]}, "bands")],
+    [
+        ({"date": "%m%d"}, "nor a pattern with one"),
+        ({"date": "10/07/2022"}, "Write it like 2001-03-24"),
+        ({"sensor": "SPOT"}, "Write TM, ETM"),
+        ({"scale": {"red": 0}}, "would erase"),
+        ({"bands": ["mask"]}, "Give its coding"),
+        ({"bands": "red, rde"}, r"imagery\.0\.bands\.1: input should be 'blue'"),
+        ({"bands": {"b3": "rde"}}, r"imagery\.0\.bands\.b3: input should be 'blue'"),
+        ({"mask": {"clod": [1]}}, r"unknown key 'imagery\.0\.mask\.clod'.*cloud"),
+        ({"mask": {"bits": True}}, r"imagery\.0\.mask: list the values"),
+    ],
 )
 def test_statements_that_cannot_be_used(tmp_path, entry, words):
     with pytest.raises(landloom.RunFileError, match=words):
