@@ -33,6 +33,7 @@ from landloom.sources.labels import crosswalks, maps, vectors
 from landloom.sources.labels.attributes import USUAL_GAPS, own_legend
 from landloom.sources.labels.columns import suggests_class
 from landloom.sources.labels.dates import has_dates
+from landloom.sources.probing import spread
 
 _MOST_EPOCHS = 10
 _DEM = re.compile(r"(?<![a-z])(dem|dtm|srtm|elev)", re.IGNORECASE)
@@ -162,7 +163,7 @@ def _as_map(tiles: Sequence[File], tables: Sequence[File]) -> list[Candidate]:
         pattern = re.sub(r"\.A\d{7}\..*(\.hdf)$", r".*\1", file.url)  # all of its tiles and years
         return [Candidate({"path": pattern})] if file.name.upper().startswith("MCD12") else []
     values: set[float] = set()
-    for tile in tiles[:: -(-len(tiles) // 16)]:
+    for tile in spread(tiles, 16):
         with opened(tile.stamped()) as dataset:
             sample = dataset.reduced(max(1, max(dataset.gdal.shape) // 1000))[0][0]
             values |= set(np.unique(sample[np.isfinite(sample)]).tolist()) - {dataset.gdal.nodata}

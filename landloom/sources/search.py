@@ -22,6 +22,7 @@ from landloom.sources.imagery.scene import Origin, Scene, Skipped
 from landloom.sources.imagery.sentinel2 import collecting, names
 from landloom.sources.imagery.sentinel2.names import Granule
 from landloom.sources.imagery.stated import stated_facts
+from landloom.sources.probing import spread
 
 _SIDECARS = (".aux.xml", ".ovr", ".msk", ".tfw", ".prj", ".hdr", ".vat.dbf", ".vat.cpg")
 _UNFINISHED = (".part", ".crdownload", ".partial", ".download")
@@ -114,7 +115,7 @@ class Search:
                 for members in pool.map(lambda archive: _with_paths(self.unpack(archive, entry)), packed):
                     self.sort_with_paths(members, entry)
         images = [file for file in files if _IMAGE.search(file.name)]
-        return images[:: -(-len(images) // TRIED) or 1]
+        return spread(images, TRIED)
 
     def _note_stating(self, files: Iterable[File], entry: Imagery) -> None:
         if stated_facts(entry):

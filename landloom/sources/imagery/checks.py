@@ -15,6 +15,7 @@ from landloom.sources.imagery import quality
 from landloom.sources.imagery.description import to_add
 from landloom.sources.imagery.scaling import glance
 from landloom.sources.imagery.scene import REFLECTIVE, Scene
+from landloom.sources.probing import spread
 
 _SCENES = 3  # of each year and kind
 _LEAST = 50  # pixels
@@ -64,7 +65,7 @@ def check_values(scenes: Sequence[Scene], calendar: YearStart) -> list[str]:
     for scene in scenes:
         scalings = tuple((name, band.scale, band.offset) for name, band in scene.bands.items())
         kinds[calendar.year_of(scene.date), scene.level, scalings, tuple(scene.flags)].append(scene)
-    chosen = [(kind, scene) for kind, own in kinds.items() for scene in own[:: -(-len(own) // _SCENES)]]
+    chosen = [(kind, scene) for kind, own in kinds.items() for scene in spread(own, _SCENES)]
     remote = any(is_remote(next(scene.files()).url) for _, scene in chosen)
     samples: dict[tuple[object, ...], list[_Pixels]] = defaultdict(list)
     for (kind, _), pixels in zip(chosen, at_once(lambda pair: _pixels(pair[1]), chosen, remote)):

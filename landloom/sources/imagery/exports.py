@@ -18,6 +18,7 @@ from landloom.sources.imagery.description import MASK, Described, Description, U
 from landloom.sources.imagery.scaling import COLLECTION_2, likely_scaling
 from landloom.sources.imagery.scene import BANDS, INDEX_BANDS, REFLECTIVE, Origin, Scene, Skipped
 from landloom.sources.imagery.sentinel2 import offsets
+from landloom.sources.probing import spread
 
 _PROBED = 6  # scenes of one kind
 _COPY = re.compile(r" \(\d+\)| - Copy")
@@ -217,8 +218,8 @@ def _scaled(scenes: Sequence[Scene], entry: Imagery | None, maybe_level_1: bool,
 
     found: dict[str, tuple[float, float]] = {}
     lines = to_add("scale: 0.0001", "offset: 0")
+    probed = spread(scenes, _PROBED)
     for family in (REFLECTIVE, INDEX_BANDS):
-        probed = scenes[:: -(-len(scenes) // _PROBED)]
         if unstated := [s.bands[name] for s in probed for name in s.bands if name in family and is_open(s, name)]:
             if (scaling := likely_scaling(unstated, family is INDEX_BANDS)) is None:
                 raise UnusableError(

@@ -9,6 +9,7 @@ import numpy as np
 from landloom.errors import InputError
 from landloom.sources.imagery.scaling import glance
 from landloom.sources.imagery.scene import Scene
+from landloom.sources.probing import spread
 
 _PROBED = 8  # scenes
 _LAND = 0.12  # near infrared reflectance, which water does not reach
@@ -26,7 +27,7 @@ def fmask_coding(scenes: Sequence[Scene]) -> str:
     Only HLS's bits go beyond 5. In CFmask, 0 is land and 1 water; in python-fmask, 0 is a gap, 1 land and 5 water.
     """
     codes, infrared = [np.zeros(0)], [np.zeros(0)]
-    for scene in scenes[:: -(-len(scenes) // _PROBED)]:
+    for scene in spread(scenes, _PROBED):
         with suppress(InputError):  # a damaged file fails the tiles that need it, not the plan
             band = scene.bands.get("nir") or next(iter(scene.bands.values()))
             mask, stored = glance([scene.flags["fmask"], band])

@@ -14,6 +14,7 @@ from landloom.settings.years import YearStart
 from landloom.sources.imagery import level1
 from landloom.sources.imagery.scaling import probe
 from landloom.sources.imagery.scene import INDEX_BANDS, REFLECTIVE, Scene
+from landloom.sources.probing import spread
 
 _FILES = 3  # of each year, band and scaling
 _APART = 6.0  # times, in every band
@@ -26,7 +27,7 @@ def check_reflectance(scenes: Sequence[Scene], calendar: YearStart) -> None:
     for scene in (scene for scene in scenes if scene.level != "modis"):
         scalings = tuple((name, band.scale, band.offset) for name, band in scene.bands.items())
         groups[calendar.year_of(scene.date), scene.level, scalings].append(scene)
-    samples = [members[:: -(-len(members) // _FILES)] for members in groups.values()]
+    samples = [spread(members, _FILES) for members in groups.values()]
     wanted = [(scene, name) for chosen in samples for name in _checked(chosen[0]) for scene in chosen]
     remote = any(is_remote(scene.bands[name].file.url) for scene, name in wanted)
     probed = iter(at_once(lambda pair: _physical(*pair), wanted, remote))
