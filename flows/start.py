@@ -70,13 +70,12 @@ def resume(store: Store, lease: leases.Lease, tile: str | None = None) -> Run:
     store.create()
     _clear_last_cluster(store)
     run = Run.latest(store)
-    targets = run.record.targets
-    run.update(lease=lease.id, ended=None, ending=None, waiting="", targets=(tile,) if tile else targets)
+    run.update(lease=lease.id, ended=None, ending=None, waiting="", retried=tile)
     try:
-        _carry_out(run, own_tile=tile)
+        _carry_out(run)
     finally:
         if tile and run.record.ended:
-            run.update(targets=targets)
+            run.update(retried=None)
     return run
 
 
@@ -86,7 +85,7 @@ def _clear_last_cluster(store: Store) -> None:
         clear_abandoned(record.connection)
 
 
-def _carry_out(run: Run, inline: bool = False, own_tile: str | None = None) -> None:
+def _carry_out(run: Run, inline: bool = False) -> None:
     """Look for damage, then drive and release a run: on a cluster, or in this process if little is left to do."""
     settings = run.plan.run
     with run.driving():
@@ -95,13 +94,13 @@ def _carry_out(run: Run, inline: bool = False, own_tile: str | None = None) -> N
         verifying.find_damage(run.store, artifacts.known_damaged(run.store), reading=True)  # some may be restored
         mending.note_missing_products(run.store)
         outdated = forecast(run.store, run.plan, run.scenes).unfinished.keys()
-        unfinished = outdated & set(run.record.targets)
+        unfinished = outdated & set(run.record.to_finish)
         with ThreadPoolExecutor(8) as pool:
             list(pool.map(lambda name: run.reopen(name, name in unfinished), outdated))
         if inline or not (unfinished or mending.find_mends(run.store).steps or needs_workers(run)):
             drive_and_release(run, Inline(run))
             return
-        count = len(run.record.targets)
+        count = len(run.record.to_finish)
         log.info("%s: %d scenes, %d tile(s), %d epoch(s)", settings.name, run.plan.scenes, count, len(settings.epochs))
         with prefect_api() as api:
             from landloom.infra.dask.clusters import start_cluster  # Dask and Prefect are slow to import
@@ -110,4 +109,4 @@ def _carry_out(run: Run, inline: bool = False, own_tile: str | None = None) -> N
                 from landloom.flows.run import drive_with_prefect
 
                 run.update(connection=str(cluster.keys.folder))
-                drive_with_prefect(run, cluster, api, own_tile)
+                drive_with_prefect(run, cluster, api, run.record.retried)

@@ -34,9 +34,9 @@ def _wait(driver: subprocess.Popen[bytes], seconds: float, unless: threading.Eve
         time.sleep(0.2)
 
 
-def _why_it_stopped(status: int, log: Path) -> str | None:
+def _why_it_stopped(status: int, log: str) -> str | None:
     """Why a driver stopped early, from its exit status and its log; None if it finished, even with failed tiles."""
-    lines = log.read_text(errors="replace").strip().splitlines()[-40:] if log.exists() else []
+    lines = log.strip().splitlines()[-40:]
     if status == 0 or (status == 1 and not any(line.startswith("Traceback") for line in lines)):
         return None
     if status == -signal.SIGKILL:
@@ -54,6 +54,11 @@ class DriverJob:
         self.number = number_of(own_job())
         self.store = Store.at(self.orders.store)
         self.stopped = threading.Event()
+        self._logged_before = len(self._log())  # by the submission's earlier jobs
+
+    def _log(self) -> str:
+        log = self.folder / "driver.log"
+        return log.read_text(errors="replace") if log.exists() else ""
 
     def was_cancelled(self) -> bool:
         """Whether the store says that the submission is over, as when somebody could not cancel the job itself."""
@@ -81,7 +86,7 @@ class DriverJob:
 
     def _driver_ended(self, status: int) -> int:
         self._note_status(status)
-        self._end_submission(_why_it_stopped(status, self.folder / "driver.log"))
+        self._end_submission(_why_it_stopped(status, self._log()[self._logged_before :]))
         return status
 
     def _stopped_by_scheduler(self) -> int:

@@ -206,6 +206,9 @@ def clear_abandoned(folder: str | None) -> None:
     """Cancel the jobs, and remove the keys, of a driver that was killed."""
     if folder and Path(folder).name.startswith("landloom-cluster-"):
         with suppress(OSError, ValueError):
+            if not Path(folder, "jobs.json").exists():  # its workers were in its own job, or on its own machine
+                shutil.rmtree(folder)
+                return
             record = json.loads(Path(folder, "jobs.json").read_text())
             if "name" not in record:  # such a record has only the jobs' numbers
                 record |= {"name": "", "jobs": {job: job for job in record["jobs"]}}

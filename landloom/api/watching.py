@@ -21,7 +21,7 @@ def status(store: str | os.PathLike[str]) -> Status:
         name = submissions[-1].queue.name
         return Status(name, source.url, [], 0, 0, driver.running, 0, [], driver.account, driver.command)
     name, states = name_and_states(source, record)
-    driver = driver_state(source, record, {states[tile].state for tile in record.targets})
+    driver = driver_state(source, record, {states[tile].state for tile in record.to_finish})
     stalled = () if driver.running else ("running", "waiting")
     number = current_number(source)
     release = load_record(source, number, Outline) if number else Outline([])

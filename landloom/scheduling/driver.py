@@ -96,7 +96,7 @@ class Inline:
 def drive(run: Run, launcher: Launcher) -> None:
     """Bring the run's target tiles up to date. The caller holds the store's lease."""
     driver = _Driver(run, launcher)
-    title = f"Mapping {len(run.record.targets)} tile(s)"
+    title = f"Mapping {len(run.record.to_finish)} tile(s)"
     with showing_progress(title, driver.share_done), ThreadPoolExecutor(launcher.tiles or 1) as threads:
         try:
             driver.work(threads)
@@ -111,7 +111,7 @@ def drive(run: Run, launcher: Launcher) -> None:
 
 def _roles(run: Run) -> dict[str, Role]:
     """Each tile's role in a run, by its name."""
-    plan, targets = run.plan, run.record.targets
+    plan, targets = run.plan, run.record.to_finish
     roles = dict.fromkeys(plan.by_id, Role.BYSTANDER)
     if len(targets) < len(plan.tiles):
         for name in targets:

@@ -35,6 +35,13 @@ class RunRecord:
     """Why the driver stopped before it had finished."""
     waiting: str = ""
     """Why some of its worker jobs have not started."""
+    retried: str | None = None
+    """The tile whose Retry started the present driver, which finishes no other."""
+
+    @property
+    def to_finish(self) -> tuple[str, ...]:
+        """The tiles that the present driver is to finish."""
+        return (self.retried,) if self.retried else self.targets
 
 
 def latest_record(store: Store) -> RunRecord | None:

@@ -139,7 +139,7 @@ class StoreContents:
         with self._lock:
             self._look_again()
             run, records = self._run, self._records
-        running = driver_state(self.store, run.record, {records[name].state for name in run.record.targets}).running
+        running = driver_state(self.store, run.record, {records[name].state for name in run.record.to_finish}).running
         latest = current_number(self.store)
         stale = set(self.release(latest).release.stale if latest and not running else ())
         tiles = []

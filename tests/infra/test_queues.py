@@ -1,11 +1,15 @@
 """The schedulers' commands as scripts, which answer in the words of SLURM and OpenPBS."""
 
+import json
+from dataclasses import asdict
+
 import pytest
 
 from landloom.errors import ClusterError
 from landloom.infra.batch.answers import JobRefusedError, Listed
-from landloom.infra.batch.queues import Queue
-from landloom.infra.batch.submission import send_patiently
+from landloom.infra.batch.driver_job import DriverJob
+from landloom.infra.batch.queues import Queue, clear_abandoned
+from landloom.infra.batch.submission import Orders, send_patiently
 from landloom.infra.batch.worker_jobs import WorkerJobs
 from landloom.infra.profiles import Profile
 from tests.support import wrap_commands
@@ -146,3 +150,24 @@ def test_pbs_is_asked_only_for_the_users_jobs(tmp_path, monkeypatch):
     queue.stop(["7", "8"])
     assert calls(tmp_path, "qstat") == ["-u me", "-f 8 9", "-u me", "-f 8"]
     assert calls(tmp_path, "qdel") == ["7.head.example.org 8.head.example.org"]
+
+
+def test_the_key_of_a_killed_driver_without_worker_jobs_is_removed(tmp_path):
+    for name in ("landloom-cluster-a", "other"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "key.pem").write_text("secret")
+        clear_abandoned(str(tmp_path / name))
+    assert [path.name for path in tmp_path.iterdir()] == ["other"]
+
+
+def test_a_driver_with_failed_tiles_is_not_blamed_for_an_earlier_jobs_traceback(slurm, tmp_path, monkeypatch):
+    slurm().queue.record(tmp_path)
+    (tmp_path / "orders.json").write_text(json.dumps(asdict(Orders(str(tmp_path / "store"), 60, 10))))
+    (log := tmp_path / "driver.log").write_text("Traceback (most recent call last):\nOSError: earlier\n")
+    endings = []
+    monkeypatch.setattr(DriverJob, "_end_submission", lambda _, ending: endings.append(ending))
+    for written in ("1 tile failed\n", "Traceback (most recent call last):\nOSError: now\n"):
+        job = DriverJob(tmp_path)
+        log.write_text(log.read_text() + written)
+        job._driver_ended(1)
+    assert endings == [None, "OSError: now"]

@@ -109,3 +109,13 @@ def test_a_driver_whose_lease_has_passed_on_publishes_nothing(small, tmp_path, m
     with pytest.raises(landloom.StoreError, match="lease lapsed"):
         run_inline(small.run_file, tmp_path / "store", epochs=[2010])
     assert landloom.status(tmp_path / "store").release == 0
+
+
+def test_a_run_goes_on_with_all_its_tiles_after_the_retry_of_one_was_killed(mapped, tmp_path, monkeypatch):
+    store = Store.at(shutil.copytree(mapped, tmp_path / "store"))
+    asked = []
+    monkeypatch.setattr(start, "_carry_out", lambda run: asked.append(run.record.to_finish))  # so it never ends
+    with leases.exclusive(store, "run") as lease:
+        start.resume(store, lease, "x001y001")
+    start.go_on(store)
+    assert asked == [("x001y001",), tuple(states(mapped))]

@@ -88,7 +88,7 @@ def needs_workers(run: Run) -> bool:
     if len(plan.tiles) * len(plan.run.epochs) <= _MOST_INLINE:
         return False
     _, tiles = name_and_states(store, run.record)
-    if any(tiles[name].state not in ("done", "provisional") for name in run.record.targets):
+    if any(tiles[name].state not in ("done", "provisional") for name in run.record.to_finish):
         return True  # their maps are there, and have yet to be recorded
     current = _current(run)
     new = _assembled(run, current)
