@@ -1,8 +1,10 @@
 """Text as people's editors and spreadsheets save it."""
 
+import calendar
 import codecs
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 
 from landloom.errors import InputError
@@ -86,15 +88,12 @@ def date_readings(text: str) -> dict[str, date]:
         day = _date(*(int(part) for part in match.groups() if part))
         return {"plain": day} if day else {}
     words = tidy(re.sub(r"(?<=\d)(st|nd|rd|th)\b|[-/,.]|^[A-Za-z]+day\b", " ", text))
-    for candidate, layouts in (
-        (words, _WORDY_DATES),
-        (re.sub(r"^(\d{4})-?(\d{3})$", r"\1 \2", text), ("%Y %j",)),
-    ):
-        for layout in layouts:
-            try:
-                return {"plain": datetime.strptime(candidate, layout).date()}
-            except ValueError:
-                continue
+    for layout in _WORDY_DATES:
+        with suppress(ValueError):
+            return {"plain": datetime.strptime(words, layout).date()}
+    if match := re.fullmatch(r"(\d{4})(?:-?(\d{3})|\s+(\d{1,3}))", text):
+        day = _day_of_year(int(match[1]), int(match[2] or match[3]))
+        return {"plain": day} if day else {}
     return {}
 
 
@@ -105,11 +104,16 @@ def _date(*parts: int) -> date | None:
         return None
 
 
+def _day_of_year(year: int, number: int) -> date | None:
+    first = _date(year, 1, 1)
+    return first + timedelta(number - 1) if first and 1 <= number <= 365 + calendar.isleap(year) else None
+
+
 def date_in(name: str) -> date | None:
     """The first date in a file's name, as in 20010324, 2001-03-24, 2001m0324 or 2001083."""
     for year, month, day, of_year in _DATE_IN_NAME.findall(name):
-        if of_year and 1 <= int(of_year) <= 366:
-            return date(int(year), 1, 1) + timedelta(int(of_year) - 1)
+        if of_year and (found := _day_of_year(int(year), int(of_year))):
+            return found
         if month and (found := _date(int(year), int(month), int(day))):
             return found
     return None

@@ -254,10 +254,11 @@ class Search:
         self.found.scenes += sentinel1.opera_scenes(bursts, self.found.skipped)
         others = {stamped_if_there(file): entry for file, entry in self.others.items() if file.url not in listed}
         account = exports.Account(self.found.skipped, self.found.notes, self.found.origins)
-        entries = list({id(entry): entry for entry in others.values()}.values())
+        entry_of = {file.outer.url: entry for file, entry in others.items()}
         for scene in self._without_mosaics(exports.read(others, account, self.delivering)):
             named = parse_name(scene.id)
             product = self.products.get(named.id) if named else None
+            entries = (entry_of[file.outer.url] for file in scene.files() if file.outer.url in entry_of)
             if any(self.excluded(scene.id, entry) for entry in entries):
                 continue
             if product and _has_bands(product) and scene.family == "optical":

@@ -316,8 +316,7 @@ class Store:
 class ReadOnlyStore(Store):
     """A store that refuses writes, so that a command that only looks leaves nothing, not even a note of damage."""
 
-    def write(self, name: str, data: bytes) -> NoReturn:
+    def _refuse(self, *_: object) -> NoReturn:
         raise StoreError(f"{self.url}: it was opened only for reading.")
 
-    def _draft(self, path: str) -> NoReturn:
-        self.write(path, b"")
+    write = claim = upload = blank = remove = _draft = _refuse  # type: ignore[assignment]

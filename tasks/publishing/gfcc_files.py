@@ -22,7 +22,7 @@ ENDINGS = {
 def write_gfcc(store: Store, release: Release, layer: str, epoch: int, out: Path) -> None:
     """Write `treecover` or `change` as a folder for each tile, of gzipped GeoTIFFs and browse images."""
     for maps in (maps for maps in release.tiles if maps.has(epoch, layer)):
-        before = release.epochs[release.epochs.index(epoch) - 1]
+        before = maps.editions[epoch].since or release.epochs[release.epochs.index(epoch) - 1]
         name = f"{maps.tile.id}_TC_{epoch}" if layer == "treecover" else f"{maps.tile.id}_FCC_{before}{epoch}"
         files = {
             f"{ending}.tif.gz": gzip.compress(store.read(maps.path(epoch, own)), 1, mtime=0)

@@ -20,7 +20,7 @@ from landloom.store.artifacts import Bands
 from landloom.store.jobs import Job
 from landloom.store.references import Ref
 from landloom.store.steps import method, ordered
-from landloom.store.store import FORMAT, Store
+from landloom.store.store import FORMAT, ReadOnlyStore, Store
 from landloom.store.work import Reader, Work
 
 BOX = coordinates.make_box("EPSG:32617", (30, 0, 0, 0, -30, 0), (50, 70))
@@ -102,3 +102,13 @@ def test_nothing_behind_a_present_artifact_is_computed():
     middle = ramp(after=ramp(add=1))
     last = ramp(after=middle)
     assert [step.key for step in steps.to_compute([last], {middle.key})] == [last.key]
+
+
+def test_a_store_opened_for_reading_changes_nothing(tmp_path):
+    Store.at(tmp_path).write("a", b"1")
+    store = ReadOnlyStore(str(tmp_path))
+    changes = {"write": ("a", b"2"), "claim": ("b", b"2"), "upload": ("b", tmp_path / "a"), "blank": "a", "remove": "a"}
+    for verb, arguments in changes.items():
+        with pytest.raises(StoreError, match="only for reading"):
+            getattr(store, verb)(*arguments)
+    assert (store.sizes(""), store.read("a")) == ({"a": 1}, b"1")

@@ -170,6 +170,8 @@ def info(url: str, access: str) -> dict[str, Any]:
         answer = _fetch("GET", url, access, {"Range": "bytes=0-0", "Accept-Encoding": "identity"})
         _checked(url, answer)
         size = answer.headers.get("Content-Range", "").rpartition("/")[2] or str(len(answer.content))
+    if size == "*":  # a server may send a part without saying of how much
+        size = str(len(read(url, access, None, None)))
     return {
         "type": "file",
         "size": int(size),

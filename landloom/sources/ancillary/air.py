@@ -54,25 +54,35 @@ def find_air(
     They are scaled to g/cm² of water vapour, hPa of pressure or Dobson units of ozone.
     """
     by_date: dict[date, list[Band]] = defaultdict(list)
+    units_on: dict[date, str] = {}
     for file in raster_files(path):
         bands, units = _bands(file)
         for day, band in bands:
             by_date[day].append(band)
+            units_on[day] = units.lower()
     needed = {own for each in wanted if (own := serving(by_date, each))}
     if lacking := sorted({each for each in wanted if not serving(by_date, each)}):
         notes.append(
             f"`ancillary.{name}` has nothing within a month of {len(lacking)} date(s), such as {lacking[0]}, "
             "for which the default stands in."
         )
-    found = {day: Surface.of(by_date[day]) for day in sorted(needed)}
-    if not found:
-        return found
-    most = greatest(next(iter(found.values())), ground)
+    found = {}
+    factors: dict[str, float] = {}  # by units, since a series may be of several products
+    for day in sorted(needed):
+        surface, units = Surface.of(by_date[day]), units_on[day]
+        if units not in factors:
+            factors[units] = _factor(path, name, units, greatest(surface, ground))
+        found[day] = scaled(surface, factors[units])
+    return found
+
+
+def _factor(path: str, name: str, units: str, most: float) -> float:
+    """What brings a layer, whose greatest value is `most`, from its `units` to those of 6S."""
     low, high = _RANGES[name]
-    factor = _UNITS[name].get(units.lower(), 1.0 if low <= most <= high else _OTHER_UNIT[name])
+    factor = _UNITS[name].get(units, 1.0 if low <= most <= high else _OTHER_UNIT[name])
     if not low <= most * factor <= high * 1.1:
         raise InputError(f"{path}: its values reach {most:g}, which is no {name.replace('_', ' ')}. Check the file.")
-    return {day: scaled(surface, factor) for day, surface in found.items()}
+    return factor
 
 
 def serving(layers: Mapping[date, object], day: date) -> date | None:

@@ -3,6 +3,7 @@ from datetime import date
 import netCDF4
 import numpy as np
 import pytest
+import rasterio
 import shapely
 from affine import Affine
 
@@ -51,6 +52,17 @@ def test_files_by_date_and_units_by_their_values(tmp_path):
     assert pressure[air.UNDATED].nearest(PLACE) == pytest.approx(980)
     with pytest.raises(landloom.InputError, match="no water vapour"):
         air.find_air(str(tmp_path / "p.tif"), "water_vapour", GROUND, [date(2001, 7, 18)], [])
+
+
+def test_each_file_of_a_series_has_its_own_units(tmp_path):
+    days = [date(2001, 7, 1), date(2002, 7, 1)]
+    for day, value, units in zip(days, (8.0, 2.5), ("mm", "cm")):
+        path = tmp_path / f"water_{day}.tif"
+        write_tif(path, np.full((2, 2), value, np.float32), crs="EPSG:4326", transform=PLACE.affine)
+        with rasterio.open(path, "r+") as dataset:
+            dataset.units = (units,)
+    found = air.find_air(str(tmp_path), "water_vapour", GROUND, days, [])
+    assert [found[day].nearest(PLACE).mean() for day in days] == pytest.approx([0.8, 2.5])
 
 
 @pytest.mark.parametrize(("stored", "percent"), [(5, 5), (0.05, 5)])

@@ -16,7 +16,7 @@ from landloom.io.files import File
 from landloom.settings.entries import Labels
 from landloom.sources.labels.formats.vectors import read_features
 from landloom.sources.labels.joining import join_labels
-from tests.support import UTM, copy_of, edit, plan_of, write_tif
+from tests.support import UTM, Files, copy_of, edit, plan_of, serving, write_tif
 
 NAMES = ["Forêt", "Água", "Forêt"]
 POINTS = shapely.points([[-81.0, 36.1], [-80.9, 36.2], [-80.8, 36.3]])
@@ -43,6 +43,19 @@ def test_a_shapefile_whatever_it_says_of_its_encoding(tmp_path, encoding, stated
     page = shapefile(tmp_path / "a.shp", encoding).with_suffix(".cpg")
     page.write_text(stated) if stated else page.unlink()
     assert_read(tmp_path / "a.shp")
+
+
+@pytest.mark.parametrize("spell", [str.lower, str.upper])
+def test_a_shapefile_on_the_web_comes_with_its_other_files(tmp_path, spell):
+    shapefile(tmp_path / "a.shp")
+    for path in list(tmp_path.iterdir()):
+        path.rename(path.with_name(spell(path.name)))
+
+    class Site(Files):
+        root = tmp_path
+
+    with serving(Site) as url:
+        assert_read(f"{url}/{spell('a.shp')}")
 
 
 def test_a_zipped_folder(tmp_path):

@@ -31,7 +31,8 @@ def zipped(file: File) -> list[str]:
 
 def _path(file: File, layer: str | None) -> tuple[str, str | None]:
     """What to hand to GDAL, and the layer in it. In a zip of several files, `layer` may name one of them."""
-    path = archives.local_path(file, *(("shx", "dbf", "prj", "cpg") if file.url.endswith(".shp") else ()))
+    sidecars = {".shp": ("shx", "dbf", "prj", "cpg"), ".SHP": ("SHX", "DBF", "PRJ", "CPG")}
+    path = archives.local_path(file, *sidecars.get(file.url[-4:], ()))
     if not file.url.lower().endswith(".zip"):
         return path, layer
     members = {member.rpartition("/")[2].rpartition(".")[0]: member for member in zipped(file)}

@@ -16,8 +16,10 @@ import landloom
 from landloom.geo import coordinates
 from landloom.io.files import File
 from landloom.kernels.compiler import NODATA
+from landloom.settings.entries import Imagery
 from landloom.sources.imagery import quality
 from landloom.sources.imagery.scene import REFLECTIVE
+from landloom.sources.inventory import take_inventory
 from tests.support import UTM, edit, observations, plan_of, write_tif
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -63,6 +65,13 @@ def run_file(folder, epochs=(2020,), **imagery):
 )
 def test_names_with_additions(tmp_path, name):
     assert assert_true(product(tmp_path, name=name)) == []
+
+
+def test_an_entry_excludes_only_its_own_stacks(tmp_path):
+    for folder, day in (("a", "20200615"), ("b", "20200701"), ("b", "20200717")):
+        stack(tmp_path / folder / f"{ID.replace('20200615', day)}.tif", STORED, OLI)
+    entries = [Imagery(path=str(tmp_path / "a")), Imagery(path=str(tmp_path / "b"), exclude=["*0615*", "*0701*"])]
+    assert [scene.date for scene in take_inventory(entries, [2020]).scenes] == [date(2020, 6, 15), date(2020, 7, 17)]
 
 
 def test_floats_under_a_products_names_are_not_scaled_twice(tmp_path):
