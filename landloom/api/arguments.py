@@ -51,9 +51,11 @@ def open_maps(
 
 
 @contextmanager
-def writing_to(out: PathLike) -> Iterator[None]:
-    """Within this block, a fault of the file system is reported as one of the path `out`."""
+def writing_to(out: PathLike, *faults: type[Exception]) -> Iterator[None]:
+    """Within this block, a fault of the file system, or one of `faults`, is reported as one of the path `out`."""
+    expected: tuple[type[Exception], ...] = (OSError, *faults)
     try:
         yield
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written ({error.strerror or error}). Choose another path.") from None
+    except expected as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{out}: cannot be written ({cause}). Choose another path.") from None

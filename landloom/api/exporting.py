@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from landloom.api.arguments import writing_to
 from landloom.errors import InputError
 from landloom.store.store import Store
 from landloom.tasks.publishing.gfcc_files import ENDINGS, write_gfcc
@@ -30,12 +31,10 @@ def export(
     mosaic = Mosaic(source, chosen, layer, chosen.choose(layer, epoch), common_grid(chosen))
     if "://" in str(out) or (path.is_dir() and not gfcc):
         raise InputError(f"{out}: the output must be a local file, such as map.tif.")
-    try:
+    with writing_to(out):
         path.parent.mkdir(parents=True, exist_ok=True)
         if gfcc:
             write_gfcc(source, chosen, layer, mosaic.epoch, path)
         else:
             mosaic.save(path)
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written ({error.strerror or error}). Choose another path.") from None
     return path

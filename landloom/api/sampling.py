@@ -1,14 +1,13 @@
 """Drawing samples: for accuracy, for areas of change, or of places to label."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from landloom.api.arguments import absolute, checked_period, is_raster, merge_table, open_maps
+from landloom.api.arguments import absolute, checked_period, is_raster, merge_table, open_maps, writing_to
 from landloom.api.results import Sample
 from landloom.errors import InputError, StoreError
 from landloom.io.files import File
@@ -151,20 +150,11 @@ def _top_up(
 
 
 def _saved(folder: Path, drawn: Drawn, notes: list[str]) -> Sample:
-    with _writing(folder):
+    with writing_to(folder, StoreError):
         sample_files.write_sample(folder, drawn.units, drawn.purpose)
     strata = dict(sorted(Counter(unit.stratum for unit in drawn.units).items()))
     target = drawn.purpose.themes.target if drawn.purpose.themes else None
     return Sample(str(folder), len(drawn.units), strata, target, drawn.margin, notes)
-
-
-@contextmanager
-def _writing(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, StoreError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error
-        raise InputError(f"{folder}: cannot be written ({cause}). Choose another folder.") from None
 
 
 def _sample_uncertain(
@@ -184,7 +174,7 @@ def _sample_uncertain(
         raise InputError(
             f"{store.url}: every pixel that was seen in {year} is labelled or a reference. Try another epoch."
         )
-    with _writing(folder):
+    with writing_to(folder, StoreError):
         sample_files.write_points(
             folder, [place[:2] for place in places], Purpose("landcover", year, True, release.number)
         )

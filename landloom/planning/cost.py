@@ -7,7 +7,7 @@ from landloom.planning.workload import TileEpoch, model_count, sample_count
 from landloom.recipes.plan import Plan, Scenes
 from landloom.recipes.recipe import Rates
 from landloom.recipes.registry import RECIPES
-from landloom.recipes.wiring.imagery_kinds import is_only_composited
+from landloom.recipes.wiring.imagery_kinds import shares_reading
 from landloom.sources import seasons
 from landloom.sources.imagery.pixels.observations import overpasses
 from landloom.store import packs
@@ -137,13 +137,13 @@ def cost_of_breaks(plan: Plan, scenes: Scenes, unfinished: Mapping[str, float]) 
     stored = 0.0
     epochs = plan.run.epochs
     if plan.run.change.method == "breaks":
-        read_once = epochs if is_only_composited(plan.run) else ()
         for name, share in unfinished.items():
             tile = plan.by_id[name]
             pixels = tile.box.height * tile.box.width
             optical = [scene for scene in scenes[name] if scene.family == "optical"]
             followed = seasons.of_series(plan.run, tile, optical, epochs[0], epochs[-1])
-            shared = {id(scene) for epoch in read_once for scene in seasons.select(plan.run, tile, optical, epoch)[0]}
+            of_epochs = [seasons.select(plan.run, tile, optical, epoch)[0] for epoch in epochs]
+            shared = {id(scene) for own in of_epochs if shares_reading(plan.run, own) for scene in own}
             read_apart = len(overpasses(scene for scene in followed if id(scene) not in shared))
             seconds += share * len(overpasses(followed)) * pixels * _FOLLOWING_US / 1e6
             seconds += share * read_apart * (pixels * _READING_US / 1e6 + _FOLLOWED_BANDS * _FILE_SECONDS)

@@ -56,30 +56,27 @@ class Job:
 
     def run(self, threads: int = 1) -> None:
         """Make the artifact, unless it exists. Of a damaged one, the sound blocks are kept."""
-        if self.parts:
-            self._run_jointly(threads)
-        elif work := self._begin(threads):
-            start = time.perf_counter()
-            with self._inputs_unchanged(), _computing(threads):
-                info = self.method.function(work, **self.arguments)
-            self._finish(work, info, time.perf_counter() - start)
-
-    def _run_jointly(self, threads: int) -> None:
-        """Make the artifacts of a joint step's parts in one call. Each marker records an equal share of the time."""
-        works = [work for part in self.parts if (work := part._begin(threads))]
-        if len(works) < len(self.parts):  # an earlier attempt finished some
-            for part in self.parts:
+        jobs = self.parts or [self]
+        works = [work for job in jobs if (work := job._begin(threads))]
+        if len(works) < len(jobs):
+            for part in self.parts:  # an earlier attempt finished some
                 part.run(threads)
             return
         start = time.perf_counter()
         with ExitStack() as stack:
-            for part in self.parts:
-                stack.enter_context(part._inputs_unchanged())
+            for job in jobs:
+                stack.enter_context(job._inputs_unchanged())
             stack.enter_context(_computing(threads))
-            infos: Any = self.method.function(*works, arguments=[part.arguments for part in self.parts])
-        seconds = (time.perf_counter() - start) / len(works)
-        for part, work, info in zip(self.parts, works, infos):
-            part._finish(work, info, seconds)
+            infos = self._call(works)
+        seconds = (time.perf_counter() - start) / len(jobs)  # a joint step's parts get equal shares
+        for job, work, info in zip(jobs, works, infos):
+            job._finish(work, info, seconds)
+
+    def _call(self, works: list[Work]) -> Any:
+        """Call the method, and give the info of each artifact that it made."""
+        if self.parts:
+            return self.method.function(*works, arguments=[part.arguments for part in self.parts])
+        return [self.method.function(*works, **self.arguments)]
 
     def _begin(self, threads: int) -> Work | None:
         """The `Work` to hand to the method; None if the artifact exists and is not known to be damaged."""

@@ -134,35 +134,33 @@ def follow_year(
     return [_described(found[:, slot], names) for slot in range(kernel.MOST_BREAKS) if found[:, slot, 0].any()]
 
 
+@dataclass
 class Follower:
-    """Computes `follow_pixels` a block at a time, alone or within a joint step. It takes that step's arguments."""
+    """Computes `follow_pixels` a block at a time, alone or within a joint step. Its fields are the step's arguments."""
 
-    def __init__(
-        self,
-        reader: Reader,
-        box: GeoBox,
-        years: tuple[tuple[Observation, ...], ...],
-        bands: tuple[str, ...],
-        earlier: Ref | None,
-        since: date | None,
-        new_sensors: tuple[date, ...],
-        detected: Mapping[str, Ref],
-        drawn: Drawn | None,
-        buffer: int,
-        outliers: bool,
-    ) -> None:
-        self.bands = bands
-        self.years = years
+    reader: Reader
+    box: GeoBox
+    years: tuple[tuple[Observation, ...], ...]
+    bands: tuple[str, ...]
+    earlier: Ref | None
+    since: date | None
+    new_sensors: tuple[date, ...]
+    detected: Mapping[str, Ref]
+    drawn: Drawn | None
+    buffer: int
+    outliers: bool
+
+    def __post_init__(self) -> None:
         rows = Bands(tuple(map(str, range(kernel.ROWS))), scales=(EXACT,) * kernel.ROWS)
         self.layers = {"state": rows, "own": Bands(_FIELDS), "late": Bands(_FIELDS)}
-        self.bytes_per_pixel = 2 * len(bands) * max(map(len, years), default=0) + 2 * kernel.ROWS
+        self.bytes_per_pixel = 2 * len(self.bands) * max(map(len, self.years), default=0) + 2 * kernel.ROWS
         self._sources = {
-            each.key: QualityReader(reader, box, [each], detected, drawn, buffer) for year in years for each in year
+            each.key: QualityReader(self.reader, self.box, [each], self.detected, self.drawn, self.buffer)
+            for year in self.years
+            for each in year
         }
-        self._earlier = reader.raster(earlier["state"]) if earlier else None
-        self._boundary = (since - ORIGIN).days if since else 0
-        self._new_sensors = new_sensors
-        self._outliers = outliers
+        self._earlier = self.reader.raster(self.earlier["state"]) if self.earlier else None
+        self._boundary = (self.since - ORIGIN).days if self.since else 0
 
     def announce(self, window: Window, given: Container[str] = (), year: int = 0) -> None:
         """Start fetching a year's observations, but for those that `block` will be `given`."""
@@ -186,13 +184,13 @@ class Follower:
             images = [given[each.key] if each.key in given else self._read(each, window) for each in year]
             images = [image.reshape(-1, pixels) for image in images]
             days = np.array([(each.date - ORIGIN).days for each in year])
-            new_sensor = np.array([each.date in self._new_sensors for each in year])
+            new_sensor = np.array([each.date in self.new_sensors for each in year])
             for start in range(0, pixels, _TOGETHER):
                 part = np.s_[:, start : start + _TOGETHER]
                 values = np.stack([image[part] for image in images], axis=1)
                 if (values[0] == NODATA).all() and not break_state.was_seen(state[part]).any():
                     continue  # the sea, or ground outside the area
-                for found in follow_year(values, self.bands, days, new_sensor, state[part], self._outliers):
+                for found in follow_year(values, self.bands, days, new_sensor, state[part], self.outliers):
                     own[part] = Breaks(*own[part]).merged(found.only(found.day > self._boundary)).stacked()
                     late[part] = Breaks(*late[part]).merged(found.only(found.day <= self._boundary)).stacked()
             del images  # before the next year's are read

@@ -16,6 +16,8 @@ from landloom.tasks.features.composites import MEDIAN
 from landloom.tasks.features.modis import metrics
 from landloom.tasks.filling.best_image import best_image
 
+_OF_BEST_IMAGES = ("ssg", "difference")
+
 
 def imagery_of(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Imagery:
     """The kind of imagery that the settings choose."""
@@ -23,15 +25,21 @@ def imagery_of(plan: Plan, tile: Tile, scenes: Sequence[Scene]) -> Imagery:
         return PeriodMeans(plan, tile, scenes)
     if not any(plan.bands.values()):
         return WithoutOptical(plan, tile, scenes)
-    if plan.run.filling.method in ("ssg", "difference"):
+    if plan.run.filling.method in _OF_BEST_IMAGES:
         return BestImages(plan, tile, scenes)
-    return Imagery(plan, tile, scenes, screen_late=is_only_composited(plan.run))
+    return Imagery(plan, tile, scenes, screen_late=_is_only_composited(plan.run))
 
 
-def is_only_composited(run: RunFile) -> bool:
+def _is_only_composited(run: RunFile) -> bool:
     """Whether no mask, correction or check needs the imagery's pixels before the composites read them."""
     corrected = run.features.registration or run.features.topographic or run.ancillary.modis_reflectance
     return not (corrected or run.masking.two_date or run.masking.leaf_on)
+
+
+def shares_reading(run: RunFile, scenes: Sequence[Scene]) -> bool:
+    """Whether an epoch of these `scenes` will be read once for both composites and breaks, without building steps."""
+    corrected = run.features.atmosphere and any(scene.level == "digital" for scene in scenes)
+    return _is_only_composited(run) and run.filling.method not in _OF_BEST_IMAGES and not corrected
 
 
 class BestImages(Imagery):

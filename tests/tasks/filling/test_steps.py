@@ -6,11 +6,9 @@ from landloom.geo.windows import Window
 from landloom.kernels.compiler import NODATA
 from landloom.store import blocks
 from landloom.store.artifacts import Bands
-from landloom.store.jobs import Job
-from landloom.store.steps import method, ordered
-from landloom.store.store import Store
-from landloom.store.work import Reader
+from landloom.store.steps import method
 from landloom.tasks.filling.steps import PARTLY_FILLED, Gaps, fill
+from tests.artifacts import computed
 
 BOX = coordinates.make_box("EPSG:32617", (30, 0, 0, 0, -30, 0), (512, 1536))
 WHOLE = Window.whole(BOX)
@@ -45,18 +43,17 @@ def test_gaps_are_filled_and_only_wide_ones_make_the_whole_tile_be_read(tmp_path
     own = composites(clouds=clouds)
     gaps = {"year": Gaps(own["year"], (), ()), "spring": Gaps(own["spring"], (), (own["year"].only("_p50"),))}
     step = fill(box=BOX, gaps=gaps, image="year")
-    store, decoded, decode = Store.at(tmp_path), [], blocks.decode
+    decoded, decode = [], blocks.decode
 
     def counted(data, bands, number, dtype, *others):
         decoded.append(dtype)
         return decode(data, bands, number, dtype, *others)
 
     monkeypatch.setattr(blocks, "decode", counted)
-    for each in ordered([step]):
-        Job(store, each, 512).run()
+    reader = computed(tmp_path, step)
     assert decoded.count("int16") == blocks_read
-    patch, filled = (Reader(store).raster(step[name]).band(WHOLE) for name in ("spring", "filled"))
-    clouded = Reader(store).raster(own["spring"]).band(WHOLE) == NODATA
+    patch, filled = (reader.raster(step[name]).band(WHOLE) for name in ("spring", "filled"))
+    clouded = reader.raster(own["spring"]).band(WHOLE) == NODATA
     np.testing.assert_array_equal(patch != NODATA, clouded)
     np.testing.assert_array_equal(filled, PARTLY_FILLED * clouded)
     assert np.abs(patch - SPRING)[clouded].max(initial=0) <= 2
