@@ -1,4 +1,4 @@
-"""Choosing among layers, and masking them, without a branch for each pixel."""
+"""Choosing among layers or pixels, and masking them."""
 
 import numpy as np
 
@@ -22,6 +22,34 @@ def best_of(values: np.ndarray, merit: np.ndarray, members: np.ndarray, out: np.
                 target[pixel] = new if own[pixel] > best[pixel] else old
         for pixel in range(len(best)):
             best[pixel] = max(best[pixel], own[pixel])
+
+
+@kernel
+def nearest_to_centroid(features: np.ndarray, groups: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    """For each group that has pixels, in order, the pixel of (features, pixels) int16 that is nearest its mean.
+
+    Gaps count towards neither the mean nor the distance. The least `luck` wins a tie.
+    """
+    size = groups.max() + 1 if len(groups) else 0
+    distance = np.zeros(len(groups))
+    for values in features:
+        sums, counts = np.zeros(size, np.int64), np.zeros(size, np.int64)
+        for pixel in range(len(groups)):
+            if values[pixel] != NODATA:
+                sums[np.uint64(groups[pixel])] += values[pixel]
+                counts[np.uint64(groups[pixel])] += 1
+        means = np.zeros(size)
+        for group in range(size):
+            means[group] = sums[group] / max(counts[group], 1)
+        for pixel in range(len(groups)):
+            if values[pixel] != NODATA:
+                distance[pixel] += (values[pixel] - means[np.uint64(groups[pixel])]) ** 2
+    nearest = np.full(size, -1)
+    for pixel in range(len(groups)):
+        best = nearest[groups[pixel]]
+        if best < 0 or (distance[pixel], luck[pixel]) < (distance[best], luck[best]):
+            nearest[groups[pixel]] = pixel
+    return nearest[nearest >= 0]
 
 
 @kernel

@@ -8,8 +8,8 @@ import scipy
 
 from landloom.geo.tiles import Tile
 from landloom.geo.windows import Window
-from landloom.kernels.compiler import NODATA
 from landloom.kernels.hashing import uniform
+from landloom.kernels.selection import nearest_to_centroid
 from landloom.settings.legends import NO_CLASS
 from landloom.store.references import Info, Ref
 from landloom.store.steps import method
@@ -30,18 +30,6 @@ def excused(interiors: np.ndarray) -> np.ndarray:
     Where hardly any cell of any class has, the rule would leave a few samples of some classes and many of the excused.
     """
     return (interiors < _RARE) | (interiors.sum() < _FRAGMENTED)
-
-
-def nearest_to_centroid(features: np.ndarray, groups: np.ndarray, luck: np.ndarray) -> np.ndarray:
-    """Equations 1 and 2: for each group in order, the pixel of (features, pixels) nearest its mean."""
-    sizes = np.bincount(groups)
-    distance = np.zeros(len(groups))
-    for values in features:
-        known = values != NODATA
-        mean = np.bincount(groups, values * known) / np.maximum(np.bincount(groups, known), 1)
-        distance += ((values - mean[groups]) * known) ** 2
-    order = np.lexsort((luck, distance, groups))
-    return order[(np.cumsum(sizes) - sizes)[sizes > 0]]
 
 
 def strided(available: int, wanted: float) -> np.ndarray:
@@ -84,7 +72,10 @@ def evenly(available: int, wanted: int) -> np.ndarray:
 
 @method("training", version=3)
 def centroids(work: Work, *, tile: Tile, stack: Stack, history: History, carried: CarriedLabels, seed: int) -> Info:
-    """A tile's part of the pool: a pixel for each reliable cell. `seen` counts the cells with enough valid pixels."""
+    """A tile's part of the pool: the central pixel of each reliable cell (equations 1 and 2).
+
+    `seen` counts the cells with enough valid pixels.
+    """
     names = stack.names(work)
     blocks = list(tile.core.blocks(work.block_size))
 
@@ -106,9 +97,11 @@ def centroids(work: Work, *, tile: Tile, stack: Stack, history: History, carried
         valid = imaged & carried.unchanged(work, patch.window)
         needed = LEAST_VALID * patch.total(np.ones_like(valid))
         usable = steady & (interior | excused(interiors)[classes]) & (patch.total(valid) > needed)
-        rows, cols = np.nonzero(valid & patch.spread(usable))
-        features = stack.read(work, patch.window)[:, rows, cols] if len(rows) else np.zeros((len(names), 0), np.int16)
-        cell = patch.index[rows, cols]
+        pixels = np.flatnonzero(valid & patch.spread(usable))
+        values = stack.read(work, patch.window) if len(pixels) else np.zeros((len(names), 1), np.int16)
+        features = values.reshape(len(names), -1).take(pixels, axis=1)
+        cell = patch.index.take(pixels)
+        rows, cols = np.divmod(pixels, patch.window.width)
         rows = rows + patch.window.row
         cols = cols + patch.window.col
         chosen = nearest_to_centroid(features, cell, uniform(rows, cols, seed))

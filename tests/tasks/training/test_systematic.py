@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from landloom.kernels.compiler import NODATA
 from landloom.tasks.training import systematic
 from landloom.tasks.training.samples import Samples
 
@@ -9,11 +8,6 @@ from landloom.tasks.training.samples import Samples
 POOL = "585392 398419 53162 1642 63731 588467 2672 276137 5690 1449 1045398 16940 974082 130486 193 38963"
 MAPPED = "1712125 3148156 364025 22585 2413668 6273101 189267 6286373 3702503 230177 11841624 320098 "
 MAPPED += "7179896 5238514 10495 624665"
-
-
-def test_the_pixel_nearest_each_cells_centroid():
-    features = np.array([[0, 10, 50, 7, 9, 30], [0, 0, 0, 5, NODATA, 5]], np.int16)
-    assert systematic.nearest_to_centroid(features, np.array([0, 0, 0, 2, 2, 2]), np.zeros(6)).tolist() == [1, 4]
 
 
 def test_table_3_follows_from_table_2():
