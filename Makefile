@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BYTECODE := --compile-bytecode
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test test-cases test-cluster coverage lint bench accuracy docs site constraints
 
@@ -9,12 +11,14 @@ install: $(VENV)/.installed
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e '.[dev]'
+	$(BIN)/uv pip install --quiet --python $(BIN)/python $(BYTECODE) -c constraints.txt -e '.[dev]'
 	touch $@
 
 demo: install
 	$(BIN)/landloom demo
 
+# The tests compile what they import, which is far less than is installed.
+test: BYTECODE :=
 test: install
 	$(BIN)/pytest -n 2 --dist worksteal -ra -m 'not cluster and not case'
 

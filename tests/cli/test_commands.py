@@ -38,6 +38,7 @@ def test_a_run_on_two_workers_equals_one_in_process_and_leaves_nothing_behind(sm
     assert (status["computed"], status["reused"]) == (landloom.status(mapped).computed, 0)
 
 
+@pytest.mark.case
 def test_one_worker_with_two_threads_gives_the_same_pixels(small, mapped, tmp_path):
     profile = edit(tmp_path / "local.yaml", scheduler="local", cores=2, tasks=1)
     script = f"import landloom; landloom.run({small.run_file!r}, store='out', cluster={str(profile)!r})"

@@ -42,6 +42,7 @@ def sent_twice(provider):
     return {name: int((each > 1).sum()) for name, each in counts.items() if name.endswith(".TIF") and each.max() > 1}
 
 
+@pytest.mark.case
 def test_from_an_area_to_a_report_with_the_server_stopped(public, tmp_path):
     area = ",".join(map(str, public.area))
     begun = cli("init", "--area", area, "--epochs", "2020-2021", cwd=tmp_path)
@@ -79,6 +80,7 @@ def test_other_settings_give_the_maps_of_the_direct_run(provider, public, tmp_pa
     assert provider.requests == 0
 
 
+@pytest.mark.case
 def test_a_thin_polygon_costs_less_than_its_rectangle(provider, public, tmp_path):
     west, south, east, north = public.area
     valley = shapely.LineString([(west - 0.012, south - 0.012), (east + 0.012, north + 0.012)]).buffer(0.001)
@@ -135,6 +137,7 @@ def test_only_the_windows_and_bands_that_are_read_are_copied(provider, public, t
     assert 0 < (ours > 0).sum() < 0.5 * (theirs > 0).sum()
 
 
+@pytest.mark.case
 def test_a_later_fetch_adds_only_what_is_new(provider, public, tmp_path):
     run_file, folder = started(tmp_path, public), tmp_path / "inputs"
     first = landloom.fetch(run_file, folder)

@@ -132,7 +132,8 @@ class Agency(RuleBasedStateMachine):
         self.covered = self.coverage()
 
 
-@pytest.mark.parametrize("number", [0, *(pytest.param(number, marks=pytest.mark.case) for number in (1, 2))])
+@pytest.mark.case
+@pytest.mark.parametrize("number", range(3))
 def test_every_release_reads_back_as_it_was_published(growing, grown, number):
     sequences = settings(
         max_examples=6 if number else 3, stateful_step_count=14, phases=[Phase.generate], derandomize=False

@@ -186,6 +186,7 @@ def test_a_run_mends_the_products_of_every_release_as_doctor_promises(growing, s
     assert [published(store, number) for number in (1, 2, 3)] == before
 
 
+@pytest.mark.case
 def test_doctor_promises_no_mend_once_the_inputs_have_gone(own_run_file, tmp_path):
     store = run_inline(own_run_file, tmp_path / "store")
     update_inline(own_run_file, store, 2012)

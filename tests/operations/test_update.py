@@ -98,7 +98,7 @@ def test_published_epochs_stay_and_change_is_counted_from_them(growing, grown, t
     assert landloom.status(run_inline(growing, store)).release == 3
 
 
-@pytest.mark.parametrize("models", ["shared", "per_epoch"])
+@pytest.mark.parametrize("models", ["shared", pytest.param("per_epoch", marks=pytest.mark.case)])
 def test_a_new_models_opinion_of_the_same_imagery_is_no_change(growing, tmp_path, models):
     inputs = shutil.copytree(growing.parent, tmp_path / "in")
     for path in list(inputs.glob("scenes/*_2011*/*")):
@@ -113,6 +113,7 @@ def test_a_new_models_opinion_of_the_same_imagery_is_no_change(growing, tmp_path
     assert np.mean(layer(store, epoch=2015) != kept) > 0.03
 
 
+@pytest.mark.case
 def test_provisional_epochs_and_a_revision_are_mapped_again_and_reported(growing, grown, tmp_path):
     store = shutil.copytree(grown, tmp_path / "store")
     for revised, options in (([2012], {"update__provisional": 1}), (range(2010, 2014), {"revise": True})):
@@ -128,6 +129,7 @@ def test_provisional_epochs_and_a_revision_are_mapped_again_and_reported(growing
     assert "changed nothing, so release 4 stays" in update_inline(growing, store, 2013, revise=True).message
 
 
+@pytest.mark.case
 def test_an_update_is_the_same_after_cleaning_and_beside_a_wider_scene(growing, grown, tmp_path):
     cleaned, whole = (shutil.copytree(grown, tmp_path / name) for name in ("cleaned", "whole"))
     assert landloom.clean(cleaned, intermediates=True, confirm=True).removed
@@ -153,7 +155,9 @@ def test_an_update_is_the_same_after_cleaning_and_beside_a_wider_scene(growing, 
     assert layer(store).shape > shape
 
 
-@pytest.mark.parametrize("finish", ["update", "retry", "exclude"])
+@pytest.mark.parametrize(
+    "finish", ["update", *(pytest.param(way, marks=pytest.mark.case) for way in ("retry", "exclude"))]
+)
 def test_a_corrupt_scene_holds_the_update_back_until_it_is_mended(tmp_path, in_process, finish):
     simulation = small_archive(tmp_path / "in", 76, size=128, years=[2008, 2010], scenes_per_year=3)
     run_file = edit(simulation.run_file, epochs=[2008], training={"samples": 600}, classification={"rounds": 4})
@@ -179,6 +183,7 @@ def test_a_corrupt_scene_holds_the_update_back_until_it_is_mended(tmp_path, in_p
     assert_kept(store, before)
 
 
+@pytest.mark.case
 def test_an_earlier_epoch_is_joined_to_the_published_ones(growing, tmp_path):
     store = run_inline(growing, tmp_path / "store", epochs=[2011, 2013])
     before = published(store)

@@ -50,6 +50,7 @@ def test_the_clearings_of_prodes(shared, tmp_path):
     assert own == pytest.approx([figures[name] for name in own._fields], abs=1e-4)
 
 
+@pytest.mark.case
 def test_the_rotations_of_lucc(shared, tmp_path):
     figures = at_sites(run_inline(shared / "cases/lucc.yaml", tmp_path), shared / "data/lucc/sites.csv")
     assert figures["accuracy"] >= 0.98

@@ -98,6 +98,7 @@ def test_one_reading_serves_both_composites_and_breaks_and_changes_neither(dense
     assert any(values.any() for (_, name), values in stored_layers(apart, "mask").items() if name == "doubtful")
 
 
+@pytest.mark.case
 def test_an_update_reads_only_new_imagery_and_loses_no_break(dense, tmp_path, in_process):
     """Those that are confirmed too late for the published layers of 2012 are in the layers of 2014."""
 

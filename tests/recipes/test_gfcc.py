@@ -14,6 +14,7 @@ from tests.support import layer, read, rewrite, run_inline, score
 
 
 @pytest.mark.parametrize(("model", "target"), [("paper", 8.3), ("best", 6.7)])
+@pytest.mark.case
 def test_tree_cover_at_gewata(shared, tmp_path, model, target):
     store = run_inline(shared / "cases/gewata-treecover.yaml", tmp_path / "out", gfcc__cover=model)
     path = landloom.export(store, "treecover", tmp_path / "map.tif")

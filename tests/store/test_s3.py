@@ -1,5 +1,6 @@
 import logging
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from landloom.io.remote.file_systems import filesystem
 from landloom.io.remote.retries import retrying_for
 from landloom.store import leases
 from landloom.store.store import Store
-from tests.support import Files, assert_same_pixels, copy_of, edit, observations, run_inline, serving
+from tests.support import Files, assert_same_pixels, edit, observations, run_inline, serving, small_archive
 
 
 @pytest.fixture
@@ -59,8 +60,9 @@ def test_an_absent_bucket_and_a_server_that_is_down(moto, monkeypatch):
         landloom.status("s3://maps/a")
 
 
-def test_inputs_and_the_store_each_have_their_own_service_and_keys(small, mapped, moto, tmp_path, monkeypatch):
-    run_file = copy_of(small, tmp_path / "in")
+def test_inputs_and_the_store_each_have_their_own_service_and_keys(moto, tmp_path, monkeypatch):
+    run_file = Path(small_archive(tmp_path / "in", size=48, years=[2010], scenes_per_year=3).run_file)
+    mapped = run_inline(run_file, tmp_path / "local")
     filesystem("s3://").put(str(run_file.parent), "maps/in", recursive=True)
     keys = [f"[{name}]\naws_access_key_id={name}-key\naws_secret_access_key=hush\n" for name in ("far", "site")]
     (tmp_path / "credentials").write_text("".join(keys))

@@ -19,7 +19,9 @@ def test_allocation_by_hand():
     assert sampling.allocate(np.array([0.5, 0.5]), 10, 50).tolist() == [50, 50]
 
 
-@pytest.mark.parametrize("design", ["classes", "change", "two-stage"])
+@pytest.mark.parametrize(
+    "design", ["classes", *(pytest.param(each, marks=pytest.mark.case) for each in ("change", "two-stage"))]
+)
 def test_95_percent_intervals_cover_the_true_area_in_simulated_samples(design):
     rng, grid = (
         np.random.default_rng(0),
@@ -111,6 +113,7 @@ def test_two_stages_give_the_size_that_was_asked_for_with_even_weights(tmp_path)
     assert drawn.strata["1"] > 900
 
 
+@pytest.mark.case
 def test_two_stages_on_the_real_mcd12c1(data, tmp_path):
     drawn = landloom.sample(next(data.glob("modis/MCD12C1*.tif")), tmp_path, size=1600, tiles=50)
     assert drawn.size == 1600
