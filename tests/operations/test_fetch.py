@@ -181,6 +181,7 @@ def test_labels_on_a_turned_grid_gain_no_class_from_what_was_not_fetched(provide
     assert plan_of(fetched)[0].legend == plan_of(run_file)[0].legend
 
 
+@pytest.mark.case
 def test_a_killed_fetch_resumes_without_fetching_twice(provider, public, tmp_path):
     run_file, folder, held = started(tmp_path, public), tmp_path / "inputs", threading.Event()
     waiting = []

@@ -56,6 +56,7 @@ def test_a_run_of_some_tiles_leaves_the_others_in_the_release_as_stale(growing, 
     assert published(run_inline(growing, store)) == published(store, 2)  # the run file's own series, as it grew
 
 
+@pytest.mark.case
 def test_a_stale_tile_stays_so_through_an_update_until_it_is_named(growing, store):
     run_inline(growing, store, [FIRST], postprocessing__mmu=9)
     update_inline(growing, store, 2013, postprocessing__mmu=9)

@@ -1,3 +1,5 @@
+import pytest
+
 import landloom
 from tests.support import (
     add_corner_scene,
@@ -9,6 +11,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.case
 def test_retry_finishes_failed_tiles_and_the_next_run_is_exact(tmp_path, in_process):
     run_file = edit(small_archive(tmp_path / "in", 76, size=128, years=[2010]).run_file)
     damaged = add_corner_scene(tmp_path / "in")

@@ -37,6 +37,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.case
 def test_update_waits_for_a_complete_epoch_and_reuses_the_old(small, mapped, tmp_path, in_process):
     run_file = edit(copy_of(small, tmp_path / "in"), epochs=[2010])
     late = sorted(tmp_path.glob("in/scenes/*_2013*"), key=lambda path: path.name[17:25])[2:]
@@ -98,7 +99,8 @@ def test_published_epochs_stay_and_change_is_counted_from_them(growing, grown, t
     assert landloom.status(run_inline(growing, store)).release == 3
 
 
-@pytest.mark.parametrize("models", ["shared", pytest.param("per_epoch", marks=pytest.mark.case)])
+@pytest.mark.case
+@pytest.mark.parametrize("models", ["shared", "per_epoch"])
 def test_a_new_models_opinion_of_the_same_imagery_is_no_change(growing, tmp_path, models):
     inputs = shutil.copytree(growing.parent, tmp_path / "in")
     for path in list(inputs.glob("scenes/*_2011*/*")):
@@ -158,6 +160,7 @@ def test_an_update_is_the_same_after_cleaning_and_beside_a_wider_scene(growing, 
 @pytest.mark.parametrize(
     "finish", ["update", *(pytest.param(way, marks=pytest.mark.case) for way in ("retry", "exclude"))]
 )
+@pytest.mark.case
 def test_a_corrupt_scene_holds_the_update_back_until_it_is_mended(tmp_path, in_process, finish):
     simulation = small_archive(tmp_path / "in", 76, size=128, years=[2008, 2010], scenes_per_year=3)
     run_file = edit(simulation.run_file, epochs=[2008], training={"samples": 600}, classification={"rounds": 4})
@@ -194,6 +197,7 @@ def test_an_earlier_epoch_is_joined_to_the_published_ones(growing, tmp_path):
     assert {row["period"] for row in table(store, "transitions")} <= {"2011–2012", "2011–2013"}
 
 
+@pytest.mark.case
 def test_other_classes_are_refused_and_corrected_labels_wait_for_a_revision(growing, tmp_path, caplog):
     run_file = shutil.copytree(growing.parent, tmp_path / "in") / "run.yaml"
     store = run_inline(run_file, tmp_path / "store")

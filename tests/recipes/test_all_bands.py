@@ -52,10 +52,12 @@ def test_radar_that_the_labels_lack_leaves_no_pixel_unmapped(with_radar, tmp_pat
     assert (layer(store, epoch=2018, like=north)[38:] != 255).all()
 
 
+@pytest.mark.case
 def test_block_size_changes_no_pixel(with_radar, mapped_with_radar, tmp_path):
     assert_same_pixels(mapped_with_radar, run_inline(with_radar, tmp_path, block_size=19))
 
 
+@pytest.mark.case
 def test_radar_alone_is_mapped_and_updated(with_radar, tmp_path):
     settings = {"imagery": ["radar"], "epochs": [2018, 2019]}
     before = published(store := run_inline(with_radar, tmp_path / "store", **settings))

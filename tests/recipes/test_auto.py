@@ -52,6 +52,7 @@ def test_a_class_absent_from_a_tiles_labels_is_mapped_there(small, tmp_path):
     assert np.mean(east[truth[:, 70:] == 81] == 81) > 0.7
 
 
+@pytest.mark.case
 def test_a_few_points_of_a_later_year_teach_a_class_that_the_map_lacks(small, mapped, tmp_path):
     with rasterio.open(landloom.export(mapped, "landcover", tmp_path / "map.tif")) as dataset:
         before = dataset.read(1)

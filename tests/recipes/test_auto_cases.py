@@ -40,6 +40,7 @@ def test_chehalis_keeps_its_clearings_and_does_not_flicker(shared, tmp_path):
     assert change[126, 120] > 0
 
 
+@pytest.mark.case
 def test_the_clearings_of_prodes(shared, tmp_path):
     store = run_inline(shared / "cases/prodes.yaml", tmp_path)
     figures = at_sites(store, shared / "data/prodes/sites.csv")

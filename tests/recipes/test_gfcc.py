@@ -24,6 +24,7 @@ def test_tree_cover_at_gewata(shared, tmp_path, model, target):
     assert 0.6 <= within[(true <= 100) & (read(path) <= 100)].mean() <= 0.75
 
 
+@pytest.mark.case
 def test_the_demo_its_file_names_and_zones(tmp_path):
     store, truth = simulated.demo(tmp_path / "store", "gfcc")
     found = simulated.tree_cover_scores(store, truth)

@@ -85,6 +85,7 @@ def test_the_clouds_of_chiapas_are_filled_to_meet_their_edges(shared, tmp_path):
     assert np.median(steps[edge]) < 2.5 * np.median(steps[~filled[:, 1:] & ~edge])
 
 
+@pytest.mark.case
 def test_scenes_are_mapped_in_albers_whatever_the_block_size(tmp_path):
     run_file = simulate(tmp_path / "in", size=96, years=[2010, 2013], scenes_per_year=4, recipe="nlcd").run_file
     plan, _ = plan_of(run_file)

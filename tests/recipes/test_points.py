@@ -25,10 +25,12 @@ def test_trees_and_network_both_map(small, with_points):
     assert accuracy(with_points.store, small, 2010) > np.bincount(truth.ravel()).max() / truth.size + 0.3
 
 
+@pytest.mark.case
 def test_block_size_changes_no_pixel(with_points, tmp_path):
     assert_same_pixels(run_inline(with_points.run_file, tmp_path, block_size=37), with_points.store)
 
 
+@pytest.mark.case
 def test_the_network_maps_alone(small, with_points, tmp_path):
     run_inline(with_points.run_file, tmp_path, classification__method="temporal_network")
     assert accuracy(tmp_path, small, 2010) > accuracy(with_points.store, small, 2010) - 0.05

@@ -52,6 +52,7 @@ def test_sentinel_2s_own_tiles(both, tmp_path, imagery, metres):
         assert (product.crs.to_epsg(), product.res[0], (product.bounds.left - 199_980) % metres) == (32617, metres, 0)
 
 
+@pytest.mark.case
 def test_nadir_adjustment_brings_two_orbits_together(tmp_path):
     options = {"size": 64, "years": (2020,), "scenes_per_year": 1, "sentinel2_per_year": 24, "cloudiness": 0}
     simulation = small_archive(tmp_path / "in", 5000, recipe="monthly", **options)

@@ -43,6 +43,7 @@ def test_only_what_a_change_touches_is_computed(small, mapped, tmp_path):
     assert np.mean(np.bincount(patches.ravel())[patches] < 12) < 0.002
 
 
+@pytest.mark.case
 def test_chosen_tiles_are_finished_and_the_rest_follow_later(small, mapped, tmp_path):
     run_file, store = copy_of(small, tmp_path / "in"), tmp_path / "out"
     plan, _ = plan_of(run_file)
@@ -66,6 +67,7 @@ def held(monkeypatch, may_go):
     monkeypatch.setattr(start, "Inline", lambda run: Holding(run, tiles=3))
 
 
+@pytest.mark.case
 def test_a_slow_tile_holds_up_only_those_that_learn_from_it(tmp_path, monkeypatch):
     run_file = small_archive(tmp_path / "in", 40, years=[2010]).run_file
     settings = {"training.reach": 0, "training.samples": 400, "area": {"tiles": [f"x00{n}y000" for n in range(3)]}}

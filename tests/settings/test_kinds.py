@@ -97,6 +97,7 @@ def test_a_stated_kind_wins_and_enters_the_keys(tmp_path):
         legend(tmp_path / "c.csv", "code,name,kind\n1,a,forrest\n")
 
 
+@pytest.mark.case
 def test_auto_maps_the_same_with_classes_named_by_number(small, mapped, tmp_path):
     run_file = copy_of(small, tmp_path / "in")
     rows = "".join(f"{code},{code}\n" for code in LEGENDS["nlcd"].codes)

@@ -60,6 +60,7 @@ def test_an_absent_bucket_and_a_server_that_is_down(moto, monkeypatch):
         landloom.status("s3://maps/a")
 
 
+@pytest.mark.case
 def test_inputs_and_the_store_each_have_their_own_service_and_keys(moto, tmp_path, monkeypatch):
     run_file = Path(small_archive(tmp_path / "in", size=48, years=[2010], scenes_per_year=3).run_file)
     mapped = run_inline(run_file, tmp_path / "local")

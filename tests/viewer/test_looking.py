@@ -182,6 +182,7 @@ def test_the_viewer_plots_every_band(view, with_radar, mapped_with_radar, tmp_pa
     assert plotted["nir"]
 
 
+@pytest.mark.case
 def test_an_observation_whose_file_is_gone_is_named(view, small, tmp_path):
     store = run_inline(copy_of(small, tmp_path / "inputs"), tmp_path / "store")
     for path in tmp_path.glob("inputs/scenes/*_20130601_*/*"):

@@ -148,6 +148,7 @@ def test_a_clearing_is_looked_at_a_sample_interpreted_and_an_edit_applied(shared
     np.testing.assert_array_equal(layer(store, release=1, like=like), before)
 
 
+@pytest.mark.case
 def test_names_comments_and_errors_stay_text(small, tmp_path):
     name = "<img src=x onerror=document.title='run'>"
     run_file = copy_of(small, tmp_path / "inputs")
@@ -171,6 +172,7 @@ def test_names_comments_and_errors_stay_text(small, tmp_path):
         assert page.locator("img[src=x]").count() == 0
 
 
+@pytest.mark.case
 def test_doubted_labels_are_listed_and_visited(with_points):
     with page_of(with_points.store) as (page, _):
         page.click("#to-doubts")

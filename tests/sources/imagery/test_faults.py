@@ -70,6 +70,7 @@ def test_an_offset_that_may_have_been_kept_is_noted_with_its_mend(shared):
     assert "offset" not in " ".join(mended.notes)
 
 
+@pytest.mark.case
 def test_the_whole_copy_of_a_tar_is_used(shared, tmp_path):
     run_file = shared / "faults/partial-duplicate-tar/run.yaml"
     assert [each.reason for each in plan_of(run_file)[0].skipped] == [

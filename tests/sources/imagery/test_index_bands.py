@@ -29,6 +29,7 @@ def archive(folder, band="ndvi", scale=0.0001, more=()):
     return edit(folder / "run.yaml", name="a", epochs=[2010, 2011], **keys), truth
 
 
+@pytest.mark.case
 @pytest.mark.parametrize("band", ["NDVI", "evi", "nbr"])
 def test_an_index_alone_maps_a_rotation_from_one_years_labels(tmp_path, band):
     run_file, truth = archive(tmp_path, band)
