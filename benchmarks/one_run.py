@@ -13,6 +13,7 @@ from pathlib import Path
 
 from benchmarks.common import SCRATCH, peak_gb
 from landloom.flows.start import execute
+from landloom.infra.processes import WORKER_MALLOC
 from landloom.planning.loading import load_run
 from landloom.planning.planner import make_plan
 from landloom.store.jobs import Job
@@ -43,7 +44,7 @@ def one_run(run_file: Path, store: str | None = None) -> Cost:
     SCRATCH.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=SCRATCH) as folder:
         command = [sys.executable, "-P", "-m", "benchmarks.one_run", str(run_file), store or folder]
-        result = subprocess.run(command, env=environment(), capture_output=True, text=True)
+        result = subprocess.run(command, env=environment() | WORKER_MALLOC, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     return Cost(**json.loads(result.stdout))
 

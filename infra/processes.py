@@ -13,6 +13,10 @@ from pathlib import Path
 
 from landloom.errors import ClusterError
 
+# Dask has glibc give back every array over 128 KiB when it is freed. Faulting those pages in again for each block would
+# take nearly half of a worker's time.
+WORKER_MALLOC = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20)}
+
 NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",

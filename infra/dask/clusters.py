@@ -18,7 +18,7 @@ from landloom.infra.batch.worker_scripts import node_script, worker_script
 from landloom.infra.connection import Keys, temporary_keys
 from landloom.infra.dask.local import local_workers
 from landloom.infra.dask.worker import Environment
-from landloom.infra.processes import cores, site_environment
+from landloom.infra.processes import WORKER_MALLOC, cores, site_environment
 from landloom.infra.profiles import Profile, working_time
 
 _DASK = {
@@ -33,10 +33,7 @@ _WORKER = {
     # Tasks leave no results to spill, and a paused worker would never resume.
     **{f"DASK_DISTRIBUTED__WORKER__MEMORY__{limit}": "False" for limit in ("TARGET", "SPILL", "PAUSE")},
     "DASK_DISTRIBUTED__ADMIN__TICK__LIMIT": "1h",
-    # Dask has glibc give back every array over 128 KiB when it is freed. Faulting those pages in again for each block
-    # would take nearly half of a worker's time.
-    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
-    "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20),
+    **WORKER_MALLOC,
 }
 
 
