@@ -1,5 +1,7 @@
 import shutil
 
+import pytest
+
 import landloom
 from landloom.store import leases
 from landloom.store.artifacts import existing
@@ -37,9 +39,10 @@ def test_clean_shows_first_spares_a_running_job_and_keeps_every_release(small, m
     assert_same_pixels(run_inline(small.run_file, store), mapped)
 
 
-def test_clean_leaves_files_that_are_not_its_own(mapped, tmp_path):
+@pytest.mark.parametrize("folder", ["artifacts", "products"])
+def test_clean_leaves_files_that_are_not_its_own(mapped, tmp_path, folder):
     store = shutil.copytree(mapped, tmp_path / "store")
-    (store / "products/mine").mkdir()
-    (notes := store / "products/mine/notes.txt").write_text("Checked in the field.")
+    (store / folder / "mine").mkdir()
+    (notes := store / folder / "mine/notes.txt").write_text("Checked in the field.")
     assert landloom.clean(store, intermediates=True, confirm=True).removed
     assert notes.exists()
