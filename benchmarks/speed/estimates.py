@@ -25,8 +25,8 @@ def ratios(path: Path, found: Cost) -> list[str]:
     return [f"{share:.2f}" for share in shares]
 
 
-def _unfitted(folder: Path) -> Iterator[tuple[str, Path]]:
-    """Simulated runs that had no part in the estimate's form or its rates."""
+def _simulated(folder: Path) -> Iterator[tuple[str, Path]]:
+    """Simulated runs, of other sizes than those to which the rates were fitted."""
     series = {"epochs": [2014, 2015, 2016], "features": {"years": 1}}
     yield "`auto`, four tiles of 1500", run_file("auto", 21, 3000, grid={"tile_size": 1500})
     yield "`auto`, three epochs with breaks, 700", run_file("auto", 210, 700, **series)
@@ -46,11 +46,17 @@ def _rows(runs: Iterable[tuple[str, Path]]) -> Iterator[list[str]]:
         yield [name, f"{found.seconds:.0f}", f"{found.bytes / 1e6:.0f}", *ratios(path, found)]
 
 
+def _compile_kernels(cases: Iterable[Path]) -> None:
+    """Make a small run of each kind, so that no kernel is compiled while it is timed."""
+    recipes = [run_file(recipe, 21, 256) for recipe in ("auto", "gweld", "monthly", "nlcd", "gfcc")]
+    for path in (*recipes, tile.series_run(256), sentinel.archive(300), *cases):
+        one_run(path)
+
+
 def main() -> None:
     header = ["Run", "Seconds", "MB stored", "Time", "Memory", "Bytes", "Files"]
-    for recipe in ("auto", "gweld", "monthly", "nlcd", "gfcc"):  # so that no kernel is compiled while it is timed
-        one_run(run_file(recipe, 21, 256))
-    with tempfile.TemporaryDirectory() as folder:
-        table("`plan` ÷ what was measured, with pixels along a side", header, _rows(_unfitted(Path(folder))))
     cases = [(path.stem, path) for path in sorted((SHARED / "cases").glob("*.yaml"))]
+    _compile_kernels(path for _, path in cases)
+    with tempfile.TemporaryDirectory() as folder:
+        table("`plan` ÷ what was measured, with pixels along a side", header, _rows(_simulated(Path(folder))))
     table("The same for the real cases", header, _rows(cases))
