@@ -46,17 +46,13 @@ def _rows(runs: Iterable[tuple[str, Path]]) -> Iterator[list[str]]:
         yield [name, f"{found.seconds:.0f}", f"{found.bytes / 1e6:.0f}", *ratios(path, found)]
 
 
-def _compile_kernels(cases: Iterable[Path]) -> None:
-    """Make a small run of each kind, so that no kernel is compiled while it is timed."""
-    recipes = [run_file(recipe, 21, 256) for recipe in ("auto", "gweld", "monthly", "nlcd", "gfcc")]
-    for path in (*recipes, tile.series_run(256), sentinel.archive(300), *cases):
-        one_run(path)
-
-
 def main() -> None:
     header = ["Run", "Seconds", "MB stored", "Time", "Memory", "Bytes", "Files"]
     cases = [(path.stem, path) for path in sorted((SHARED / "cases").glob("*.yaml"))]
-    _compile_kernels(path for _, path in cases)
+    tile.compile_kernels()
+    other_recipes = [run_file(recipe, 21, 256) for recipe in ("monthly", "nlcd", "gfcc")]
+    for path in (*other_recipes, sentinel.archive(300), *(path for _, path in cases)):  # to compile theirs too
+        one_run(path)
     with tempfile.TemporaryDirectory() as folder:
         table("`plan` ÷ what was measured, with pixels along a side", header, _rows(_simulated(Path(folder))))
     table("The same for the real cases", header, _rows(cases))
