@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numcodecs import blosc
 
 from landloom.errors import InputError
 from landloom.geo import areas, coordinates
@@ -16,6 +17,7 @@ from landloom.tasks.assessment.subjects import MapLayer
 CHANGE = 2**31
 """The code of the stratum of changed pixels. It is above that of any class."""
 _MOST_STRATA = 1000
+_KEPT_BYTES = 2**27  # of compressed strata, which a frame holds so that its map need not be read again
 
 
 def sample_size(shares: np.ndarray, accuracies: np.ndarray | float, error: float) -> int:
@@ -51,6 +53,8 @@ class Frame:
     pixels: np.ndarray
     hectares: np.ndarray
     """Like `pixels`, this is (blocks, strata)."""
+    kept: dict[Window, bytes]
+    """The compressed codes of the strata's pixels, in as many of the blocks as fit in `_KEPT_BYTES`."""
 
 
 @dataclass(frozen=True)
@@ -82,20 +86,31 @@ def _strata(subject: MapLayer, window: Window) -> np.ndarray:
     return np.where(subject.changed(window) & (values >= 0), CHANGE, values) if subject.changed else values
 
 
+def _strata_again(subject: MapLayer, frame: Frame, window: Window) -> np.ndarray:
+    """The `_strata` of one of the frame's blocks. The map is read only if the frame has not kept them."""
+    if window in frame.kept:
+        return np.frombuffer(blosc.decompress(frame.kept[window]), np.int64).reshape(window.shape)
+    return _strata(subject, window)
+
+
 def survey(subject: MapLayer, side: int) -> Frame:
     """Read a whole map in blocks of `side` pixels, and count each stratum's pixels and hectares."""
     blocks, tallies = [], []
+    kept, kept_bytes = {}, 0
     for window in Window.whole(subject.grid).blocks(side):
         if (known := (values := _strata(subject, window)) >= 0).any():
             blocks.append(window)
             tallies.append(areas.tally(values[known], areas.hectares(subject.grid, window)[known]))
             if len(tallies[-1]) > _MOST_STRATA:
                 raise InputError(f"{subject.name}: it has over {_MOST_STRATA} values. Sample a map of classes.")
+            if kept_bytes < _KEPT_BYTES:
+                kept[window] = blosc.compress(np.ascontiguousarray(values, np.int64), b"zstd", 1, blosc.SHUFFLE)
+                kept_bytes += len(kept[window])
     if not blocks:
         raise InputError(f"{subject.name}: the map holds only nodata. Check that it is the right one.")
     strata = sorted({value for tally in tallies for value in tally})
     table = np.array([[tally.get(value, (0, 0.0)) for value in strata] for tally in tallies])
-    return Frame(blocks, strata, table[..., 0].astype(np.int64), table[..., 1])
+    return Frame(blocks, strata, table[..., 0].astype(np.int64), table[..., 1], kept)
 
 
 def stratum_names(subject: MapLayer, frame: Frame) -> list[str]:
@@ -118,7 +133,7 @@ def draw(
         window = frame.blocks[block]
         own = [each[(each >= last - n) & (each < last)] - (last - n) for each, last, n in zip(ranks, end, count)]
         if any(map(len, own)):
-            values = _strata(subject, window)
+            values = _strata_again(subject, frame, window)
             for stratum, chosen in enumerate(own):
                 rows, cols = np.divmod(np.flatnonzero(values == frame.strata[stratum])[chosen], window.width)
                 found += [(stratum, row + window.row, col + window.col) for row, col in zip(rows, cols)]

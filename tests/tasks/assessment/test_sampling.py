@@ -57,6 +57,34 @@ def test_95_percent_intervals_cover_the_true_area_in_simulated_samples(design):
     assert ((covered >= 920) & (covered <= 970)).all(), covered
 
 
+def test_a_map_is_read_again_only_where_its_strata_did_not_fit_in_memory(monkeypatch):
+    grid = coordinates.make_box(coordinates.LONLAT, (0.1, 0, 10, 0, -0.1, 70), (30, 50))
+    mapped = np.random.default_rng(0).choice([np.nan, 0, 7, 70_000], grid.shape)
+    changed = np.random.default_rng(1).random(grid.shape) < 0.2
+    reads = []
+
+    def read(window):
+        reads.append(window)
+        return mapped[window.within(Window.whole(grid))]
+
+    subject = MapLayer("simulated", grid, read, changed=lambda window: changed[window.within(Window.whole(grid))])
+
+    def sample():
+        reads.clear()
+        return sampling.one_stage(subject, sampling.survey(subject, 20), 400, 2, np.random.default_rng(2))
+
+    units = sample()
+    assert len(reads) == 6
+    for unit in units:
+        pixel = int((70 - unit.lat) * 10), int((unit.lon - 10) * 10)
+        assert not np.isnan(mapped[pixel])
+        assert unit.stratum == ("change" if changed[pixel] else str(int(mapped[pixel])))
+
+    monkeypatch.setattr(sampling, "_KEPT_BYTES", 1)  # the first of the six blocks fills it
+    assert sample() == units
+    assert len(reads) == 6 + 5
+
+
 def test_sample_then_assess_any_geotiff(tmp_path):
     truth = (np.indices((200, 200))[1] // 50).astype(np.uint8)
     mapped = truth.copy()
