@@ -6,10 +6,12 @@ cluster of two workers, whose scheduler is in the driver's process as it is in a
 
 import csv
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
@@ -24,7 +26,7 @@ from landloom.scheduling.records import Run
 from landloom.simulate import simulate
 from landloom.store.store import Store
 
-_SIDE, _WORKERS, _POINTS = 64, 2, 500
+_SIDE, _WORKERS, _POINTS, _ROUNDS = 64, 2, 500, 3
 
 
 def _release(store: Path) -> float:
@@ -54,6 +56,7 @@ def _release_again(store: Path) -> float:
 
 
 def _sample(store: Path) -> None:
+    shutil.rmtree(store.with_name("sample"), ignore_errors=True)
     landloom.sample(store, store.with_name("sample"), size=_POINTS, floor=2)
 
 
@@ -92,15 +95,20 @@ def _cost_here(work: str, store: Path) -> Cost:
     return Cost(time.process_time() - start, workers_seconds, peak_gb())
 
 
-def _costs(model: Store, tiles: int) -> dict[str, Cost]:
-    costs = {}
-    with tempfile.TemporaryDirectory(dir=SCRATCH) as folder:
-        stand_in_store(model, store := Path(folder, "store"), tiles)
-        for work in (*RELEASES, *COMMANDS):
-            costs[work] = Cost(**json.loads(subprocess.check_output([sys.executable, "-m", __name__, work, store])))
-            print(f"{tiles:,} tiles. {work}: {costs[work]}", file=sys.stderr)
-        assert landloom.status(store).release == len(RELEASES)
-    return costs
+def _costs(stores: list[Path]) -> list[dict[str, Cost]]:
+    """Each store's costs. The stores take turns, since a shared host's speed drifts, and a command's is its median."""
+    runs: dict[tuple[Path, str], list[Cost]] = defaultdict(list)
+    for work in [*RELEASES, *list(COMMANDS) * _ROUNDS]:
+        for store in stores:
+            cost = Cost(**json.loads(subprocess.check_output([sys.executable, "-m", __name__, work, store])))
+            print(f"{store.parent.name} tiles. {work}: {cost}", file=sys.stderr)
+            runs[store, work].append(cost)
+    assert all(landloom.status(store).release == len(RELEASES) for store in stores)
+    return [{work: _median(runs[store, work]) for work in (*RELEASES, *COMMANDS)} for store in stores]
+
+
+def _median(costs: list[Cost]) -> Cost:
+    return sorted(costs, key=lambda cost: cost.seconds)[len(costs) // 2]
 
 
 def _growth(small: float, large: float) -> str:
@@ -125,7 +133,11 @@ def main(few: int, many: int, epochs: int) -> None:
         simulation = simulate(Path(folder, "in"), size=_SIDE, years=range(2021 - epochs, 2021), scenes_per_year=4)
         quick = {"grid.tile_size": 500, "training.samples": 2000, "classification.rounds": 10}
         model = Store.open(run_here(simulation.run_file, Path(folder, "model"), quick))
-        rows = _rows(_costs(model, few), _costs(model, many))
+        stores = {count: Path(folder, str(count), "store") for count in (few, many)}
+        for count, store in stores.items():
+            store.parent.mkdir()
+            stand_in_store(model, store, count)
+        rows = _rows(*_costs([stores[few], stores[many]]))
     header = ["Work", "Its own seconds", "Its workers' seconds", "Its own peak GB"]
     table(f"From {few:,} to {many:,} stand-in tiles of {epochs} epochs", header, rows)
 
